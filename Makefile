@@ -1,0 +1,58 @@
+# `make` builds build/paperknife. SANITIZE=1 builds and tests under ASan and UBSan, in
+# build/sanitize. The other targets are in mk/.
+
+VERSION := $(shell cat VERSION)
+FOLDERS := util mime store imap crypto proxy
+PACKAGES := libuv openssl gpgme librnp sqlite3 inih libidn2 libcurl libseccomp zlib
+
+CFLAGS ?= -O2 -g
+WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \
+	$(if $(WERROR),-Werror)
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+HARDENING := -fPIE -fstack-protector-strong -fstack-clash-protection
+
+ifdef SANITIZE
+BUILD := build/sanitize
+FLAVOUR := -O1 $(SANITIZERS)
+else
+BUILD := build
+FLAVOUR := $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,-D_FORTIFY_SOURCE=2)
+endif
+
+# Expanded when used, so that a target can first install the packages.
+LANGUAGE = -std=c11 -D_GNU_SOURCE -DPAPERKNIFE_VERSION='"$(VERSION)"' -I. \
+	$(shell pkg-config --cflags $(PACKAGES))
+LIBRARIES = $(shell pkg-config --libs $(PACKAGES)) -letpan -lunistring -lbz2
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) $(CPPFLAGS) $(CFLAGS) $(FLAVOUR)
+LINK = $(CC) $(CFLAGS) $(FLAVOUR) -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
+
+SOURCES := $(sort $(shell find $(wildcard $(FOLDERS)) -name '*.c'))
+LIBRARY_SOURCES := $(filter-out proxy/main.c,$(SOURCES))
+LIBRARY := $(BUILD)/libpaperknife.a
+PROGRAM := $(BUILD)/paperknife
+
+.PHONY: all clean
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(if $(wildcard proxy/main.c),$(PROGRAM),$(LIBRARY))
+
+$(PROGRAM): $(BUILD)/obj/proxy/main.o $(LIBRARY)
+	@echo "LINK $@"
+	@$(LINK) -o $@ $< -Wl,--whole-archive $(LIBRARY) -Wl,--no-whole-archive $(LIBRARIES) \
+		-Wl,--warn-unresolved-symbols,-z,lazy
+
+$(LIBRARY): $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
+	@rm -f $@
+	@$(AR) rcsT $@ $^
+
+$(BUILD)/obj/%.o: %.c VERSION
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) -MMD -MP -c -o $@ $<
+
+clean:
+	rm -rf build
+
+include $(wildcard mk/*.mk)
+-include $(shell find build -name '*.d' 2>/dev/null)

@@ -1,0 +1,115 @@
+/* A read-only run of bytes that someone else owns. It may hold NULs and ends with none. */
+#ifndef UTIL_SLICE_H
+#define UTIL_SLICE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* All zeroes is the empty slice. */
+struct slice {
+	const char *data;
+	size_t len;
+};
+
+/* From a string literal; SLICE_INIT is for static initializers. */
+#define SLICE_INIT(literal)                                                                        \
+	{                                                                                          \
+		"" literal, sizeof(literal) - 1                                                    \
+	}
+#define SLICE(literal) ((struct slice)SLICE_INIT(literal))
+/* The two arguments of a "%.*s" conversion. */
+#define SLICE_ARG(s) (int)(s).len, ((s).len > 0 ? (s).data : "")
+
+/* What the searching functions return when there is no match. */
+#define SLICE_NONE SIZE_MAX
+
+static inline struct slice slice_make(const void *data, size_t len)
+{
+	return (struct slice){data, len};
+}
+
+/* From a C string; NULL gives the empty slice. */
+static inline struct slice slice_of(const char *text)
+{
+	return (struct slice){text, text != NULL ? strlen(text) : 0};
+}
+
+/* The first `len` bytes, or all if there are fewer. */
+static inline struct slice slice_head(struct slice s, size_t len)
+{
+	return (struct slice){s.data, len < s.len ? len : s.len};
+}
+
+/* All but the first `skip` bytes; empty if there are fewer. */
+static inline struct slice slice_skip(struct slice s, size_t skip)
+{
+	if (skip > s.len)
+		skip = s.len;
+	return skip == 0 ? s : (struct slice){s.data + skip, s.len - skip};
+}
+
+/* At most `len` bytes from `offset` on. */
+static inline struct slice slice_sub(struct slice s, size_t offset, size_t len)
+{
+	return slice_head(slice_skip(s, offset), len);
+}
+
+static inline char ascii_lower(char c)
+{
+	return (char)(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
+}
+
+static inline bool ascii_is_digit(char c)
+{
+	return c >= '0' && c <= '9';
+}
+
+/* Space or tab. */
+static inline bool ascii_is_blank(char c)
+{
+	return c == ' ' || c == '\t';
+}
+
+/* Space, tab, CR or LF. */
+static inline bool ascii_is_space(char c)
+{
+	return ascii_is_blank(c) || c == '\r' || c == '\n';
+}
+
+/* The "_nocase" forms, and slice_is(), fold ASCII letters only. */
+bool slice_equal(struct slice a, struct slice b);
+bool slice_equal_nocase(struct slice a, struct slice b);
+bool slice_is(struct slice s, const char *word);
+/* Whether `s` is one of `words`, which ends with NULL. */
+bool slice_is_one_of(struct slice s, const char *const *words);
+/* Orders as memcmp() does, a prefix first. */
+int slice_compare(struct slice a, struct slice b);
+bool slice_starts_with(struct slice s, struct slice prefix);
+bool slice_starts_with_nocase(struct slice s, struct slice prefix);
+bool slice_ends_with(struct slice s, struct slice suffix);
+bool slice_ends_with_nocase(struct slice s, struct slice suffix);
+
+/* The offset of the first match (the last, for rfind), or SLICE_NONE. */
+size_t slice_find(struct slice s, struct slice needle);
+size_t slice_find_nocase(struct slice s, struct slice needle);
+size_t slice_find_char(struct slice s, char c);
+size_t slice_rfind_char(struct slice s, char c);
+
+/* Without leading and trailing ascii_is_space() bytes. */
+struct slice slice_trim(struct slice s);
+/* Without one final LF or CRLF. */
+struct slice slice_chomp(struct slice s);
+
+/* Takes the next line, with its LF if it has one, off `rest`. False when `rest` is empty. */
+bool slice_next_line(struct slice *rest, struct slice *line_r);
+/* Takes the bytes before the next `separator`, and it, off `rest`. False when `rest` is empty. */
+bool slice_next_token(struct slice *rest, char separator, struct slice *token_r);
+
+/* Reads decimal digits and nothing else. False if there are none or the value exceeds `max`. */
+bool slice_to_u64(struct slice s, uint64_t max, uint64_t *value_r);
+/* A NUL-terminated copy, for free(). */
+char *slice_dup(struct slice s);
+
+#endif
