@@ -1,0 +1,66 @@
+/* What is known of one correspondent's certificates, and Autocrypt's rules for updating it. */
+#ifndef CRYPTO_PEERS_PEER_H
+#define CRYPTO_PEERS_PEER_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "util/buf.h"
+#include "util/slice.h"
+
+/* The OpenPGP sources come first, most trusted first. The numbers are stored. */
+enum peer_source {
+	PEER_WKD,
+	PEER_AUTOCRYPT,
+	PEER_GOSSIP,
+	PEER_SMIME,
+	PEER_SOURCES,
+};
+
+struct peer_certificate {
+	/* A binary OpenPGP certificate, or for S/MIME what the view gave. Empty if none. */
+	struct slice data;
+	/* The effective date of the message that brought it. */
+	int64_t time;
+};
+
+/* Its slices point into the bytes that it was unpacked or updated from. */
+struct peer {
+	/* As peer_address_canonical() writes it. */
+	struct slice address;
+	struct peer_certificate certificates[PEER_SOURCES];
+	/* The effective date of the latest message from this address. */
+	int64_t last_seen;
+	bool prefers_encryption;
+};
+
+struct peer_sighting {
+	struct slice address;
+	enum peer_source source;
+	/* From PEER_AUTOCRYPT, empty data means a message without an Autocrypt field. */
+	struct peer_certificate certificate;
+	bool prefers_encryption;
+};
+
+/* Appends an addr-spec in lower case, with A-labels. False if it is not an address. */
+bool peer_address_canonical(struct slice address, struct buf *out);
+
+/* Applies a sighting of the same address. Returns whether anything changed. */
+bool peer_update(struct peer *peer, const struct peer_sighting *sighting);
+
+/* The OpenPGP certificate to encrypt to, or empty. It has been validated by nobody. */
+struct slice peer_openpgp_certificate(const struct peer *peer);
+
+/* Whether that is from an Autocrypt field which the peer's mail has long ceased to carry. */
+bool peer_openpgp_is_stale(const struct peer *peer);
+
+/* "wkd", "autocrypt", "gossip" or "smime". */
+const char *peer_source_name(enum peer_source source);
+
+/* Unpacking checks every length, and fails on anything that packing does not write. */
+void peer_pack(struct buf *out, const struct peer *peer);
+bool peer_unpack(struct slice packed, struct peer *peer_r);
+void peer_sighting_pack(struct buf *out, const struct peer_sighting *sighting);
+bool peer_sighting_unpack(struct slice *rest, struct peer_sighting *sighting_r);
+
+#endif
