@@ -1,0 +1,16 @@
+/* The limits of sending and saving mail. */
+#ifndef CRYPTO_COMPOSE_LIMITS_H
+#define CRYPTO_COMPOSE_LIMITS_H
+
+#include "util/alloc.h"
+
+/* A larger message is refused: it has to be read whole before any of it may leave. */
+#define COMPOSE_MAX_MESSAGE_SIZE (128 * MIB)
+/* All copies of one message together; past it the message is refused. */
+#define COMPOSE_MAX_OUTPUT_SIZE (384 * MIB)
+/* Envelope recipients of one message; further ones are refused. */
+#define COMPOSE_MAX_RECIPIENTS 1000
+/* Identifiers and subjects looked up for one message; with more it counts as confidential. */
+#define COMPOSE_MAX_CLUES 20000
+
+#endif
