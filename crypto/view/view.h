@@ -1,0 +1,131 @@
+/*
+ * The view of a stored message: the complete RFC 5322 message that a client is shown in its place.
+ * docs/formats.md says what each format earns.
+ */
+#ifndef CRYPTO_VIEW_VIEW_H
+#define CRYPTO_VIEW_VIEW_H
+
+#include "crypto/view/settings.h"
+#include "util/buf.h"
+#include "util/error.h"
+
+struct keyring;
+
+/* The values of this and the next three enumerations are stored: only add to them. */
+enum view_status {
+	VIEW_UNPROTECTED,
+	VIEW_SIGNED_ONLY,
+	VIEW_ENCRYPTED_ONLY,
+	VIEW_SIGNED_AND_ENCRYPTED,
+	VIEW_SIGNED_HEADERS,
+	VIEW_UNDECRYPTABLE,
+	VIEW_STATUS_COUNT,
+};
+
+enum view_format {
+	VIEW_FORMAT_NONE,
+	VIEW_FORMAT_OPENPGP,
+	VIEW_FORMAT_SMIME,
+	VIEW_FORMAT_COUNT,
+};
+
+/* How the sender protected the header fields. */
+enum view_headers {
+	VIEW_HEADERS_NONE,
+	VIEW_HEADERS_RFC9788,	/* hp */
+	VIEW_HEADERS_RFC8551,	/* wrapped in message/rfc822 */
+	VIEW_HEADERS_PEP,	/* pEp format 2 */
+	VIEW_HEADERS_AUTOCRYPT, /* protected-headers=v1 */
+	VIEW_HEADERS_UNMARKED,	/* the payload has its own From and Subject */
+};
+
+/* Why a message is served as it is stored. */
+enum view_reason {
+	VIEW_REASON_NONE,
+	VIEW_REASON_NO_KEY,
+	VIEW_REASON_DAMAGED,	/* or it fails its integrity check */
+	VIEW_REASON_WEAK,	/* no integrity protection, or a broken cipher */
+	VIEW_REASON_TOO_LARGE,	/* the message or its cleartext */
+	VIEW_REASON_TOO_COMPLEX, /* any other limit on its structure */
+	VIEW_REASON_TOO_SLOW,	/* rendering ran out of time */
+	VIEW_REASON_CRASH,	/* rendering killed workers */
+	VIEW_REASON_COUNT,
+};
+
+/* Owns its buffers: release them with view_free(), or take one with buf_take(). */
+struct view {
+	enum view_status status;
+	enum view_format format;
+	enum view_headers headers;
+	enum view_reason reason;
+	/* The stored bytes are the view, and `bytes` is empty. */
+	bool unchanged;
+	/* Something in the message arrived encrypted, whatever its status. */
+	bool confidential;
+	/* Another key, certificate or trust anchor could change the view. */
+	bool improvable;
+	/* The view. Its lines end with CRLF. */
+	struct buf bytes;
+	/* Opaque and never empty. It holds session keys, so store it sealed. */
+	struct buf verdict;
+
+	/* The stored header section. Set for every message. */
+	struct buf outer_header;
+	/*
+	 * The header section of the Cryptographic Payload as it was sent, with hp, HP-Outer and
+	 * Autocrypt-Gossip; of the wrapped message under RFC 8551 and pEp. Empty with no payload.
+	 */
+	struct buf payload_header;
+	/* The address that a valid signature is bound to, or empty. */
+	struct buf signer;
+	/* That signer's X.509 certificate as DER. Empty for OpenPGP, and under a pinned verdict. */
+	struct buf signer_certificate;
+};
+
+/*
+ * Renders `message`, whose lines may end with LF. `pinned` is empty, or the verdict of an earlier
+ * view of this message: then the same bytes result whatever has become of keys, clock and
+ * settings, and no signature is verified.
+ *
+ * False means a passing failure, such as a locked key, which must be neither stored nor shown as a
+ * view; `view_r` then holds nothing. Whatever is wrong with the message itself gives a view.
+ */
+bool view_render(struct keyring *keyring, const struct view_settings *settings,
+		 struct slice message, struct slice pinned, struct view *view_r,
+		 struct error *error_r);
+
+/*
+ * The same, for a message that lies in `holder`, which is freed as soon as it is of no more use so
+ * that a large message is not held three times. It is left alone when the view is `unchanged`.
+ * `pinned` may lie in it too.
+ */
+bool view_render_consuming(struct keyring *keyring, const struct view_settings *settings,
+			   struct slice message, struct buf *holder, struct slice pinned,
+			   struct view *view_r, struct error *error_r);
+
+/*
+ * The view of a message that cannot be rendered: as stored, less Paperknife-* fields, and marked
+ * undecryptable for `reason` if its header says that it is encrypted. Reads only the header section
+ * and needs no keys, so the loop may call it. Its verdict pins this view.
+ */
+void view_set_aside(struct slice message, enum view_reason reason, struct view *view_r);
+
+/*
+ * The start of that view alone, for a message too large to hold: `header` is the stored header
+ * section with its blank line, and the view is `view_r->bytes` followed by the stored body.
+ */
+void view_set_aside_header(struct slice header, enum view_reason reason, struct view *view_r);
+
+void view_free(struct view *view);
+
+/*
+ * Whether rendering anew may give another view than the one `verdict` pins, because a key that was
+ * missing is here now or the settings have changed. It errs towards true.
+ */
+bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *settings,
+			   struct slice verdict);
+
+/* The first word of Paperknife-Status, or "unprotected". */
+const char *view_status_name(enum view_status status);
+
+#endif
