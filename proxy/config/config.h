@@ -1,0 +1,85 @@
+/*
+ * The configuration, checked and with its defaults filled in. It never changes once loaded: a
+ * reload makes a new one, and whoever keeps a pointer into the old one holds a reference to it.
+ * Paths are absolute. A string that was not set is NULL. docs/configuration.md has each setting.
+ */
+#ifndef PROXY_CONFIG_CONFIG_H
+#define PROXY_CONFIG_CONFIG_H
+
+#include "crypto/compose/settings.h"
+#include "crypto/engine/keyring.h"
+#include "crypto/view/view.h"
+#include "proxy/config/url.h"
+#include "util/alloc.h"
+#include "util/log.h"
+
+typedef ARRAY(char *) config_strings;
+typedef ARRAY(struct config_url) config_urls;
+
+enum config_token_mechanism {
+	CONFIG_TOKEN_AUTO, /* whichever of the two the server offers */
+	CONFIG_TOKEN_XOAUTH2,
+	CONFIG_TOKEN_OAUTHBEARER,
+};
+
+/* The [imap] or the [smtp] section. */
+struct config_service {
+	config_urls listen; /* empty if the service is off */
+	struct config_url upstream;
+	char *ca_file; /* the top-level one, unless the section has its own */
+};
+
+struct config_user {
+	char *name;	     /* the login name, as the section spells it */
+	char *upstream_user; /* the name to give upstream; NULL means the login name */
+	/* The user's own, or else the section's. Set for each service that listens. */
+	struct config_url upstream[CONFIG_PROTOCOL_COUNT];
+	/* Identifies the IMAP account: the `upstream` argument of the store_mailbox calls. */
+	char *mailstore;
+	char *password_command;
+	char *token_command;
+	enum config_token_mechanism token_mechanism;
+	/* The login name, if it is an address and none are set. */
+	config_strings addresses;
+	uint64_t cache_size;
+	bool keywords;
+	struct keyring_settings keyring;
+	struct view_settings view;
+	struct compose_settings compose;
+};
+
+struct config {
+	unsigned int references;
+	char *path; /* of the file, for a reload */
+	char *state_dir;
+	char *key_command;
+	unsigned int workers; /* at least 1 */
+	enum log_level log_level;
+	char *ca_file;
+	char *tls_certificate; /* set together with tls_key, or not at all */
+	char *tls_key;
+	config_strings tls_names; /* further names and addresses for a certificate of our making */
+	bool allow_upstream_password;
+	unsigned int max_connections_per_address;
+	unsigned int max_connections_per_user;
+	unsigned int login_timeout; /* these three in seconds */
+	unsigned int upstream_timeout;
+	unsigned int render_timeout;
+	uint64_t max_render_size;
+	struct config_service services[CONFIG_PROTOCOL_COUNT];
+	ARRAY(struct config_user) users;
+};
+
+/* Returns one reference, or NULL with an error that names the file, the line and the remedy. */
+struct config *config_load(const char *path, struct error *error_r);
+/* The same from the bytes of the file at `path`, which is not opened. */
+struct config *config_parse(const char *path, struct slice bytes, struct error *error_r);
+
+struct config *config_ref(struct config *config);
+/* NULL is allowed. */
+void config_unref(struct config *config);
+
+/* The user with this login name, in any ASCII letter case, or NULL. */
+const struct config_user *config_find_user(const struct config *config, struct slice name);
+
+#endif

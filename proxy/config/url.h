@@ -1,0 +1,32 @@
+/* The URLs that say where to listen and which server to use: imap://, imaps://, smtp://, smtps://
+ */
+#ifndef PROXY_CONFIG_URL_H
+#define PROXY_CONFIG_URL_H
+
+#include "util/error.h"
+#include "util/slice.h"
+
+enum config_protocol {
+	CONFIG_IMAP,
+	CONFIG_SMTP,
+	CONFIG_PROTOCOL_COUNT,
+};
+
+/* All zeroes is "not set". */
+struct config_url {
+	char *text; /* canonical, with the port: "imaps://imap.example.org:993" */
+	char *host; /* a lower-case name in A-labels, or an address; no brackets */
+	uint16_t port;
+	bool implicit_tls; /* TLS from the first byte; otherwise STARTTLS */
+	bool loopback;	   /* the host is "localhost" or a loopback address */
+};
+
+/* "imap" or "smtp". */
+const char *config_protocol_name(enum config_protocol protocol);
+
+/* Default ports are 143, 993, 587 and 465. Release `url_r` with config_url_free() on success. */
+bool config_url_parse(struct slice text, enum config_protocol protocol, struct config_url *url_r,
+		      struct error *error_r);
+void config_url_free(struct config_url *url);
+
+#endif

@@ -1,0 +1,62 @@
+/*
+ * The store: two SQLite databases in the state folder, their content sealed row by row.
+ *
+ * store.db is precious. It holds users (user.h), keys and notes (note.h), device passwords
+ * (device.h), and mailboxes with their UIDVALIDITY offsets (mailbox.h) and pins (message.h).
+ * cache.db holds what is known of each message (message.h, blob.h). Any of it may be gone at any
+ * time: a damaged or deleted cache is replaced by an empty one, and reads simply find nothing.
+ *
+ * Several processes may have the store open. Calls block, and belong to one thread. A failure is
+ * reported and never fatal: the next call tries again. Release every handle before store_close().
+ */
+#ifndef STORE_STORE_H
+#define STORE_STORE_H
+
+#include "util/error.h"
+#include "util/slice.h"
+
+#define STORE_PRECIOUS_FILE "store.db"
+#define STORE_CACHE_FILE "cache.db"
+#define STORE_MASTER_KEY_FILE "master.key"
+
+struct store;
+
+/* What a lookup gives. Only STORE_FAILED sets the error, and it must not be taken for absence. */
+enum store_result {
+	STORE_FAILED,
+	STORE_MISSING,
+	STORE_FOUND,
+};
+
+/*
+ * Opens the store in `directory`, creating both on first use and migrating an older schema. If
+ * `master_key` is empty it is read from the folder's key file, which is made with a new store.
+ * Returns NULL, having changed nothing, if the key is wrong or missing or the schema is newer.
+ */
+struct store *store_open(const char *directory, struct slice master_key, struct error *error_r);
+/* NULL is allowed. */
+void store_close(struct store *store);
+
+/*
+ * Makes the writes up to store_commit() one transaction; each write outside is its own. Pairs
+ * may nest. Other processes wait meanwhile, so commit before returning to the loop. Once a write
+ * has failed, so do the later ones and the commit: checking the commit is enough. The cache
+ * never takes its part of a transaction unless the precious database has taken its own. Only a
+ * transaction that changes the precious database waits for the disk.
+ */
+void store_begin(struct store *store);
+bool store_commit(struct store *store, struct error *error_r);
+
+/* Whether another process has written the precious database since the last call. Cheap. */
+bool store_changed(struct store *store);
+
+/* Drops cached rows that no mailbox owns, as a crash or a restored backup leaves them. */
+bool store_sweep(struct store *store, struct error *error_r);
+
+/* Reads the whole precious database and fails if its structure is damaged. */
+bool store_verify(struct store *store, struct error *error_r);
+
+/* Writes a consistent copy of the precious database to `path`, which must not exist. */
+bool store_backup(struct store *store, const char *path, struct error *error_r);
+
+#endif

@@ -1,0 +1,35 @@
+/* A user's part of the store, sealed under a key that serves no other user. */
+#ifndef STORE_USER_H
+#define STORE_USER_H
+
+#include "store/store.h"
+
+struct store_user;
+
+/*
+ * A handle on the user with this login name, in any ASCII letter case, who is created if new.
+ * Returns NULL on failure. Handles are counted references; several on one user see the same data.
+ */
+struct store_user *store_user_open(struct store *store, const char *name, struct error *error_r);
+struct store_user *store_user_ref(struct store_user *user);
+/* NULL is allowed. */
+void store_user_unref(struct store_user *user);
+
+/* The store that the handle came from, for store_begin() and store_commit(). */
+struct store *store_user_store(const struct store_user *user);
+
+/* Bounds the user's blobs (blob.h) from the next one that is put through this handle. */
+void store_user_set_quota(struct store_user *user, uint64_t bytes);
+
+/* Erases the user with their keys, devices and cache. Writes through open handles then fail. */
+bool store_user_erase(struct store_user *user, struct error *error_r);
+
+struct store_usage {
+	uint64_t mailboxes;
+	uint64_t messages[UINT8_MAX + 1]; /* by state */
+	uint64_t blob_bytes;
+};
+
+bool store_user_usage(struct store_user *user, struct store_usage *usage_r, struct error *error_r);
+
+#endif
