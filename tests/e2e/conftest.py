@@ -1,0 +1,84 @@
+"""Fixtures. Servers and keys last for the session; each test gets its own user and proxy."""
+
+from pathlib import Path
+from typing import Iterator
+
+import pytest
+
+from harness.dovecot import Dovecot
+from harness.imap import Client
+from harness.mail import Mail
+from harness.paperknife import Paperknife
+from harness.sink import Delivery, Sink
+from harness.system import HOST
+from harness.tap import Tap
+
+
+@pytest.fixture(scope="session")
+def sink() -> Iterator[Sink]:
+    server = Sink()
+    yield server
+    server.close()
+
+
+@pytest.fixture(scope="session")
+def dovecot(sink: Sink) -> Iterator[Dovecot]:
+    with Dovecot(relay_port=sink.port) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mail() -> Iterator[Mail]:
+    maker = Mail()
+    yield maker
+    maker.close()
+
+
+@pytest.fixture
+def deliveries(sink: Sink) -> list[Delivery]:
+    """The mail that Dovecot's submission service passes on during this test."""
+    sink.deliveries.clear()
+    return sink.deliveries
+
+
+@pytest.fixture
+def user(dovecot: Dovecot) -> str:
+    return dovecot.new_user()
+
+
+@pytest.fixture
+def direct(dovecot: Dovecot, user: str) -> Iterator[Client]:
+    """The user's connection to Dovecot itself."""
+    with dovecot.connect(user) as client:
+        yield client
+
+
+@pytest.fixture
+def paperknife(tmp_path: Path, dovecot: Dovecot) -> Iterator[Paperknife]:
+    """An installation in front of Dovecot, with no user, not yet serving."""
+    with Paperknife(tmp_path / "paperknife", dovecot.port) as installation:
+        yield installation
+    print(installation.log)
+
+
+@pytest.fixture(params=["builtin", "gnupg"])
+def engine(request: pytest.FixtureRequest) -> str:
+    """Runs a test once for each OpenPGP engine. `proxy` follows it."""
+    return request.param
+
+
+@pytest.fixture
+def proxy(request: pytest.FixtureRequest, paperknife: Paperknife, mail: Mail,
+          user: str) -> Paperknife:
+    """`paperknife` with `user` holding Bob's keys. It starts serving at the first connect()."""
+    chosen = request.getfixturevalue("engine") if "engine" in request.fixturenames else "builtin"
+    paperknife.add_reader(user, mail, chosen)
+    return paperknife
+
+
+@pytest.fixture
+def tap(paperknife: Paperknife, dovecot: Dovecot) -> Iterator[Tap]:
+    """Records the IMAP traffic between the proxy and Dovecot."""
+    with Tap(dovecot.port) as recorder:
+        paperknife.imap["upstream"] = f"imap://{HOST}:{recorder.port}"
+        yield recorder

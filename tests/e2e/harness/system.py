@@ -1,0 +1,67 @@
+"""Ports, folders and child processes."""
+
+import collections
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, Callable
+
+HOST = "127.0.0.1"
+REPOSITORY = Path(__file__).resolve().parents[3]
+
+# Only a hang takes this long. No test measures time.
+PATIENCE = 120.0
+
+_reservations: collections.deque[socket.socket] = collections.deque()
+
+
+def reserve_port() -> int:
+    """Returns a loopback port that a server can bind and that the kernel gives to nobody else.
+
+    The reserving socket stays bound but never listens, so that connections are refused until
+    the server starts, and a parallel test cannot take the port during a restart.
+    """
+    holder = socket.socket()
+    holder.bind((HOST, 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    _reservations.append(holder)
+    if len(_reservations) > 200:
+        _reservations.popleft().close()
+    return holder.getsockname()[1]
+
+
+def is_listening(port: int) -> bool:
+    """Asks the kernel's socket table: a trial connection would count against server limits."""
+    for table in (Path("/proc/net/tcp"), Path("/proc/net/tcp6")):
+        for row in table.read_text().splitlines()[1:] if table.exists() else []:
+            _, local, _, state = row.split()[:4]
+            if state == "0A" and local.endswith(f":{port:04X}"):
+                return True
+    return False
+
+
+def short_directory(label: str) -> Path:
+    """Makes a temporary folder whose path leaves room for a UNIX socket's name."""
+    return Path(tempfile.mkdtemp(prefix=f"pk-{label}-"))
+
+
+def wait_until(condition: Callable[[], Any], what: str) -> Any:
+    """Returns the first true result of condition()."""
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.01)
+    return result
+
+
+def run(*argv: Any, stdin: bytes = b"", **options: Any) -> bytes:
+    """Returns a program's output, or raises with its error output."""
+    words = [str(word) for word in argv]
+    done = subprocess.run(words, input=stdin, capture_output=True, timeout=PATIENCE, **options)
+    if done.returncode != 0:
+        raise RuntimeError(f"{' '.join(words)} exited with {done.returncode}:\n"
+                           + done.stderr.decode(errors="replace"))
+    return done.stdout
