@@ -3,7 +3,7 @@
 
 VERSION := $(shell cat VERSION)
 FOLDERS := util mime store imap crypto proxy
-PACKAGES := libuv openssl gpgme librnp sqlite3 inih libidn2 libcurl libseccomp zlib
+PACKAGES := libuv openssl gpgme librnp sqlite3 inih libidn2 libcurl libseccomp libargon2 zlib
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \
@@ -40,7 +40,7 @@ all: $(if $(wildcard proxy/main.c),$(PROGRAM),$(LIBRARY))
 $(PROGRAM): $(BUILD)/obj/proxy/main.o $(LIBRARY)
 	@echo "LINK $@"
 	@$(LINK) -o $@ $< -Wl,--whole-archive $(LIBRARY) -Wl,--no-whole-archive $(LIBRARIES) \
-		-Wl,--warn-unresolved-symbols,-z,lazy
+		-Wl,--warn-unresolved-symbols,-z,lazy,--export-dynamic
 
 $(LIBRARY): $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 	@rm -f $@
