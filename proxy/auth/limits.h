@@ -1,0 +1,18 @@
+/* The limits of logging in. Times are in milliseconds. */
+#ifndef PROXY_AUTH_LIMITS_H
+#define PROXY_AUTH_LIMITS_H
+
+#include "util/alloc.h"
+
+/* One SASL response in base64, or the output of a password or token command. */
+#define AUTH_MAX_RESPONSE (64 * KIB)
+/* A failed login takes this long. Off loopback it doubles with each failure, up to the most. */
+#define AUTH_FAILURE_DELAY 2000
+#define AUTH_MAX_FAILURE_DELAY 16000
+/* Failures are remembered this long, for this many addresses; the oldest is forgotten first. */
+#define AUTH_PENALTY_LIFETIME (15 * 60 * 1000)
+#define AUTH_MAX_PENALTIES 4096
+/* A password or token command that takes longer is killed, and the login fails for now. */
+#define AUTH_COMMAND_TIMEOUT 30000
+
+#endif
