@@ -1,0 +1,50 @@
+/*
+ * One user's keys, certificates and trust, for openpgp.h and smime.h to work with.
+ *
+ * Throughout this folder a false return is a passing failure (a locked key, a card that is
+ * out, an agent that is gone) or a refusal to sign or encrypt. It says nothing of the message,
+ * and is never to be stored. What is wrong with a message is reported as an outcome.
+ */
+#ifndef CRYPTO_ENGINE_KEYRING_H
+#define CRYPTO_ENGINE_KEYRING_H
+
+#include "crypto/engine/record.h"
+#include "util/error.h"
+
+enum keyring_engine {
+	/* The records, and besides them the keys of a GnuPG home. It runs gpg. */
+	KEYRING_GNUPG,
+	/* The records alone. */
+	KEYRING_BUILTIN,
+};
+
+struct keyring_settings {
+	enum keyring_engine engine;
+	/* NULL or empty for GnuPG's default. */
+	const char *gnupg_home;
+	/* Accept only the User IDs to which GnuPG gives full validity, not all in its keyring. */
+	bool gnupg_validity;
+};
+
+struct keyring;
+
+/*
+ * Copies the settings, takes over `records` and leaves them empty. Cheap: keys are parsed when
+ * first used. Afterwards a builtin keyring opens no file and starts no process.
+ */
+struct keyring *keyring_open(const struct keyring_settings *settings, struct key_records *records);
+
+/* Wipes and frees. Accepts NULL. */
+void keyring_free(struct keyring *keyring);
+
+/*
+ * Whether a key, certificate or anchor that was missed has since come. `wanted` is what earlier
+ * operations reported, one after another; it may have been stored.
+ */
+bool keyring_has_wanted(struct keyring *keyring, struct slice wanted, bool *found_r,
+			struct error *error_r);
+
+/* For `check`: tries the engine and each secret key that could be locked. Appends a summary. */
+bool keyring_check(struct keyring *keyring, struct buf *summary, struct error *error_r);
+
+#endif

@@ -1,0 +1,47 @@
+/*
+ * OpenPGP of every version, the same under either engine. keyring.h says what a false return
+ * means. The caller frees results whatever is returned; a `struct buf *out` is appended to.
+ */
+#ifndef CRYPTO_ENGINE_OPENPGP_H
+#define CRYPTO_ENGINE_OPENPGP_H
+
+#include "crypto/engine/keyring.h"
+#include "crypto/engine/operation.h"
+
+bool openpgp_decrypt(struct keyring *keyring, const struct decrypt_request *request,
+		     struct decryption *decryption_r, struct error *error_r);
+
+/* Checks each packet of `signatures`, armored or binary, over `data`. Adds to `verification`. */
+bool openpgp_verify_detached(struct keyring *keyring, struct slice data, struct slice signatures,
+			     struct verification *verification, struct error *error_r);
+
+/* With an empty `address`, of all own keys. */
+bool openpgp_own_keys(struct keyring *keyring, struct slice address, struct own_keys *own_r,
+		      struct error *error_r);
+
+bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient,
+			    bool *usable_r, struct error *error_r);
+
+/*
+ * Makes a detached signature of type 0x00 with the key of `from`: one packet, or armor with
+ * CRLF line ends. `micalg_r` is static, such as "pgp-sha256".
+ */
+bool openpgp_sign(struct keyring *keyring, struct slice from, struct slice data, bool armor,
+		  struct buf *out, const char **micalg_r, struct error *error_r);
+
+/* Writes armor with CRLF line ends. Fails, naming them, if a recipient has no usable key. */
+bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
+		     struct buf *out, struct error *error_r);
+
+/*
+ * Writes the minimal binary certificate that mail to `recipient` is encrypted to, for
+ * Autocrypt-Gossip; or nothing, if there is none.
+ */
+bool openpgp_recipient_certificate(struct keyring *keyring, const struct recipient *recipient,
+				   struct buf *out, struct error *error_r);
+
+/* The same for the user's own key, for the Autocrypt field. */
+bool openpgp_own_certificate(struct keyring *keyring, struct slice address, struct buf *out,
+			     struct error *error_r);
+
+#endif

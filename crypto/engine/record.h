@@ -1,0 +1,52 @@
+/* The keys and certificates that a user has imported, in the form that rests in the store. */
+#ifndef CRYPTO_ENGINE_RECORD_H
+#define CRYPTO_ENGINE_RECORD_H
+
+#include "util/alloc.h"
+#include "util/buf.h"
+
+/* The numbers are stored. */
+enum key_kind {
+	/* One binary transferable key. Its secrets, if it has any, are under no passphrase. */
+	KEY_OPENPGP,
+	/* The rest are DER. A certificate is accepted for its addresses; a CA's only links chains. */
+	KEY_X509_CERTIFICATE,
+	/* PKCS #8. It belongs to whichever certificates have its public key. */
+	KEY_X509_PRIVATE,
+	KEY_X509_ANCHOR,
+	KEY_X509_CRL,
+	KEY_KINDS,
+};
+
+struct key_record {
+	enum key_kind kind;
+	bool secret;
+	/* A fingerprint in upper-case hexadecimal; unique within its kind. */
+	struct buf id;
+	/* The key IDs and addresses that lead to it, one a line, so that look-ups parse no key. */
+	struct buf names;
+	struct buf data;
+};
+
+/* All zeroes is an empty set. */
+struct key_records {
+	ARRAY(struct key_record) list;
+};
+
+/* The record of this kind and ID, or NULL. */
+struct key_record *key_records_find(const struct key_records *records, enum key_kind kind,
+				    struct slice id);
+/* Takes over `record`, in place of any with the same kind and ID, and leaves it empty. */
+void key_records_put(struct key_records *records, struct key_record *record);
+/* These wipe. */
+void key_records_free(struct key_records *records);
+void key_record_free(struct key_record *record);
+
+void key_record_add_name(struct key_record *record, struct slice name);
+bool key_record_has_name(const struct key_record *record, struct slice name);
+
+void key_record_pack(struct buf *out, const struct key_record *record);
+/* Appends a copy to `records`. False if `packed` is not what key_record_pack() writes. */
+bool key_records_unpack_one(struct key_records *records, struct slice packed);
+
+#endif

@@ -1,0 +1,31 @@
+/* Reads key files as people have them into records: the kind and the encoding are detected. */
+#ifndef CRYPTO_KEYS_IMPORT_H
+#define CRYPTO_KEYS_IMPORT_H
+
+#include "crypto/engine/record.h"
+#include "util/error.h"
+
+/* Puts the passphrase for `what` in `passphrase_r`, or says why there is none. */
+typedef bool key_passphrase_fn(void *context, const char *what, struct buf *passphrase_r,
+			       struct error *error_r);
+
+/* Start from zeroes, and set the first four fields. */
+struct key_import {
+	/* What is already known, so that an older copy of a key loses nothing. May be NULL. */
+	const struct key_records *known;
+	/* May be NULL. */
+	key_passphrase_fn *passphrase;
+	void *context;
+	/* Where version 4 OpenPGP keys go, as they are, in place of `records`. May be NULL. */
+	struct buf *for_gnupg;
+	/* What was read, merged with what was known. The caller frees it. */
+	struct key_records records;
+};
+
+/* Reads OpenPGP keys, certificates and revocations, PKCS #12, and X.509 in PEM or DER. */
+bool key_import_file(struct key_import *import, struct slice content, struct error *error_r);
+
+/* Reads X.509 certificates as trust anchors, and revocation lists. */
+bool key_import_anchors(struct key_import *import, struct slice content, struct error *error_r);
+
+#endif
