@@ -1,0 +1,67 @@
+/* Modified UTF-7 (RFC 3501 5.1.3). */
+#include "imap/mailbox_name.h"
+
+#include <unistr.h>
+
+#include "util/alloc.h"
+
+/* Decodes what stands between '&' and '-'. */
+static bool decode_run(struct slice run, struct buf *out)
+{
+	static const struct slice alphabet =
+		SLICE_INIT("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+,");
+	ARRAY(uint16_t) units = {0};
+	uint8_t *text = NULL;
+	uint32_t bits = 0;
+	unsigned held = 0;
+	size_t len = 0;
+	size_t i;
+
+	for (i = 0; i < run.len && slice_find_char(alphabet, run.data[i]) != SLICE_NONE; i++) {
+		bits = bits << 6 | (uint32_t)slice_find_char(alphabet, run.data[i]);
+		held += 6;
+		if (held >= 16) {
+			held -= 16;
+			*ARRAY_PUSH(&units) = (uint16_t)(bits >> held);
+		}
+	}
+	if (i == run.len && units.count > 0)
+		text = u16_to_u8(units.items, units.count, NULL, &len);
+	if (text != NULL)
+		buf_add(out, slice_make(text, len));
+	free(text);
+	ARRAY_FREE(&units);
+	return len > 0;
+}
+
+static bool decode(struct slice name, struct buf *out)
+{
+	size_t shift;
+
+	while ((shift = slice_find_char(name, '&')) != SLICE_NONE) {
+		size_t len = slice_find_char(slice_skip(name, shift + 1), '-');
+
+		buf_add(out, slice_head(name, len == 0 ? shift + 1 : shift));
+		if (len == SLICE_NONE ||
+		    (len > 0 && !decode_run(slice_sub(name, shift + 1, len), out)))
+			return false;
+		name = slice_skip(name, shift + len + 2);
+	}
+	buf_add(out, name);
+	return true;
+}
+
+bool imap_scan_mailbox(struct imap_scan *scan, bool utf8, struct buf *name)
+{
+	struct buf scratch = {0};
+	size_t start = name->len;
+	struct slice spelled;
+	bool found = imap_scan_astring(scan, &scratch, &spelled);
+
+	if (found && (utf8 || !decode(spelled, name))) {
+		buf_truncate(name, start);
+		buf_add(name, spelled);
+	}
+	buf_free(&scratch);
+	return found;
+}

@@ -1,0 +1,13 @@
+/* Mailbox names, which a session spells in modified UTF-7 until it enables UTF-8. */
+#ifndef IMAP_MAILBOX_NAME_H
+#define IMAP_MAILBOX_NAME_H
+
+#include "imap/scan.h"
+
+/*
+ * Takes a mailbox name off `scan` and appends it in UTF-8, so that every session gives one mailbox
+ * one name. What is not valid modified UTF-7 is kept as it is.
+ */
+bool imap_scan_mailbox(struct imap_scan *scan, bool utf8, struct buf *name);
+
+#endif
