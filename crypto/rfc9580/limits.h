@@ -10,8 +10,8 @@
 #define RFC9580_MAX_SIGNATURES 16
 /* Compressed packets inside one another. */
 #define RFC9580_MAX_COMPRESSION_DEPTH 2
-/* Self-signatures in one certificate. */
-#define RFC9580_MAX_SELF_SIGNATURES 1000
+/* Subkeys, User IDs and self-signatures in one certificate. */
+#define RFC9580_MAX_CERTIFICATE_PACKETS 1000
 /* RSA moduli, in bits. Below the minimum a key still decrypts, but its signatures are weak. */
 #define RFC9580_MIN_RSA_BITS 2048
 #define RFC9580_MAX_RSA_BITS 16384

@@ -27,7 +27,8 @@ enum rfc9580_container {
 	RFC9580_CONTAINER_SED,
 	RFC9580_CONTAINER_SEIPD_V1,
 	RFC9580_CONTAINER_SEIPD_V2,
-	/* The OCB packet of GnuPG 2.3 and later, which the engines read and this module does not. */
+	/* The OCB packet of GnuPG 2.3 and later, which the engines read and this module does not.
+	 */
 	RFC9580_CONTAINER_LIBREPGP_AEAD,
 };
 
@@ -55,7 +56,8 @@ struct rfc9580_recipient {
 struct rfc9580_content {
 	/* The data of the one Literal Data packet, unchanged. */
 	struct buf literal;
-	/* Signature packets of any version over `literal`, fit to verify as a detached signature. */
+	/* Signature packets of any version over `literal`, fit to verify as a detached signature.
+	 */
 	struct buf signatures;
 };
 

@@ -53,6 +53,9 @@ struct slice packet_body(const struct packet *packet, struct buf *scratch);
 /* Appends the whole body to `out`. */
 void packet_append_body(struct buf *out, const struct packet *packet);
 
+/* Replaces the content of `packets`, which `packet` was read from, with the packet's body. */
+void packet_keep_body(struct buf *packets, const struct packet *packet);
+
 /* The body's first octet, which is the version in packets that have one; 0 if it is empty. */
 unsigned packet_version(const struct packet *packet);
 

@@ -45,7 +45,7 @@ bool rfc9580_key_is_v6(struct slice key);
  * Checks the self-signatures. Fails unless the key has a valid Direct Key signature or is
  * validly revoked. On success the caller frees `info_r` with rfc9580_key_info_free().
  */
-bool rfc9580_key_describe(struct slice key, struct rfc9580_key_info *info_r, struct error *error);
+bool rfc9580_key_describe(struct slice key, struct rfc9580_key_info *info_r, struct error *error_r);
 void rfc9580_key_info_free(struct rfc9580_key_info *info);
 
 /*
@@ -58,12 +58,12 @@ bool rfc9580_key_merge(struct slice known, struct slice update, struct buf *out)
 /* Writes the certificate: the key less its secrets. False if the key is malformed. */
 bool rfc9580_key_public(struct slice key, struct buf *out);
 
-/* Writes the key with its secrets in the clear. Sets `error` unless it succeeds. */
+/* Writes the key with its secrets in the clear. Sets `error_r` unless it succeeds. */
 enum rfc9580_unlock_result rfc9580_key_unlock(struct slice key, struct slice passphrase,
-					      struct buf *out, struct error *error);
+					      struct buf *out, struct error *error_r);
 
 /* Writes an unlocked key with its secrets under a passphrase (Argon2, AES-256 in OCB mode). */
 bool rfc9580_key_lock(struct slice key, struct slice passphrase, struct buf *out,
-		      struct error *error);
+		      struct error *error_r);
 
 #endif

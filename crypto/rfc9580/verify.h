@@ -27,7 +27,7 @@ enum rfc9580_verdict {
 	RFC9580_SIGNATURE_WRONG_RECIPIENT,
 };
 
-/* Filled in as far as verification got. Pointers last until the keyset changes or is freed. */
+/* Filled in as far as verification got. Pointers last until the keyset is next used. */
 struct rfc9580_verification {
 	enum rfc9580_verdict verdict;
 	int64_t created;

@@ -29,7 +29,7 @@ struct signed_headers_claim {
 
 /* Appends to `signature_r` a binary detached signature of type 0x00 over `data`. */
 typedef bool signed_headers_sign_fn(void *context, struct slice data, struct buf *signature_r,
-				    struct error *error);
+				    struct error *error_r);
 
 struct signed_headers_signer {
 	/* The signing key's ID or fingerprint in hexadecimal. */
@@ -61,6 +61,6 @@ void signed_headers_claim_free(struct signed_headers_claim *claim);
  */
 bool signed_headers_create(struct slice message, bool add_digests,
 			   const struct signed_headers_signer *signer, struct buf *out,
-			   struct error *error);
+			   struct error *error_r);
 
 #endif

@@ -1,0 +1,167 @@
+/* The tables of hashes and ciphers, and thin calls into OpenSSL for each mode. */
+#include "crypto/rfc9580/algorithm.h"
+
+#include "crypto/rfc9580/wire.h"
+#include "util/alloc.h"
+
+#include <limits.h>
+#include <openssl/kdf.h>
+
+static const struct hash_algorithm hashes[] = {
+	{1, EVP_md5, 0},      {2, EVP_sha1, 0},	      {3, EVP_ripemd160, 0},
+	{8, EVP_sha256, 16},  {9, EVP_sha384, 24},    {10, EVP_sha512, 32},
+	{11, EVP_sha224, 16}, {12, EVP_sha3_256, 16}, {14, EVP_sha3_512, 32},
+};
+
+static const struct cipher_algorithm ciphers[] = {
+	{2, 24, 8, EVP_des_ede3_cfb64, NULL, NULL, NULL},
+	{7, 16, 16, EVP_aes_128_cfb128, EVP_aes_128_ocb, EVP_aes_128_gcm, EVP_aes_128_wrap},
+	{8, 24, 16, EVP_aes_192_cfb128, EVP_aes_192_ocb, EVP_aes_192_gcm, EVP_aes_192_wrap},
+	{9, 32, 16, EVP_aes_256_cfb128, EVP_aes_256_ocb, EVP_aes_256_gcm, EVP_aes_256_wrap},
+	{11, 16, 16, EVP_camellia_128_cfb128, NULL, NULL, NULL},
+	{12, 24, 16, EVP_camellia_192_cfb128, NULL, NULL, NULL},
+	{13, 32, 16, EVP_camellia_256_cfb128, NULL, NULL, NULL},
+};
+
+const struct hash_algorithm *algorithm_hash(unsigned id)
+{
+	for (size_t i = 0; i < COUNT_OF(hashes); i++) {
+		if (hashes[i].id == id)
+			return &hashes[i];
+	}
+	return NULL;
+}
+
+const struct cipher_algorithm *algorithm_cipher(unsigned id)
+{
+	for (size_t i = 0; i < COUNT_OF(ciphers); i++) {
+		if (ciphers[i].id == id)
+			return &ciphers[i];
+	}
+	return NULL;
+}
+
+bool algorithm_hkdf(const EVP_MD *digest, struct slice secret, struct slice salt, struct slice info,
+		    uint8_t *key_r, size_t size)
+{
+	EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_from_name(NULL, "HKDF", NULL);
+	bool ok = context != NULL && EVP_PKEY_derive_init(context) > 0 &&
+		  EVP_PKEY_CTX_set_hkdf_md(context, digest) > 0 &&
+		  EVP_PKEY_CTX_set1_hkdf_key(context, wire_octets(secret), (int)secret.len) > 0 &&
+		  (salt.len == 0 ||
+		   EVP_PKEY_CTX_set1_hkdf_salt(context, wire_octets(salt), (int)salt.len) > 0) &&
+		  EVP_PKEY_CTX_add1_hkdf_info(context, wire_octets(info), (int)info.len) > 0 &&
+		  EVP_PKEY_derive(context, key_r, &size) > 0;
+
+	EVP_PKEY_CTX_free(context);
+	return ok;
+}
+
+bool algorithm_unwrap(const struct cipher_algorithm *cipher, const uint8_t *key,
+		      struct slice wrapped, struct buf *out)
+{
+	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
+	unsigned char *clear = (unsigned char *)buf_reserve(out, wrapped.len + cipher->block_size);
+	int len = 0;
+	bool ok = context != NULL && cipher->wrap != NULL && wrapped.len > 0 &&
+		  EVP_DecryptInit_ex2(context, cipher->wrap(), key, NULL, NULL) > 0 &&
+		  EVP_DecryptUpdate(context, clear, &len, wire_octets(wrapped), (int)wrapped.len) >
+			  0 &&
+		  len > 0;
+
+	if (ok)
+		buf_commit(out, (size_t)len);
+	EVP_CIPHER_CTX_free(context);
+	return ok;
+}
+
+bool algorithm_cfb_decrypt(const struct cipher_algorithm *cipher, const uint8_t *key,
+			   const uint8_t *iv, struct buf *data)
+{
+	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
+	unsigned char *octets = (unsigned char *)data->data;
+	int len;
+	bool ok = context != NULL && data->len > 0 && data->len <= INT_MAX &&
+		  EVP_DecryptInit_ex2(context, cipher->cfb(), key, iv, NULL) > 0 &&
+		  EVP_DecryptUpdate(context, octets, &len, octets, (int)data->len) > 0;
+
+	EVP_CIPHER_CTX_free(context);
+	return ok;
+}
+
+bool algorithm_strip_sha1(struct buf *data)
+{
+	unsigned char digest[SHA1_SIZE];
+	size_t len;
+
+	if (data->len < SHA1_SIZE)
+		return false;
+	len = data->len - SHA1_SIZE;
+	if (EVP_Digest(data->data, len, digest, NULL, EVP_sha1(), NULL) <= 0 ||
+	    CRYPTO_memcmp(digest, data->data + len, SHA1_SIZE) != 0)
+		return false;
+	buf_truncate(data, len);
+	return true;
+}
+
+bool aead_choose(unsigned cipher_id, unsigned aead_id, struct aead *aead_r)
+{
+	const struct cipher_algorithm *cipher = algorithm_cipher(cipher_id);
+
+	*aead_r = (struct aead){0};
+	if (cipher != NULL && aead_id == AEAD_OCB && cipher->ocb != NULL)
+		*aead_r = (struct aead){cipher->ocb(), cipher->key_size, 15, NULL};
+	else if (cipher != NULL && aead_id == AEAD_GCM && cipher->gcm != NULL)
+		*aead_r = (struct aead){cipher->gcm(), cipher->key_size, 12, NULL};
+	return aead_r->mode != NULL;
+}
+
+bool aead_start(struct aead *aead, const uint8_t *key, bool encrypt)
+{
+	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
+
+	aead->context = context;
+	return context != NULL &&
+	       EVP_CipherInit_ex2(context, aead->mode, NULL, NULL, encrypt, NULL) > 0 &&
+	       EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_SET_IVLEN, (int)aead->nonce_size, NULL) >
+		       0 &&
+	       EVP_CipherInit_ex2(context, NULL, key, NULL, encrypt, NULL) > 0;
+}
+
+void aead_end(struct aead *aead)
+{
+	EVP_CIPHER_CTX_free(aead->context);
+	aead->context = NULL;
+}
+
+static bool aead_run(struct aead *aead, const uint8_t *nonce, struct slice associated, char *data,
+		     size_t len)
+{
+	EVP_CIPHER_CTX *context = aead->context;
+	unsigned char *octets = (unsigned char *)data;
+	int ignored;
+	int done = 0;
+
+	return len <= INT_MAX && EVP_CipherInit_ex2(context, NULL, NULL, nonce, -1, NULL) > 0 &&
+	       EVP_CipherUpdate(context, NULL, &ignored, wire_octets(associated),
+				(int)associated.len) > 0 &&
+	       (len == 0 || EVP_CipherUpdate(context, octets, &done, octets, (int)len) > 0) &&
+	       (EVP_CIPHER_CTX_is_encrypting(context) ||
+		EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_SET_TAG, AEAD_TAG_SIZE, data + len) >
+			0) &&
+	       EVP_CipherFinal_ex(context, octets + done, &ignored) > 0;
+}
+
+bool aead_open(struct aead *aead, const uint8_t *nonce, struct slice associated, char *data,
+	       size_t len)
+{
+	return aead_run(aead, nonce, associated, data, len);
+}
+
+bool aead_seal(struct aead *aead, const uint8_t *nonce, struct slice associated, char *data,
+	       size_t len)
+{
+	return aead_run(aead, nonce, associated, data, len) &&
+	       EVP_CIPHER_CTX_ctrl(aead->context, EVP_CTRL_AEAD_GET_TAG, AEAD_TAG_SIZE,
+				   data + len) > 0;
+}

@@ -1,0 +1,81 @@
+/* Bounded decompression with zlib and libbz2. */
+#include "crypto/rfc9580/compression.h"
+
+#include "crypto/rfc9580/wire.h"
+#include "util/alloc.h"
+
+#include <bzlib.h>
+#include <limits.h>
+#define ZLIB_CONST
+#include <zlib.h>
+
+#define STEP ((unsigned)(32 * KIB))
+
+enum compression_algorithm {
+	COMPRESSION_NONE,
+	COMPRESSION_ZIP,
+	COMPRESSION_ZLIB,
+	COMPRESSION_BZIP2,
+};
+
+static enum rfc9580_result conclude(bool ended, const struct buf *out, size_t max_size)
+{
+	if (out->len > max_size)
+		return RFC9580_OVER_LIMIT;
+	return ended ? RFC9580_OK : RFC9580_DAMAGED;
+}
+
+static enum rfc9580_result expand_deflate(struct slice data, int window_bits, size_t max_size,
+					  struct buf *out)
+{
+	z_stream stream = {.next_in = wire_octets(data), .avail_in = (unsigned)data.len};
+	int status = inflateInit2(&stream, window_bits);
+
+	while (status == Z_OK && out->len <= max_size) {
+		stream.next_out = (unsigned char *)buf_reserve(out, STEP);
+		stream.avail_out = STEP;
+		status = inflate(&stream, Z_NO_FLUSH);
+		buf_commit(out, STEP - stream.avail_out);
+	}
+	inflateEnd(&stream);
+	return conclude(status == Z_STREAM_END, out, max_size);
+}
+
+static enum rfc9580_result expand_bzip2(struct slice data, size_t max_size, struct buf *out)
+{
+	bz_stream stream = {.next_in = (char *)data.data, .avail_in = (unsigned)data.len};
+	int status = BZ2_bzDecompressInit(&stream, 0, 0);
+
+	/* Room left over means that the input has run out, which libbz2 does not call an error. */
+	while (status == BZ_OK && out->len <= max_size && stream.avail_out == 0) {
+		stream.next_out = buf_reserve(out, STEP);
+		stream.avail_out = STEP;
+		status = BZ2_bzDecompress(&stream);
+		buf_commit(out, STEP - stream.avail_out);
+	}
+	BZ2_bzDecompressEnd(&stream);
+	return conclude(status == BZ_STREAM_END, out, max_size);
+}
+
+enum rfc9580_result compression_expand(struct slice body, size_t max_size, struct buf *out)
+{
+	struct slice data = slice_skip(body, 1);
+
+	if (body.len == 0)
+		return RFC9580_DAMAGED;
+	if (body.len > UINT_MAX)
+		return RFC9580_OVER_LIMIT;
+	switch (wire_octets(body)[0]) {
+	case COMPRESSION_NONE:
+		buf_add(out, data);
+		return conclude(true, out, max_size);
+	case COMPRESSION_ZIP:
+		return expand_deflate(data, -MAX_WBITS, max_size, out);
+	case COMPRESSION_ZLIB:
+		return expand_deflate(data, MAX_WBITS, max_size, out);
+	case COMPRESSION_BZIP2:
+		return expand_bzip2(data, max_size, out);
+	default:
+		return RFC9580_UNSUPPORTED;
+	}
+}

@@ -1,0 +1,58 @@
+/* OpenPGP's data elements (RFC 9580 3), read with util/pack.h. Private to this folder. */
+#ifndef CRYPTO_RFC9580_WIRE_H
+#define CRYPTO_RFC9580_WIRE_H
+
+#include "util/pack.h"
+
+static inline const unsigned char *wire_octets(struct slice s)
+{
+	return (const unsigned char *)s.data;
+}
+
+static inline unsigned wire_u16(struct unpack *in)
+{
+	unsigned high = unpack_u8(in);
+
+	return high << 8 | unpack_u8(in);
+}
+
+/* The octets of a multiprecision integer. */
+static inline struct slice wire_mpi(struct unpack *in)
+{
+	return unpack_raw(in, (wire_u16(in) + 7) / 8);
+}
+
+/* Appends an MPI's octets with the leading zeroes that make `size`. False if it is longer. */
+static inline bool wire_pad(struct buf *out, struct slice mpi, size_t size)
+{
+	for (size_t i = mpi.len; i < size; i++)
+		pack_u8(out, 0);
+	buf_add(out, mpi);
+	return mpi.len <= size;
+}
+
+/* A field behind a one-octet size. */
+static inline struct slice wire_counted(struct unpack *in)
+{
+	return unpack_raw(in, unpack_u8(in));
+}
+
+/* What has been read since `in` stood at `start`. */
+static inline struct slice wire_since(const struct unpack *in, struct slice start)
+{
+	return slice_head(start, start.len - in->rest.len);
+}
+
+/* The key ID in a fingerprint of version 4 or 6 (RFC 9580 5.5.4); 0 for anything else. */
+static inline uint64_t wire_key_id(struct slice fingerprint)
+{
+	struct unpack in = unpack_start(fingerprint);
+
+	if (fingerprint.len == 20)
+		unpack_raw(&in, 12);
+	else if (fingerprint.len != 32)
+		return 0;
+	return unpack_u64(&in);
+}
+
+#endif
