@@ -21,16 +21,16 @@ enum imap_fact_text {
 	IMAP_FACT_TEXT_COUNT,
 };
 
-/* Points into the packed bytes. Texts are decoded, and folded as imap/collation.h does. */
+/* Points into the packed bytes. Texts are decoded, and folded as imap_fold() does. */
 struct imap_facts {
 	uint64_t size;
-	bool has_date;
-	int64_t date;	     /* the Date field, in Unix time */
+	int64_t date;	     /* the Date field, in Unix time; 0 if there is no valid one */
 	int32_t zone_offset; /* its zone, in seconds east of UTC */
 	bool is_reply;	     /* the subject had a reply or forward mark (RFC 5256 3) */
 	struct slice texts[IMAP_FACT_TEXT_COUNT];
 	struct slice message_id; /* empty if there is no valid one */
 	struct slice references; /* the ancestors' IDs, oldest first, each by pack_bytes() */
+	struct slice envelope;	 /* as `fields`, for the subject and addresses in a normal form */
 	struct slice fields;	 /* for each field, its name and its text, by pack_bytes() */
 };
 
@@ -42,5 +42,8 @@ void imap_facts_build(struct slice header, uint64_t size, struct buf *out);
 
 /* Reads what imap_facts_build() made. False if `packed` is anything else. */
 bool imap_facts_read(struct slice packed, struct imap_facts *facts_r);
+
+/* Appends a copy of `packed` without `envelope` and `fields`: all that SORT and THREAD need. */
+void imap_facts_trim(struct slice packed, struct buf *out);
 
 #endif
