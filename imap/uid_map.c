@@ -30,6 +30,11 @@ uint32_t imap_uid_map_seq(const struct imap_uid_map *map, uint32_t uid)
 	return index < map->uids.count && map->uids.items[index] == uid ? (uint32_t)index + 1 : 0;
 }
 
+uint32_t imap_uid_map_count_below(const struct imap_uid_map *map, uint32_t uid)
+{
+	return (uint32_t)lower_bound(map, uid);
+}
+
 uint32_t imap_uid_map_last(const struct imap_uid_map *map)
 {
 	size_t count = map->uids.count;

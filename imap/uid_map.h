@@ -25,6 +25,8 @@ static inline uint32_t imap_uid_map_uid(const struct imap_uid_map *map, uint32_t
 
 /* The sequence number of a UID, or 0. */
 uint32_t imap_uid_map_seq(const struct imap_uid_map *map, uint32_t uid);
+/* How many messages of a map with no unknown ones have a lower UID. */
+uint32_t imap_uid_map_count_below(const struct imap_uid_map *map, uint32_t uid);
 /* The highest UID that is known, or 0. */
 uint32_t imap_uid_map_last(const struct imap_uid_map *map);
 /* The lowest sequence number whose UID is unknown, or 0. */

@@ -1,0 +1,114 @@
+/* Renditions between worker, loop and store. */
+#include "proxy/cache/rendition.h"
+
+#include "imap/scan.h"
+#include "proxy/cache/summary.h"
+#include "proxy/peers.h"
+#include "store/blob.h"
+#include "store/note.h"
+#include "util/log.h"
+#include "util/pack.h"
+
+void render_order_pack(struct buf *out, const struct render_order *order)
+{
+	pack_u8(out, order->settings.subject_mark);
+	pack_u8(out, order->settings.malleable_html);
+	pack_u64(out, order->settings.max_size);
+	pack_u8(out, (uint8_t)order->set_aside);
+	pack_bytes(out, order->pinned);
+}
+
+bool render_order_unpack(struct slice packed, struct render_order *order_r)
+{
+	struct unpack in = unpack_start(packed);
+
+	order_r->settings.subject_mark = unpack_u8(&in) != 0;
+	order_r->settings.malleable_html = unpack_u8(&in) != 0;
+	order_r->settings.max_size = unpack_u64(&in);
+	order_r->set_aside = unpack_u8(&in);
+	order_r->pinned = unpack_bytes(&in);
+	return unpack_done(&in) && order_r->set_aside < VIEW_REASON_COUNT;
+}
+
+void rendition_pack(struct buf *out, const struct rendition *rendition)
+{
+	pack_u8(out, rendition->state);
+	pack_u8(out, rendition->improvable);
+	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
+		pack_bytes(out, rendition->columns[i]);
+	pack_bytes(out, rendition->fingerprint);
+	pack_bytes(out, rendition->notes);
+	pack_bytes(out, rendition->sightings);
+}
+
+static bool is_one_value(struct slice text)
+{
+	struct imap_scan scan = imap_scan_start(text);
+	struct slice value;
+
+	return imap_scan_value(&scan, &value) && scan.rest.len == 0;
+}
+
+static bool summary_fits(const struct rendition *rendition, struct slice view)
+{
+	struct summary_listing listing;
+	struct summary_structure structure;
+
+	return summary_listing_read(rendition->columns[STORE_LISTING], &listing) &&
+	       summary_structure_read(rendition->columns[STORE_STRUCTURE], &structure) &&
+	       listing.size == view.len && slice_starts_with(view, listing.header) &&
+	       imap_index_check(structure.index, view.len) && is_one_value(structure.envelope) &&
+	       is_one_value(structure.body) && is_one_value(structure.bodystructure) &&
+	       is_one_value(structure.preview);
+}
+
+bool rendition_unpack(struct slice packed, struct slice view, struct rendition *rendition_r)
+{
+	struct unpack in = unpack_start(packed);
+
+	rendition_r->state = unpack_u8(&in);
+	rendition_r->improvable = unpack_u8(&in) != 0;
+	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
+		rendition_r->columns[i] = unpack_bytes(&in);
+	rendition_r->fingerprint = unpack_bytes(&in);
+	rendition_r->notes = unpack_bytes(&in);
+	rendition_r->sightings = unpack_bytes(&in);
+	return unpack_done(&in) &&
+	       (rendition_r->state == MESSAGE_ORDINARY ||
+		(message_is_rendered(rendition_r->state) && summary_fits(rendition_r, view)));
+}
+
+static void store_notes(struct store_user *user, struct slice notes)
+{
+	struct unpack in = unpack_start(notes);
+	struct error error;
+
+	while (unpack_more(&in)) {
+		struct slice key = unpack_bytes(&in);
+		struct slice value = unpack_bytes(&in);
+
+		if (!in.failed)
+			store_note_put(user, STORE_NOTE_CONFIDENTIAL, key, value, &error);
+	}
+}
+
+void rendition_store(struct store_user *user, struct store_mailbox *mailbox, uint32_t uid,
+		     const struct rendition *rendition, struct slice view, struct slice original)
+{
+	struct store_message row = {.uid = uid, .state = rendition->state};
+	bool rendered = message_is_rendered(rendition->state);
+	struct error error;
+
+	memcpy(row.columns, rendition->columns, sizeof(row.columns));
+	store_notes(user, rendition->notes);
+	if (rendition->improvable)
+		store_pin_put(mailbox, uid, rendition->columns[STORE_VERDICT], &error);
+	store_message_put(mailbox, &row, rendition->fingerprint, &error);
+	/* The original lets `refresh` work without the server, and APPEND restore a signature. */
+	if (original.len > 0 && (rendered || rendition->improvable))
+		store_blob_put(mailbox, uid, STORE_BLOB_ORIGINAL, original, &error);
+	if (rendered)
+		store_blob_put(mailbox, uid, STORE_BLOB_VIEW, view, &error);
+	if (rendition->sightings.len > 0 && !peers_apply(user, rendition->sightings, &error))
+		log_warning("cannot keep a correspondent's certificate: %s", error.text);
+}

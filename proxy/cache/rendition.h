@@ -1,0 +1,44 @@
+/* All that is kept of one rendering: how a worker is asked for it, replies, and how it is stored.
+ */
+#ifndef PROXY_CACHE_RENDITION_H
+#define PROXY_CACHE_RENDITION_H
+
+#include "proxy/cache/state.h"
+#include "store/message.h"
+
+/* The arguments of JOB_RENDER. */
+struct render_order {
+	struct view_settings settings;
+	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
+	struct slice pinned;	    /* the verdict of an earlier rendering, or empty */
+};
+
+void render_order_pack(struct buf *out, const struct render_order *order);
+bool render_order_unpack(struct slice packed, struct render_order *order_r);
+
+/* Its reply, beside which the view travels. The slices point into the packed form. */
+struct rendition {
+	uint8_t state;
+	bool improvable;
+	struct slice columns[STORE_COLUMN_COUNT]; /* for ordinary mail, only the verdict */
+	struct slice fingerprint;
+	struct slice notes;	/* from confidential_notes() */
+	struct slice sightings; /* from peers_sightings_of_view() */
+};
+
+void rendition_pack(struct buf *out, const struct rendition *rendition);
+
+/*
+ * A worker has met hostile bytes, so this checks each size and offset against the view, and that
+ * whatever goes on the wire as it is forms exactly one IMAP value.
+ */
+bool rendition_unpack(struct slice packed, struct slice view, struct rendition *rendition_r);
+
+/*
+ * Stores a message's summary, view and notes. `original` may be empty. Call it between
+ * store_begin() and store_commit(), which reports any failure.
+ */
+void rendition_store(struct store_user *user, struct store_mailbox *mailbox, uint32_t uid,
+		     const struct rendition *rendition, struct slice view, struct slice original);
+
+#endif
