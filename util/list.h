@@ -43,8 +43,8 @@ static inline void list_remove(struct list *link)
 	(list_is_empty(list) ? NULL : CONTAINER_OF((list)->next, type, member))
 
 /* Declares `link` and visits each one. The body may remove that one, and no other. */
-#define LIST_EACH(link, list)                                                                      \
-	for (struct list *link = (list)->next, *link##_next = link->next; link != (list);          \
+#define LIST_EACH(link, head)                                                                      \
+	for (struct list *link = (head)->next, *link##_next = link->next; link != (head);          \
 	     link = link##_next, link##_next = link->next)
 
 #endif
