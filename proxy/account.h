@@ -34,6 +34,9 @@ struct account *account_ref(struct account *account);
 /* NULL is allowed. */
 void account_unref(struct account *account);
 
+/* Whether two configurations of a user lead to the same mail. */
+bool account_same_mailstore(const struct config_user *a, const struct config_user *b);
+
 /* Retires the user's workers if the keys in the store have changed. */
 bool account_check_keys(struct account *account, struct error *error_r);
 

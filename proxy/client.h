@@ -51,6 +51,9 @@ void client_detach(struct client *client);
 /* Whether credentials may be sent: under TLS, or to a loopback listener. */
 bool client_may_log_in(const struct client *client, const struct conn *conn);
 
+/* The mail provider knows that password, so off loopback it must not open decrypted mail. */
+bool client_may_use_upstream_password(const struct client *client);
+
 /* Connects to the user's server for the client's protocol, with `upstream_timeout` running. */
 struct conn *client_dial(const struct client *client, const struct config_url *upstream);
 

@@ -2,6 +2,7 @@
 #ifndef PROXY_SERVER_H
 #define PROXY_SERVER_H
 
+#include "proxy/auth/penalty.h"
 #include "proxy/config/config.h"
 #include "store/store.h"
 #include "util/list.h"
@@ -35,7 +36,7 @@ struct server {
 	struct list listeners;
 	struct list clients;
 	struct list accounts;
-	struct list penalties;
+	struct penalties penalties;
 	size_t client_count;
 	struct control *control;
 	uint64_t started;	 /* seconds since the epoch */
@@ -58,5 +59,8 @@ bool server_run(struct config *config, struct store *store, struct error *error_
  * call. A client whose device has been revoked is marked (client.h) and ended later, by the loop.
  */
 void server_poll_store(struct server *server);
+
+/* Has the loop end dismissed clients, and finish a drain, without waiting for the next second. */
+void server_wake(struct server *server);
 
 #endif

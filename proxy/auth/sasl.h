@@ -36,6 +36,8 @@ struct credentials {
 	unsigned int preferred;
 };
 
+/* Whether the secret is there, and holds nothing that a mechanism would take for a separator. */
+bool credentials_are_well_formed(const struct credentials *credentials);
 void credentials_free(struct credentials *credentials);
 
 /* The proxy as the server. */

@@ -1,0 +1,248 @@
+/* Who may log in with what. Every wrong name or password gets the same answer, equally late. */
+#include "proxy/auth/login.h"
+
+#include "proxy/account.h"
+#include "proxy/auth/limits.h"
+#include "proxy/auth/secret.h"
+#include "proxy/server.h"
+#include "store/device.h"
+
+struct login {
+	struct client *client;
+	const struct login_handler *handler;
+	void *context;
+	struct credentials credentials;
+	struct config *config;
+	const struct config_user *user; /* NULL if the name is unknown */
+	uint64_t device;
+	uint64_t started;
+	struct secret_fetch *fetch;
+	enum login_denial denial;
+	struct error denial_text;
+	uv_timer_t timer;
+};
+
+/*
+ * fail2ban reads these lines, so nothing that a client chose is in them. An unknown name is left
+ * out for a second reason: it is often a password typed into the wrong field.
+ */
+static void log_event(const struct login *login, enum log_level level, const char *event,
+		      const char *detail)
+{
+	const struct client_origin *origin = &login->client->origin;
+
+	log_write(level, "%s: address=%s protocol=%s user=%s: %s", event, origin->address,
+		  config_protocol_name(origin->protocol),
+		  login->user != NULL ? login->user->name : "-", detail);
+}
+
+static void on_denial_due(uv_timer_t *timer)
+{
+	struct login *login = timer->data;
+
+	login->handler->denied(login->context, login->denial, login->denial_text.text);
+}
+
+static void deny(struct login *login, const char *reason)
+{
+	const struct client *client = login->client;
+	struct server *server = client->server;
+	uint64_t now = uv_now(server->loop);
+	uint64_t due = login->started;
+
+	log_event(login, LOG_LEVEL_WARNING, "login failed", reason);
+	/* On loopback everyone has the same address, and one's mistakes should not slow the rest.
+	 */
+	if (client->origin.loopback_listener)
+		due += AUTH_FAILURE_DELAY;
+	else
+		due += penalties_add(&server->penalties, &client->origin.network, now);
+	login->denial = LOGIN_FAILED;
+	error_set(&login->denial_text, "Authentication failed%s",
+		  client_may_use_upstream_password(client)
+			  ? ""
+			  : "; this listener takes device passwords only");
+	uv_timer_start(&login->timer, on_denial_due, due > now ? due - now : 0, 0);
+}
+
+/* The fault is not the client's. `text` goes to it, so it names no path. */
+static void postpone(struct login *login, const char *reason, const char *text)
+{
+	log_event(login, LOG_LEVEL_ERROR, "login unavailable", reason);
+	login->denial = LOGIN_UNAVAILABLE;
+	error_set(&login->denial_text, "%s", text);
+	uv_timer_start(&login->timer, on_denial_due, 0, 0);
+}
+
+static void proceed(struct login *login)
+{
+	const struct config_url *upstream = &login->user->upstream[login->client->origin.protocol];
+
+	if (upstream->host == NULL)
+		postpone(login, "the service has been turned off", "This service is turned off");
+	else
+		login->handler->proceed(login->context, upstream, &login->credentials);
+}
+
+static void on_secret(void *context, enum store_result result, const struct error *error)
+{
+	struct login *login = context;
+
+	login->fetch = NULL;
+	if (result == STORE_FOUND)
+		proceed(login);
+	else
+		postpone(login, error->text,
+			 result == STORE_MISSING ? error->text
+						 : "The proxy cannot get the password or token for "
+						   "the mail server; see its log");
+}
+
+/* If the password is a device's, starts to fetch the upstream secret in its place. */
+static enum store_result try_device(struct login *login, struct error *error_r)
+{
+	struct server *server = login->client->server;
+	struct store_user *store_user;
+	enum store_result result;
+
+	if (login->credentials.kind != CREDENTIALS_PASSWORD)
+		return STORE_MISSING;
+	store_user = store_user_open(server->store, login->user->name, error_r);
+	if (store_user == NULL)
+		return STORE_FAILED;
+	result = store_device_verify(store_user, buf_slice(&login->credentials.secret),
+				     &login->device, error_r);
+	if (result == STORE_FOUND)
+		login->fetch = secret_fetch_start(server->loop, login->user, store_user,
+						  &login->credentials, on_secret, login);
+	else
+		login->device = 0;
+	store_user_unref(store_user);
+	return result;
+}
+
+static const char *reason_to_deny(const struct login *login)
+{
+	const struct credentials *credentials = &login->credentials;
+
+	if (login->user == NULL)
+		return "unknown user";
+	if (credentials->authzid.len > 0 &&
+	    !slice_equal_nocase(buf_slice(&credentials->authzid), buf_slice(&credentials->name)))
+		return "asked to act as another user";
+	return credentials_are_well_formed(credentials) ? NULL : "malformed password";
+}
+
+static void on_started(uv_timer_t *timer)
+{
+	struct login *login = timer->data;
+	const char *reason = reason_to_deny(login);
+	enum store_result device;
+	struct error error;
+
+	if (reason != NULL) {
+		deny(login, reason);
+		return;
+	}
+	device = try_device(login, &error);
+	if (device == STORE_FOUND)
+		return;
+	if (device == STORE_FAILED) {
+		postpone(login, error.text, "The proxy cannot read its store; see its log");
+	} else if (!client_may_use_upstream_password(login->client)) {
+		deny(login, "not a device password");
+	} else {
+		secret_set_name(&login->credentials, login->user);
+		proceed(login);
+	}
+}
+
+struct login *login_start(struct client *client, struct credentials *credentials,
+			  const struct login_handler *handler, void *context)
+{
+	struct login *login = xcalloc(1, sizeof(*login));
+	struct server *server = client->server;
+
+	login->client = client;
+	login->handler = handler;
+	login->context = context;
+	login->credentials = *credentials;
+	*credentials = (struct credentials){0};
+	login->config = config_ref(server->config);
+	login->user = config_find_user(login->config, buf_slice(&login->credentials.name));
+	login->started = uv_now(server->loop);
+	uv_timer_init(server->loop, &login->timer);
+	login->timer.data = login;
+	uv_timer_start(&login->timer, on_started, 0, 0);
+	return login;
+}
+
+/* A reload or a revocation may have come while the server was being asked. */
+static bool admit(const struct login *login, struct account *account, struct error *error_r)
+{
+	struct error error;
+	bool permitted = login->device != 0 ? store_device_find(account->store_user, login->device,
+								&error) == STORE_FOUND
+					    : client_may_use_upstream_password(login->client);
+
+	if (!permitted || !account_same_mailstore(login->user, account->user))
+		return error_set(error_r, "The account has just been changed; try again");
+	if (account->sessions[CONFIG_IMAP] + account->sessions[CONFIG_SMTP] >=
+	    account->config->max_connections_per_user)
+		return error_set(error_r,
+				 "Too many connections for this user (max_connections_per_user)");
+	return true;
+}
+
+bool login_accept(struct login *login, struct error *error_r)
+{
+	struct client *client = login->client;
+	struct server *server = client->server;
+	const struct config_user *user =
+		config_find_user(server->config, slice_of(login->user->name));
+	struct account *account = NULL;
+
+	/* A key that was imported before this login has to count in it. */
+	server_poll_store(server);
+	if (user == NULL)
+		error_set(error_r, "This account has been removed");
+	else
+		account = account_open(server, user, error_r);
+	if (account == NULL || !admit(login, account, error_r)) {
+		log_event(login, LOG_LEVEL_WARNING, "login unavailable", error_r->text);
+		account_unref(account);
+		return false;
+	}
+	client->account = account;
+	client->device = login->device;
+	account->sessions[client->origin.protocol]++;
+	log_event(login, LOG_LEVEL_INFO, "logged in",
+		  login->device != 0 ? "device password" : "upstream credentials");
+	return true;
+}
+
+void login_reject(struct login *login)
+{
+	static const char stale[] = "The mail server refused the password or token that the proxy "
+				    "holds for this user; it needs updating";
+
+	if (login->device != 0)
+		postpone(login, stale, stale);
+	else
+		deny(login, "refused by the mail server");
+}
+
+static void on_timer_closed(uv_handle_t *handle)
+{
+	free(handle->data);
+}
+
+void login_free(struct login *login)
+{
+	if (login == NULL)
+		return;
+	secret_fetch_cancel(login->fetch);
+	credentials_free(&login->credentials);
+	config_unref(login->config);
+	uv_close((uv_handle_t *)&login->timer, on_timer_closed);
+}

@@ -1,0 +1,59 @@
+/* `paperknife serve`: prepares the process and runs the server in the foreground. */
+#include "proxy/commands/command.h"
+#include "proxy/control.h"
+#include "proxy/server.h"
+
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* Children inherit the limit, and some close every descriptor up to it. */
+#define WANTED_DESCRIPTORS 65536
+
+static void prepare_process(void)
+{
+	const struct rlimit no_core = {0, 0};
+	struct rlimit files;
+
+	/* OpenSSL writes to sockets without MSG_NOSIGNAL. */
+	signal(SIGPIPE, SIG_IGN);
+	/* A file size limit is to fail a write, as a full disk does. */
+	signal(SIGXFSZ, SIG_IGN);
+	/* A core file would hold the master key and cleartext. */
+	setrlimit(RLIMIT_CORE, &no_core);
+	if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < WANTED_DESCRIPTORS) {
+		files.rlim_cur = MIN_OF(files.rlim_max, WANTED_DESCRIPTORS);
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+}
+
+static bool serve(struct command_context *context, struct error *error_r)
+{
+	struct error error;
+
+	if (!command_open_store(context, error_r))
+		return false;
+	if (!store_sweep(context->store, &error))
+		log_warning("cannot tidy the cache: %s", error.text);
+	return server_run(context->config, context->store, error_r);
+}
+
+int command_serve(struct command_context *context, int argc, char **argv)
+{
+	struct error error;
+	bool served;
+	int lock;
+
+	if (!command_parse(context, argc, argv, NULL, 0, 0))
+		return COMMAND_USAGE;
+	prepare_process();
+	if (!command_load_config(context, &error))
+		return command_fail(&error);
+	log_set_level(context->config->log_level);
+	lock = control_lock(context->config->state_dir, &error);
+	if (lock < 0)
+		return command_fail(&error);
+	served = serve(context, &error);
+	close(lock);
+	return served ? COMMAND_OK : command_fail(&error);
+}
