@@ -34,7 +34,7 @@ enum imap_section_result {
 	IMAP_SECTION_BAD_ENCODING,
 };
 
-struct imap_range {
+struct imap_byte_range {
 	size_t offset;
 	size_t len;
 };
@@ -51,7 +51,7 @@ struct slice imap_section_from_header(const struct imap_section *section, struct
 				      struct buf *scratch);
 
 /* Which bytes of the view any section needs: for a plain partial, no more than it returns. */
-struct imap_range imap_section_range(const struct imap_section *section, struct slice index);
+struct imap_byte_range imap_section_range(const struct imap_section *section, struct slice index);
 
 /* The data of any section, from exactly the `bytes` that imap_section_range() named. */
 enum imap_section_result imap_section_from_range(const struct imap_section *section,

@@ -24,7 +24,7 @@ struct mime_address {
 	enum mime_address_kind kind;
 	unsigned faults;
 	/* Unquoted, with encoded words as they are. For "a@b (Name)", the comment. */
-	struct slice name;
+	struct slice name; /* `data` is NULL if there is none */
 	struct slice route;
 	struct slice local_part; /* unquoted */
 	struct slice domain;

@@ -26,6 +26,8 @@ bool mime_charset_to_utf8(struct buf *out, struct slice charset, struct slice te
 bool mime_charset_from_utf8(struct buf *out, struct slice charset, struct slice text);
 
 bool mime_is_ascii(struct slice text);
+/* Only bytes from space to tilde. */
+bool mime_is_printable_ascii(struct slice text);
 bool mime_is_utf8(struct slice text);
 
 #endif

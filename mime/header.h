@@ -24,6 +24,11 @@ void mime_split(struct slice entity, struct slice *header_r, struct slice *body_
  * in `rest`. Hence every function here that wants a header also accepts a whole message.
  */
 bool mime_header_next(struct slice *rest, struct mime_field *field_r);
+/* The same, passing over fields of other names. */
+bool mime_header_next_named(struct slice *rest, const char *name, struct mime_field *field_r);
+/* The same in two steps, for loops that reject most fields by their first byte. */
+bool mime_header_next_raw(struct slice *rest, struct slice *raw_r);
+struct slice mime_field_name(struct slice raw);
 
 /* The first field of that name. */
 bool mime_header_find(struct slice header, const char *name, struct mime_field *field_r);
@@ -37,13 +42,17 @@ bool mime_field_name_is_valid(struct slice name);
 /* Appends a value without its line breaks (RFC 5322 2.2.3). */
 void mime_unfold(struct buf *out, struct slice value);
 
-/* Appends a field as it stands, but with CRLF after each of its lines. */
+/*
+ * Appends a field as it stands, with CRLF after each of its lines. So that no reader sees other
+ * fields than we did, a lone CR becomes a space, and a stray continuation line is left out.
+ */
 void mime_field_copy(struct buf *out, const struct mime_field *field);
 
 /*
  * Appends "name: value" and CRLF, folded at white space into lines of 78 bytes where it can be.
  * Whatever `value` holds, the result is one field: line breaks are unfolded, and other control
- * characters become spaces. A word too long for any line (998) is broken. See also words.h.
+ * characters become spaces. A word too long for any line (998) is broken. Bytes that a name may
+ * not hold become '_'. For text that is not ASCII, see words.h.
  */
 void mime_field_write(struct buf *out, struct slice name, struct slice value);
 

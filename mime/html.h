@@ -10,4 +10,7 @@
  */
 void mime_html_to_text(struct buf *out, struct slice html);
 
+/* The code point of what stands between "&" and ";", or 0. */
+uint32_t mime_html_entity(struct slice name);
+
 #endif

@@ -40,6 +40,8 @@ static inline bool mime_lexer_take(struct mime_lexer *lexer, char c)
 
 bool mime_is_atom_char(char c);
 bool mime_is_token_char(char c);
+/* Whether `text` is atoms with one `separator` between each two, and so needs no quotes. */
+bool mime_is_atoms(struct slice text, char separator);
 
 /* Passes white space and comments. False if a comment never ends. */
 bool mime_lexer_skip(struct mime_lexer *lexer);

@@ -4,6 +4,9 @@
 
 #include "util/alloc.h"
 
+/* Bytes in a line, without its CRLF (RFC 5322 2.1.1). Longer ones are read but never written. */
+#define MIME_MAX_LINE 998
+
 /* Levels of nesting, the message itself included. A container on the last level stays unopened. */
 #define MIME_MAX_DEPTH 100
 

@@ -22,9 +22,10 @@ struct mime_outline {
 	bool unsure;
 };
 
-/* Appends a part with only its depth set, counts it as its parent's child, and returns its index.
- */
-size_t mime_outline_add(struct mime_outline *outline, unsigned depth);
+#define MIME_OUTLINE_NO_PARENT SIZE_MAX
+
+/* Appends an unlabelled child of the part with index `parent`, and returns its own index. */
+size_t mime_outline_add(struct mime_outline *outline, size_t parent);
 /* Gives a part its own copy of these labels. */
 void mime_outline_label(struct mime_outline_part *part, const struct mime_content_type *type,
 			const struct mime_disposition *disposition);

@@ -41,8 +41,9 @@ struct mime_parameter_list {
 };
 
 /*
- * The list as an IMAP server reports it: plain parameters in order, then the RFC 2231 ones by
- * name, with their segments joined. An encoded value stays encoded, and its name ends with "*".
+ * The list as Dovecot reports it in BODYSTRUCTURE: plain parameters in order, then the RFC 2231
+ * ones by name, with their segments joined. An encoded value stays encoded, and its name ends with
+ * "*".
  */
 void mime_parameter_list_parse(struct slice parameters, struct mime_parameter_list *list_r);
 /* The value of the first parameter with exactly that name, or NULL. */

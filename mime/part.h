@@ -49,9 +49,9 @@ struct mime_tree {
 void mime_tree_parse(struct slice entity, struct mime_tree *tree_r);
 
 /*
- * The same, but as Dovecot reads the two cases where it departs from the standards: it knows no
- * boundary given as "boundary*=", and leaves the line end between two delimiter lines to the inner
- * multipart. For IMAP's answers only; never verify a signature over these parts.
+ * The same, but as Dovecot reads it: the boundary is that of mime_parameter_list_parse(), and the
+ * line end between two delimiter lines stays with the inner multipart. For IMAP's answers only;
+ * never verify a signature over these parts.
  */
 void mime_tree_parse_as_server(struct slice entity, struct mime_tree *tree_r);
 

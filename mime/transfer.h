@@ -51,7 +51,11 @@ void mime_qp_encode(struct buf *out, struct slice text);
 /* Other encodings are copied. */
 void mime_encode(struct buf *out, enum mime_encoding encoding, struct slice bytes);
 
+/* The value of a hexadecimal digit, or -1. */
+int mime_hex_digit(char c);
 /* The byte that two hexadecimal digits at the start of `text` stand for, or -1. */
 int mime_hex_pair(struct slice text);
+/* Decodes "=XX" or "%XX". False if some `escape` lacks its digits; that one is kept as it is. */
+bool mime_hex_unescape(struct buf *out, char escape, struct slice text);
 
 #endif
