@@ -1,0 +1,252 @@
+/* Finds a section in the part index, and makes its data from the view's bytes. */
+#include "imap/section.h"
+
+#include "mime/header.h"
+
+#define NO_PART SIZE_MAX
+
+static size_t find_child(struct slice index, size_t parent, uint32_t number)
+{
+	size_t last = parent + imap_index_get(index, parent).descendant_count;
+
+	for (size_t child = parent + 1; child <= last;
+	     child += 1 + imap_index_get(index, child).descendant_count) {
+		if (--number == 0)
+			return child;
+	}
+	return NO_PART;
+}
+
+/* RFC 9051 6.4.5.1: a message that is no multipart is its own part 1. */
+static size_t follow_path(const struct imap_section *section, struct slice index)
+{
+	size_t at = 0;
+
+	for (size_t i = 0; i < section->path.count; i++) {
+		bool is_last = i + 1 == section->path.count;
+		enum mime_part_kind kind = imap_index_get(index, at).kind;
+
+		if (kind == MIME_PART_MULTIPART)
+			at = find_child(index, at, section->path.items[i]);
+		else if (section->path.items[i] != 1 || (kind == MIME_PART_LEAF && !is_last))
+			return NO_PART;
+		if (at == NO_PART)
+			return NO_PART;
+		if (!is_last && imap_index_get(index, at).kind == MIME_PART_MESSAGE)
+			at++;
+	}
+	return at;
+}
+
+/* The index entry whose header or body the section means, or NO_PART. */
+static size_t find_part(const struct imap_section *section, struct slice index)
+{
+	size_t at = follow_path(section, index);
+
+	if (at == NO_PART || section->path.count == 0 || section->text == IMAP_SECTION_WHOLE ||
+	    section->text == IMAP_SECTION_MIME)
+		return at;
+	/* HEADER and TEXT are those of the message inside. */
+	return imap_index_get(index, at).kind == MIME_PART_MESSAGE ? at + 1 : NO_PART;
+}
+
+static bool is_of_body(const struct imap_section *section)
+{
+	return section->text == IMAP_SECTION_WHOLE || section->text == IMAP_SECTION_TEXT;
+}
+
+static bool is_whole_message(const struct imap_section *section)
+{
+	return section->text == IMAP_SECTION_WHOLE && section->path.count == 0;
+}
+
+static bool is_filtered(const struct imap_section *section)
+{
+	return section->text == IMAP_SECTION_FIELDS || section->text == IMAP_SECTION_FIELDS_NOT;
+}
+
+/* Whether BINARY has to do more than copy this entry and its descendants. */
+static bool needs_decoding(const struct imap_section *section, struct slice index, size_t number)
+{
+	size_t last = number + imap_index_get(index, number).descendant_count;
+
+	if (!section->binary || !is_of_body(section))
+		return false;
+	for (; number <= last; number++) {
+		enum mime_encoding encoding = imap_index_get(index, number).encoding;
+
+		if (mime_encoding_transforms(encoding) || encoding == MIME_ENCODING_UNKNOWN)
+			return true;
+	}
+	return false;
+}
+
+static struct imap_byte_range narrow(const struct imap_section *section,
+				     struct imap_byte_range range)
+{
+	if (section->partial) {
+		size_t skip = (size_t)MIN_OF(section->origin, range.len);
+
+		range.offset += skip;
+		range.len = (size_t)MIN_OF(section->length, range.len - skip);
+	}
+	return range;
+}
+
+static struct slice apply_partial(const struct imap_section *section, struct slice data)
+{
+	struct imap_byte_range range = narrow(section, (struct imap_byte_range){0, data.len});
+
+	return slice_sub(data, range.offset, range.len);
+}
+
+/* `data` may lie in `scratch`. */
+static struct slice replace_nuls(struct slice data, struct buf *scratch)
+{
+	struct buf copy = {0};
+
+	if (slice_find_char(data, '\0') == SLICE_NONE)
+		return data;
+	buf_add(&copy, data);
+	for (size_t i = 0; i < copy.len; i++) {
+		if (copy.data[i] == '\0')
+			copy.data[i] = '\x80';
+	}
+	buf_free(scratch);
+	*scratch = copy;
+	return buf_slice(scratch);
+}
+
+bool imap_section_is_header(const struct imap_section *section)
+{
+	return section->path.count == 0 && !is_of_body(section);
+}
+
+struct slice imap_section_from_header(const struct imap_section *section, struct slice header,
+				      struct buf *scratch)
+{
+	if (is_filtered(section)) {
+		buf_clear(scratch);
+		imap_field_set_filter(&section->fields, section->text == IMAP_SECTION_FIELDS_NOT,
+				      header, scratch);
+		header = buf_slice(scratch);
+	}
+	return replace_nuls(apply_partial(section, header), scratch);
+}
+
+struct imap_byte_range imap_section_range(const struct imap_section *section, struct slice index)
+{
+	size_t number = find_part(section, index);
+	struct imap_index_part part;
+	struct imap_byte_range range;
+
+	if (number == NO_PART)
+		return (struct imap_byte_range){0, 0};
+	part = imap_index_get(index, number);
+	range.offset = is_of_body(section) && !is_whole_message(section) ? part.body : part.start;
+	range.len = (is_of_body(section) ? part.end : part.body) - range.offset;
+	if (is_filtered(section) || needs_decoding(section, index, number))
+		return range;
+	return narrow(section, range);
+}
+
+/* Copies a range of the view, decoding each part in it. */
+struct decoder {
+	struct slice rest;
+	size_t position; /* of `rest` in the view */
+	struct buf *out;
+};
+
+static struct slice take_until(struct decoder *decoder, size_t position)
+{
+	struct slice taken = slice_head(decoder->rest, position - decoder->position);
+
+	decoder->rest = slice_skip(decoder->rest, taken.len);
+	decoder->position = position;
+	return taken;
+}
+
+/* RFC 3516 4.2: a header must not name an encoding that has been undone. */
+static void add_header_as_binary(struct buf *out, struct slice header)
+{
+	struct mime_field field;
+
+	while (mime_header_next(&header, &field)) {
+		if (!slice_is(field.name, "Content-Transfer-Encoding"))
+			buf_add(out, field.raw);
+	}
+	if (header.len > 0)
+		buf_add(out, SLICE("Content-Transfer-Encoding: binary\r\n"));
+	buf_add(out, header);
+}
+
+static enum imap_section_result decode_part(struct decoder *decoder,
+					    const struct imap_index_part *part)
+{
+	if (part->encoding == MIME_ENCODING_UNKNOWN)
+		return IMAP_SECTION_UNKNOWN_CTE;
+	if (!mime_encoding_transforms(part->encoding))
+		return IMAP_SECTION_OK;
+	if (decoder->position <= part->start) {
+		buf_add(decoder->out, take_until(decoder, part->start));
+		add_header_as_binary(decoder->out, take_until(decoder, part->body));
+	}
+	/* RFC 2045 6.4 allows a container no such encoding; one that claims it was split as it is.
+	 */
+	if (part->descendant_count > 0 ||
+	    mime_decode(decoder->out, part->encoding, take_until(decoder, part->end)))
+		return IMAP_SECTION_OK;
+	return IMAP_SECTION_BAD_ENCODING;
+}
+
+static enum imap_section_result decode_parts(struct decoder *decoder, struct slice index,
+					     size_t number)
+{
+	size_t last = number + imap_index_get(index, number).descendant_count;
+
+	for (; number <= last; number++) {
+		struct imap_index_part part = imap_index_get(index, number);
+		enum imap_section_result result = decode_part(decoder, &part);
+
+		if (result != IMAP_SECTION_OK)
+			return result;
+	}
+	buf_add(decoder->out, decoder->rest);
+	return IMAP_SECTION_OK;
+}
+
+enum imap_section_result imap_section_from_range(const struct imap_section *section,
+						 struct slice index, struct slice bytes,
+						 struct buf *scratch, struct slice *data_r)
+{
+	size_t number = find_part(section, index);
+	enum imap_section_result result = IMAP_SECTION_OK;
+
+	if (number != NO_PART && needs_decoding(section, index, number)) {
+		struct decoder decoder = {bytes, imap_section_range(section, index).offset,
+					  scratch};
+
+		buf_clear(scratch);
+		result = decode_parts(&decoder, index, number);
+		*data_r = apply_partial(section, buf_slice(scratch));
+	} else if (is_filtered(section)) {
+		*data_r = imap_section_from_header(section, bytes, scratch);
+	} else {
+		*data_r = section->binary && is_of_body(section) ? bytes
+								 : replace_nuls(bytes, scratch);
+	}
+	return result;
+}
+
+const char *imap_section_failure(enum imap_section_result result)
+{
+	return result == IMAP_SECTION_UNKNOWN_CTE
+		       ? "[UNKNOWN-CTE] A part has an unknown Content-Transfer-Encoding; fetch it with BODY"
+		       : "[PARSE] A part's transfer encoding is damaged; fetch it with BODY";
+}
+
+void imap_section_free(struct imap_section *section)
+{
+	ARRAY_FREE(&section->path);
+	imap_field_set_free(&section->fields);
+}
