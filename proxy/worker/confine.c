@@ -1,0 +1,128 @@
+/* Resource limits and the seccomp filter. */
+#include "proxy/worker/confine.h"
+
+#include "util/alloc.h"
+
+#include <errno.h>
+#include <seccomp.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define MAX_MEMORY (2048 * MIB)
+#define MAX_DESCRIPTORS 1024
+/* Workers yield to the loop, which is answering someone's click. */
+#define NICENESS 10
+
+#if defined(__has_feature) && !defined(__SANITIZE_ADDRESS__)
+#if __has_feature(address_sanitizer)
+#define __SANITIZE_ADDRESS__ 1
+#endif
+#endif
+
+/* AddressSanitizer maps terabytes, and looks for leaks by tracing the process from a thread. */
+#ifdef __SANITIZE_ADDRESS__
+#define SANITIZED true
+#else
+#define SANITIZED false
+#endif
+
+/* By name, since each architecture has some of these and lacks others. */
+static const char *const allowed[] = {
+	"read",		  "write",	  "writev",	   "close",	      "fstat",
+	"fstat64",	  "brk",	  "munmap",	   "mremap",	      "madvise",
+	"mlock",	  "munlock",	  "clock_gettime", "clock_gettime64", "gettimeofday",
+	"time",		  "getrandom",	  "futex",	   "futex_time64",    "sched_yield",
+	"getpid",	  "gettid",	  "getuid",	   "geteuid",	      "rt_sigaction",
+	"rt_sigprocmask", "rt_sigreturn", "sigaltstack",   "restart_syscall", "exit",
+	"exit_group",	  NULL,
+};
+
+static const char *const allowed_to_sanitizer[] = {
+	"open",	   "openat",	 "getdents", "getdents64", "lseek",  "readlink",
+	"stat",	   "newfstatat", "clone",    "prctl",	   "ptrace", "wait4",
+	"getppid", "mmap",	 "mprotect", "prlimit64",  NULL,
+};
+
+static bool lower_limit(int resource, rlim_t most)
+{
+	struct rlimit limit;
+
+	if (getrlimit(resource, &limit) != 0)
+		return false;
+	limit.rlim_cur = MIN_OF(limit.rlim_cur, most);
+	limit.rlim_max = MIN_OF(limit.rlim_max, most);
+	return setrlimit(resource, &limit) == 0;
+}
+
+bool confine_resources(struct error *error_r)
+{
+	if (!lower_limit(RLIMIT_CORE, 0) || !lower_limit(RLIMIT_NOFILE, MAX_DESCRIPTORS) ||
+	    (!SANITIZED && (!lower_limit(RLIMIT_DATA, MAX_MEMORY) ||
+			    prctl(PR_SET_DUMPABLE, 0L, 0L, 0L, 0L) != 0)) ||
+	    prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) != 0 ||
+	    prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L) != 0)
+		return error_set_errno(error_r, "cannot limit a worker");
+	/* A service manager may forbid this, and it is only a courtesy. */
+	(void)setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
+	return true;
+}
+
+/* Allows a call, if this architecture has it, always or under one condition. */
+static int allow(scmp_filter_ctx filter, const char *name, const struct scmp_arg_cmp *condition)
+{
+	int number = seccomp_syscall_resolve_name(name);
+
+	if (number < 0)
+		return 0;
+	return seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, number, condition != NULL, condition);
+}
+
+static int allow_all(scmp_filter_ctx filter, const char *const *names)
+{
+	int status = 0;
+
+	for (; status == 0 && *names != NULL; names++)
+		status = allow(filter, *names, NULL);
+	return status;
+}
+
+static int add_rules(scmp_filter_ctx filter)
+{
+	const struct scmp_arg_cmp not_code = SCMP_A2(SCMP_CMP_MASKED_EQ, PROT_EXEC, 0);
+	const struct scmp_arg_cmp itself = SCMP_A0(SCMP_CMP_EQ, (scmp_datum_t)getpid(), 0);
+	const struct {
+		const char *name;
+		const struct scmp_arg_cmp *condition;
+	} conditional[] = {
+		{"mmap", &not_code},
+		{"mmap2", &not_code},
+		{"mprotect", &not_code},
+		{"tgkill", &itself}, /* for abort() */
+	};
+	int status = allow_all(filter, allowed);
+
+	if (status == 0 && SANITIZED)
+		status = allow_all(filter, allowed_to_sanitizer);
+	for (size_t i = 0; status == 0 && i < COUNT_OF(conditional); i++)
+		status = allow(filter, conditional[i].name, conditional[i].condition);
+	return status;
+}
+
+bool confine_system_calls(struct error *error_r)
+{
+	/* Other calls fail, not kill: a library that tries an optional file must not cost mail. */
+	scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
+	int status = filter != NULL ? add_rules(filter) : -ENOMEM;
+
+	if (status == 0)
+		status = seccomp_load(filter);
+	seccomp_release(filter);
+	if (status != 0)
+		return error_set(error_r, "cannot confine a worker with seccomp: %s",
+				 strerror(-status));
+	return true;
+}
