@@ -8,7 +8,7 @@
 
 #include "crypto/compose/settings.h"
 #include "crypto/engine/keyring.h"
-#include "crypto/view/view.h"
+#include "crypto/view/settings.h"
 #include "proxy/config/url.h"
 #include "util/alloc.h"
 #include "util/log.h"
@@ -30,6 +30,7 @@ struct config_service {
 };
 
 struct config_user {
+	unsigned int line;   /* of the section */
 	char *name;	     /* the login name, as the section spells it */
 	char *upstream_user; /* the name to give upstream; NULL means the login name */
 	/* The user's own, or else the section's. Set for each service that listens. */
@@ -67,7 +68,7 @@ struct config {
 	unsigned int render_timeout;
 	uint64_t max_render_size;
 	struct config_service services[CONFIG_PROTOCOL_COUNT];
-	ARRAY(struct config_user) users;
+	ARRAY(struct config_user) users; /* by name */
 };
 
 /* Returns one reference, or NULL with an error that names the file, the line and the remedy. */

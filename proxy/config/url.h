@@ -1,5 +1,4 @@
-/* The URLs that say where to listen and which server to use: imap://, imaps://, smtp://, smtps://
- */
+/* Where to listen and which server to use: imap://, imaps://, smtp:// and smtps:// URLs. */
 #ifndef PROXY_CONFIG_URL_H
 #define PROXY_CONFIG_URL_H
 
@@ -27,6 +26,13 @@ const char *config_protocol_name(enum config_protocol protocol);
 /* Default ports are 143, 993, 587 and 465. Release `url_r` with config_url_free() on success. */
 bool config_url_parse(struct slice text, enum config_protocol protocol, struct config_url *url_r,
 		      struct error *error_r);
+struct config_url config_url_copy(const struct config_url *url);
 void config_url_free(struct config_url *url);
+
+/* Whether the port is one of the four defaults. */
+bool config_url_has_standard_port(const struct config_url *url);
+
+/* A host in the form of config_url's, for free(), or NULL. */
+char *config_host_parse(struct slice text, struct error *error_r);
 
 #endif

@@ -1,0 +1,22 @@
+/* Paths as people write them, and the defaults of the XDG Base Directory Specification. */
+#ifndef PROXY_CONFIG_PATH_H
+#define PROXY_CONFIG_PATH_H
+
+#include "util/error.h"
+#include "util/slice.h"
+
+#define CONFIG_SYSTEM_FILE "/etc/paperknife/config"
+#define CONFIG_SYSTEM_STATE_DIR "/var/lib/paperknife"
+
+/* Each returns an absolute path, for free(), or NULL. */
+
+/* Expands ~ and ~NAME. A relative path starts at the file `beside`, or if that is NULL, here. */
+char *config_path_resolve(struct slice text, const char *beside, struct error *error_r);
+
+/* The user's own configuration file, unless only the system's exists. */
+char *config_default_path(struct error *error_r);
+
+/* The state folder for the configuration file at `config_path`, if it names none. */
+char *config_default_state_dir(const char *config_path, struct error *error_r);
+
+#endif

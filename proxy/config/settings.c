@@ -1,0 +1,131 @@
+/* The table of settings. Each also has a row in docs/configuration.md and in config.example. */
+#include "proxy/config/settings.h"
+
+#include "proxy/config/config.h"
+#include "proxy/config/limits.h"
+#include "proxy/config/syntax.h"
+
+#define TOP(member) CONFIG_SCOPE_TOP, offsetof(struct config, member)
+#define SERVICE(member) CONFIG_SCOPE_SERVICE, offsetof(struct config_service, member)
+#define USER(member) CONFIG_SCOPE_USER, offsetof(struct config_user, member)
+
+#define TYPE(kind) .type = &config_type_##kind
+#define RANGE(kind, least, most) TYPE(kind), .bounds = {.min = (least), .max = (most)}
+#define CHOICE(...) TYPE(choice), .bounds.words = ((const char *const[]){__VA_ARGS__, NULL})
+
+_Static_assert(sizeof(enum log_level) == sizeof(unsigned int), "a choice is an unsigned int");
+
+const struct config_setting config_settings[] = {
+	{"state_dir", TOP(state_dir), TYPE(path)},
+	{"key_command", TOP(key_command), TYPE(command)},
+	{"workers", TOP(workers), RANGE(number, 1, CONFIG_MAX_WORKERS)},
+	{"log_level", TOP(log_level), CHOICE("error", "warning", "info", "debug")},
+	{"ca_file", TOP(ca_file), TYPE(path)},
+	{"tls_certificate", TOP(tls_certificate), TYPE(path)},
+	{"tls_key", TOP(tls_key), TYPE(path)},
+	{"tls_names", TOP(tls_names), TYPE(hosts)},
+	{"allow_upstream_password", TOP(allow_upstream_password), TYPE(switch)},
+	{"max_connections_per_address", TOP(max_connections_per_address),
+	 RANGE(number, 1, CONFIG_MAX_CONNECTIONS)},
+	{"max_connections_per_user", TOP(max_connections_per_user),
+	 RANGE(number, 1, CONFIG_MAX_CONNECTIONS)},
+	{"login_timeout", TOP(login_timeout), RANGE(seconds, 1, CONFIG_MAX_SECONDS)},
+	{"upstream_timeout", TOP(upstream_timeout), RANGE(seconds, 1, CONFIG_MAX_SECONDS)},
+	{"render_timeout", TOP(render_timeout), RANGE(seconds, 1, CONFIG_MAX_SECONDS)},
+	{"max_render_size", TOP(max_render_size), RANGE(size, KIB, CONFIG_MAX_RENDER_SIZE)},
+
+	{"listen", SERVICE(listen), TYPE(listeners)},
+	{"upstream", SERVICE(upstream), TYPE(url)},
+	{"ca_file", SERVICE(ca_file), TYPE(path)},
+
+	{"upstream_user", USER(upstream_user), TYPE(text)},
+	{"imap_upstream", USER(upstream[CONFIG_IMAP]), TYPE(url), .protocol = CONFIG_IMAP},
+	{"smtp_upstream", USER(upstream[CONFIG_SMTP]), TYPE(url), .protocol = CONFIG_SMTP},
+	{"password_command", USER(password_command), TYPE(command)},
+	{"token_command", USER(token_command), TYPE(command)},
+	{"token_mechanism", USER(token_mechanism), CHOICE("auto", "xoauth2", "oauthbearer")},
+	{"addresses", USER(addresses), TYPE(addresses)},
+	{"cache_size", USER(cache_size), RANGE(size, 0, INT64_MAX)},
+	{"keywords", USER(keywords), TYPE(switch)},
+
+	{"openpgp", USER(keyring.engine), CHOICE("gnupg", "builtin")},
+	{"gnupg_home", USER(keyring.gnupg_home), TYPE(path)},
+	{"gnupg_validity", USER(keyring.gnupg_validity), TYPE(switch)},
+
+	{"subject_mark", USER(view.subject_mark), TYPE(switch)},
+	{"malleable_html", USER(view.malleable_html), TYPE(switch)},
+
+	{"sign", USER(compose.sign), CHOICE("auto", "always", "never")},
+	{"encrypt", USER(compose.encrypt), CHOICE("auto", "always", "never")},
+	{"send_format", USER(compose.send_format), CHOICE("auto", "openpgp", "smime")},
+	{"signature", USER(compose.signature), CHOICE("unobtrusive", "multipart", "signed-header")},
+	{"header_policy", USER(compose.header_policy),
+	 CHOICE("hcp_baseline", "hcp_shy", "hcp_no_confidentiality")},
+	{"legacy_display", USER(compose.legacy_display), CHOICE("element", "part", "none")},
+	{"autocrypt", USER(compose.autocrypt), TYPE(switch)},
+	{"encrypt_drafts", USER(compose.encrypt_drafts), TYPE(switch)},
+	{"encrypt_always_to", USER(compose.encrypt_always_to), TYPE(patterns)},
+	{"encrypt_never_to", USER(compose.encrypt_never_to), TYPE(patterns)},
+	{"sign_never_to", USER(compose.sign_never_to), TYPE(patterns)},
+};
+
+const size_t config_setting_count = COUNT_OF(config_settings);
+
+/* Whether the two differ only in one stretch of a few letters, as a slip of the finger does. */
+static bool is_near(struct slice a, struct slice b)
+{
+	while (a.len > 0 && b.len > 0 && ascii_lower(a.data[0]) == b.data[0]) {
+		a = slice_skip(a, 1);
+		b = slice_skip(b, 1);
+	}
+	while (a.len > 0 && b.len > 0 && ascii_lower(a.data[a.len - 1]) == b.data[b.len - 1]) {
+		a.len--;
+		b.len--;
+	}
+	return a.len <= 2 && b.len <= 2;
+}
+
+const struct config_setting *config_setting_find(enum config_scope scope, struct slice name,
+						 struct error *error_r)
+{
+	static const char *const places[] = {
+		[CONFIG_SCOPE_TOP] = "at the top of the file, before any section",
+		[CONFIG_SCOPE_SERVICE] = "under [imap] or [smtp]",
+		[CONFIG_SCOPE_USER] = "under [user NAME]",
+	};
+	const struct config_setting *elsewhere = NULL;
+	const struct config_setting *near = NULL;
+
+	for (size_t i = 0; i < config_setting_count; i++) {
+		const struct config_setting *setting = &config_settings[i];
+
+		if (config_word_is(name, setting->name)) {
+			if (setting->scope == scope)
+				return setting;
+			elsewhere = elsewhere != NULL ? elsewhere : setting;
+		} else if (is_near(name, slice_of(setting->name))) {
+			near = setting;
+		}
+	}
+	name = slice_head(name, 80);
+	if (elsewhere != NULL)
+		error_set(error_r, "%s belongs %s; move it there", elsewhere->name,
+			  places[elsewhere->scope]);
+	else if (near != NULL)
+		error_set(error_r, "unknown setting \"%.*s\"; did you mean %s?", SLICE_ARG(name),
+			  near->name);
+	else
+		error_set(error_r, "unknown setting \"%.*s\"; config.example lists them all",
+			  SLICE_ARG(name));
+	return NULL;
+}
+
+void config_settings_release(enum config_scope scope, void *section)
+{
+	for (size_t i = 0; i < config_setting_count; i++) {
+		const struct config_setting *setting = &config_settings[i];
+
+		if (setting->scope == scope && setting->type->release != NULL)
+			setting->type->release((char *)section + setting->offset);
+	}
+}
