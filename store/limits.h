@@ -20,4 +20,7 @@
 /* A larger blob does not follow a COPY or MOVE, and is made again when it is wanted. */
 #define STORE_MAX_COPIED_BLOB (1 * MIB)
 
+/* Of more reads than this between two writes of a blob, the oldest do not count as uses. */
+#define STORE_MAX_PENDING_USES 4096
+
 #endif

@@ -24,7 +24,7 @@ struct store_mailbox *store_mailbox_ref(struct store_mailbox *mailbox);
 /* NULL is allowed. */
 void store_mailbox_unref(struct store_mailbox *mailbox);
 
-/* The UIDVALIDITY for clients. It never changes for one handle. */
+/* The UIDVALIDITY for clients. Only store_mailbox_refresh() on this handle changes it. */
 uint32_t store_mailbox_shown(const struct store_mailbox *mailbox);
 
 /*
@@ -44,7 +44,8 @@ uint32_t store_uidvalidity_upstream(uint32_t shown, uint32_t offset);
 
 /*
  * Follows a RENAME, of the children too unless `delimiter` is 0. Messages and offsets move, and
- * open handles stay good. Renaming INBOX moves nothing here, since INBOX itself stays.
+ * open handles stay good unless the new name had a higher offset. Renaming INBOX moves nothing
+ * here, since INBOX itself stays.
  */
 bool store_mailbox_rename(struct store_user *user, const char *upstream, struct slice from,
 			  struct slice to, char delimiter, struct error *error_r);

@@ -61,7 +61,8 @@ bool store_pin_each(struct store_mailbox *mailbox, store_message_visit *visit, v
 
 /*
  * Follows a COPY or MOVE between two mailboxes of one user: carries the state, fingerprint,
- * columns, pin, and blobs of up to STORE_MAX_COPIED_BLOB. Does nothing for an unknown message.
+ * columns, pin, and blobs of up to STORE_MAX_COPIED_BLOB. Does nothing if the source is unknown or
+ * the target is known.
  */
 bool store_message_copy(struct store_mailbox *from, uint32_t from_uid, struct store_mailbox *to,
 			uint32_t to_uid, struct error *error_r);

@@ -1,0 +1,170 @@
+/* Sealing and tagging, on OpenSSL. With valid arguments its calls fail only for want of memory. */
+#include "store/seal.h"
+
+#include "store/limits.h"
+#include "util/log.h"
+
+#include <endian.h>
+#include <openssl/evp.h>
+#include <openssl/hmac.h>
+#include <openssl/kdf.h>
+#include <openssl/rand.h>
+
+#define FORMAT 1
+#define KEY_SIZE 32
+#define NONCE_SIZE 12
+#define GCM_TAG_SIZE 16
+#define OVERHEAD (1 + NONCE_SIZE + GCM_TAG_SIZE)
+
+/* The contexts keep their key schedule from one value to the next. */
+struct sealer {
+	EVP_CIPHER_CTX *encrypt;
+	EVP_CIPHER_CTX *decrypt;
+	uint8_t tag_key[KEY_SIZE];
+};
+
+static void require(bool succeeded, const char *what)
+{
+	if (!succeeded)
+		log_fatal("OpenSSL cannot %s", what);
+}
+
+static void derive(struct slice secret, struct slice salt, const char *label, uint8_t *key_r)
+{
+	EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_id(EVP_PKEY_HKDF, NULL);
+	size_t len = KEY_SIZE;
+
+	require(context != NULL && EVP_PKEY_derive_init(context) > 0 &&
+			EVP_PKEY_CTX_set_hkdf_md(context, EVP_sha256()) > 0 &&
+			EVP_PKEY_CTX_set1_hkdf_key(context, (const uint8_t *)secret.data,
+						   (int)secret.len) > 0 &&
+			(salt.len == 0 ||
+			 EVP_PKEY_CTX_set1_hkdf_salt(context, (const uint8_t *)salt.data,
+						     (int)salt.len) > 0) &&
+			EVP_PKEY_CTX_add1_hkdf_info(context, (const uint8_t *)label,
+						    (int)strlen(label)) > 0 &&
+			EVP_PKEY_derive(context, key_r, &len) > 0,
+		"derive a key");
+	EVP_PKEY_CTX_free(context);
+}
+
+struct sealer *sealer_new(struct slice secret, struct slice salt)
+{
+	struct sealer *sealer = xmalloc(sizeof(*sealer));
+	uint8_t key[KEY_SIZE];
+
+	derive(secret, salt, "paperknife store 1 seal", key);
+	derive(secret, salt, "paperknife store 1 tag", sealer->tag_key);
+	sealer->encrypt = EVP_CIPHER_CTX_new();
+	sealer->decrypt = EVP_CIPHER_CTX_new();
+	require(sealer->encrypt != NULL && sealer->decrypt != NULL &&
+			EVP_EncryptInit_ex(sealer->encrypt, EVP_aes_256_gcm(), NULL, key, NULL) &&
+			EVP_DecryptInit_ex(sealer->decrypt, EVP_aes_256_gcm(), NULL, key, NULL),
+		"set up AES-256-GCM");
+	wipe(key, sizeof(key));
+	return sealer;
+}
+
+void sealer_free(struct sealer *sealer)
+{
+	if (sealer == NULL)
+		return;
+	EVP_CIPHER_CTX_free(sealer->encrypt);
+	EVP_CIPHER_CTX_free(sealer->decrypt);
+	wipe(sealer, sizeof(*sealer));
+	free(sealer);
+}
+
+void seal_random(void *memory, size_t size)
+{
+	require(RAND_bytes(memory, (int)size) == 1, "make random bytes");
+}
+
+struct seal_place seal_place_named(const struct sealer *sealer, enum seal_kind kind,
+				   struct slice name)
+{
+	struct seal_place place = {.kind = (uint8_t)kind};
+	struct buf input = {0};
+
+	buf_add_char(&input, (char)kind);
+	buf_add(&input, name);
+	require(HMAC(EVP_sha256(), sealer->tag_key, KEY_SIZE, (const uint8_t *)input.data,
+		     input.len, place.row, NULL) != NULL,
+		"compute an HMAC");
+	buf_free(&input);
+	return place;
+}
+
+struct seal_place seal_place_tagged(enum seal_kind kind, struct slice tag)
+{
+	struct seal_place place = {.kind = (uint8_t)kind};
+
+	if (tag.len == sizeof(place.row))
+		memcpy(place.row, tag.data, tag.len);
+	return place;
+}
+
+struct seal_place seal_place_numbered(enum seal_kind kind, uint64_t row, uint64_t blob_kind,
+				      uint64_t blob_size, uint64_t chunk)
+{
+	const uint64_t numbers[] = {htobe64(row), htobe64(blob_kind), htobe64(blob_size),
+				    htobe64(chunk)};
+
+	return seal_place_tagged(kind, slice_make(numbers, sizeof(numbers)));
+}
+
+/* Runs the cipher over `input`, with the format and the place as associated data. */
+static bool transform(EVP_CIPHER_CTX *context, const struct seal_place *place, const char *nonce,
+		      struct slice input, char *output)
+{
+	uint8_t associated[2 + sizeof(place->row)] = {FORMAT, place->kind};
+	int len;
+
+	memcpy(associated + 2, place->row, sizeof(place->row));
+	return EVP_CipherInit_ex(context, NULL, NULL, NULL, (const uint8_t *)nonce, -1) &&
+	       EVP_CipherUpdate(context, NULL, &len, associated, sizeof(associated)) &&
+	       (input.len == 0 || EVP_CipherUpdate(context, (uint8_t *)output, &len,
+						   (const uint8_t *)input.data, (int)input.len));
+}
+
+void seal_close(struct sealer *sealer, const struct seal_place *place, struct slice plain,
+		struct buf *sealed_r)
+{
+	char *nonce;
+	char *tag;
+	int len;
+
+	buf_clear(sealed_r);
+	buf_add_char(sealed_r, FORMAT);
+	nonce = buf_reserve(sealed_r, NONCE_SIZE + plain.len + GCM_TAG_SIZE);
+	tag = nonce + NONCE_SIZE + plain.len;
+	seal_random(nonce, NONCE_SIZE);
+	require(transform(sealer->encrypt, place, nonce, plain, nonce + NONCE_SIZE) &&
+			EVP_EncryptFinal_ex(sealer->encrypt, (uint8_t *)tag, &len) &&
+			EVP_CIPHER_CTX_ctrl(sealer->encrypt, EVP_CTRL_GCM_GET_TAG, GCM_TAG_SIZE,
+					    tag),
+		"encrypt");
+	buf_commit(sealed_r, NONCE_SIZE + plain.len + GCM_TAG_SIZE);
+}
+
+bool seal_open(struct sealer *sealer, const struct seal_place *place, struct slice sealed,
+	       struct buf *out)
+{
+	uint8_t tag[GCM_TAG_SIZE];
+	struct slice ciphertext;
+	char *plain;
+	int len;
+
+	if (sealed.len < OVERHEAD || sealed.len - OVERHEAD > STORE_MAX_VALUE ||
+	    sealed.data[0] != FORMAT)
+		return false;
+	ciphertext = slice_sub(sealed, 1 + NONCE_SIZE, sealed.len - OVERHEAD);
+	memcpy(tag, ciphertext.data + ciphertext.len, sizeof(tag));
+	plain = buf_reserve(out, ciphertext.len);
+	if (!transform(sealer->decrypt, place, sealed.data + 1, ciphertext, plain) ||
+	    !EVP_CIPHER_CTX_ctrl(sealer->decrypt, EVP_CTRL_GCM_SET_TAG, sizeof(tag), tag) ||
+	    EVP_DecryptFinal_ex(sealer->decrypt, (uint8_t *)plain + ciphertext.len, &len) <= 0)
+		return false;
+	buf_commit(out, ciphertext.len);
+	return true;
+}

@@ -1,0 +1,87 @@
+/*
+ * Transactions over both databases. Every writer locks the precious one first, even to write only
+ * the cache: no two can then deadlock, and no refresh can come between a check and a write.
+ */
+#include "store/internal.h"
+
+#include "store/limits.h"
+
+static bool lock(struct db *db, struct error *error_r)
+{
+	return db_in_transaction(db) || db_run(db, "BEGIN IMMEDIATE", NULL, error_r);
+}
+
+static bool commit(struct db *db, struct error *error_r)
+{
+	return !db_in_transaction(db) || db_run(db, "COMMIT", NULL, error_r);
+}
+
+/* After some failures SQLite has done so itself. */
+static void roll_back(struct db *db)
+{
+	struct error ignored;
+
+	if (db_in_transaction(db))
+		db_script(db, "ROLLBACK", &ignored);
+}
+
+void store_begin(struct store *store)
+{
+	store->depth++;
+}
+
+bool store_lock_precious(struct store *store, struct error *error_r)
+{
+	if (store->failed) {
+		*error_r = store->failure;
+		return false;
+	}
+	return lock(&store->precious, error_r);
+}
+
+bool store_lock_both(struct store *store, struct error *error_r)
+{
+	return store_lock_precious(store, error_r) && store_cache_ready(store, error_r) &&
+	       lock(&store->cache, error_r);
+}
+
+bool store_commit(struct store *store, struct error *error_r)
+{
+	bool succeeded = !store->failed;
+
+	if (store->failed)
+		*error_r = store->failure;
+	if (--store->depth > 0)
+		return succeeded;
+	/* In this order, no view is ever cached without the notes that keep it from leaking. */
+	succeeded =
+		succeeded && commit(&store->precious, error_r) && commit(&store->cache, error_r);
+	roll_back(&store->precious);
+	roll_back(&store->cache);
+	store->failed = false;
+	return succeeded;
+}
+
+bool store_finish(struct store *store, bool written, struct error *error)
+{
+	if (!written && !store->failed) {
+		store->failed = true;
+		store->failure = *error;
+	}
+	return store_commit(store, error);
+}
+
+bool store_cache_read_end(struct db_query *query, struct error *error_r)
+{
+	return db_end(query, error_r) || query->db->damaged;
+}
+
+bool store_seal(struct store_user *user, const struct seal_place *place, struct slice plain,
+		struct buf *sealed_r, struct error *error_r)
+{
+	if (plain.len > STORE_MAX_VALUE)
+		return error_set(error_r, "the store takes no value of more than %zu bytes",
+				 STORE_MAX_VALUE);
+	seal_close(user->sealer, place, plain, sealed_r);
+	return true;
+}

@@ -1,0 +1,155 @@
+/* Users, each with a random secret from which their own keys derive. */
+#include "store/internal.h"
+
+#include "util/pack.h"
+
+static enum store_result load(struct store_user *user, const struct seal_place *place,
+			      struct error *error_r)
+{
+	struct store *store = user->store;
+	struct db_query query =
+		db_start(&store->precious, "SELECT id, sealed FROM user WHERE tag = ?",
+			 DB_ARGS(DB_BYTES(seal_tag(place))));
+	enum store_result result = STORE_MISSING;
+	struct buf plain = {0};
+
+	if (db_next(&query)) {
+		if (seal_open(store->root, place, db_blob(&query, 1), &plain)) {
+			user->id = db_integer(&query, 0);
+			user->sealer = sealer_new(slice_head(buf_slice(&plain), SEAL_SECRET_SIZE),
+						  SLICE(""));
+			result = STORE_FOUND;
+		} else {
+			db_fail_damaged(&store->precious, "a user does not unseal", error_r);
+			result = STORE_FAILED;
+		}
+	}
+	buf_free(&plain);
+	return db_end(&query, error_r) ? result : STORE_FAILED;
+}
+
+/* Leaves the user alone if another process has just made them. */
+static bool create(struct store *store, const struct seal_place *place, struct slice name,
+		   struct error *error_r)
+{
+	struct buf plain = {0};
+	struct buf sealed = {0};
+	uint32_t generation;
+	bool written;
+
+	seal_random(buf_reserve(&plain, SEAL_SECRET_SIZE), SEAL_SECRET_SIZE);
+	buf_commit(&plain, SEAL_SECRET_SIZE);
+	pack_bytes(&plain, name);
+	seal_close(store->root, place, buf_slice(&plain), &sealed);
+	/* So that a user who is erased and added again does not repeat a generation. */
+	seal_random(&generation, sizeof(generation));
+
+	store_begin(store);
+	written =
+		store_lock_precious(store, error_r) &&
+		db_run(&store->precious,
+		       "INSERT OR IGNORE INTO user (tag, sealed, key_generation) VALUES (?, ?, ?)",
+		       DB_ARGS(DB_BYTES(seal_tag(place)), DB_BYTES(buf_slice(&sealed)),
+			       DB_INT(generation)),
+		       error_r);
+	buf_free(&plain);
+	buf_free(&sealed);
+	return store_finish(store, written, error_r);
+}
+
+struct store_user *store_user_open(struct store *store, const char *name, struct error *error_r)
+{
+	struct store_user *user = xmalloc(sizeof(*user));
+	struct buf lower = {0};
+	struct seal_place place;
+	enum store_result result;
+
+	*user = (struct store_user){.references = 1, .store = store, .quota = UINT64_MAX};
+	buf_add_lower(&lower, slice_of(name));
+	place = seal_place_named(store->root, SEAL_USER, buf_slice(&lower));
+	result = load(user, &place, error_r);
+	if (result == STORE_MISSING && create(store, &place, buf_slice(&lower), error_r)) {
+		result = load(user, &place, error_r);
+		if (result == STORE_MISSING)
+			error_set(error_r, "the user has just been removed; try again");
+	}
+	buf_free(&lower);
+	if (result == STORE_FOUND)
+		return user;
+	store_user_unref(user);
+	return NULL;
+}
+
+struct store_user *store_user_ref(struct store_user *user)
+{
+	user->references++;
+	return user;
+}
+
+void store_user_unref(struct store_user *user)
+{
+	if (user == NULL || --user->references > 0)
+		return;
+	sealer_free(user->sealer);
+	free(user);
+}
+
+struct store *store_user_store(const struct store_user *user)
+{
+	return user->store;
+}
+
+void store_user_set_quota(struct store_user *user, uint64_t bytes)
+{
+	user->quota = bytes;
+}
+
+bool store_user_erase(struct store_user *user, struct error *error_r)
+{
+	struct store *store = user->store;
+	bool erased;
+
+	store_begin(store);
+	erased = store_lock_precious(store, error_r) &&
+		 db_run(&store->precious, "DELETE FROM user WHERE id = ?",
+			DB_ARGS(DB_INT(user->id)), error_r);
+	return store_finish(store, erased, error_r) && store_sweep(store, error_r);
+}
+
+static bool count_states(struct store *store, int64_t mailbox_id, struct store_usage *usage,
+			 struct error *error_r)
+{
+	struct db_query query =
+		db_start(&store->cache, "SELECT state FROM message WHERE id BETWEEN ? AND ?",
+			 DB_ARGS(DB_INT(store_message_id(mailbox_id, 0)),
+				 DB_INT(store_message_id(mailbox_id, UINT32_MAX))));
+
+	while (db_next(&query))
+		usage->messages[(uint8_t)db_integer(&query, 0)]++;
+	return store_cache_read_end(&query, error_r);
+}
+
+bool store_user_usage(struct store_user *user, struct store_usage *usage_r, struct error *error_r)
+{
+	struct store *store = user->store;
+	struct db_query query;
+	bool counted;
+
+	*usage_r = (struct store_usage){0};
+	if (!store_cache_ready(store, error_r))
+		return false;
+	query = db_start(&store->cache, "SELECT bytes FROM usage WHERE user = ?",
+			 DB_ARGS(DB_INT(user->id)));
+	if (db_next(&query))
+		usage_r->blob_bytes = (uint64_t)db_integer(&query, 0);
+	counted = store_cache_read_end(&query, error_r);
+
+	query = db_start(&store->precious,
+			 "SELECT id FROM mailbox WHERE user = ? AND sealed IS NOT NULL",
+			 DB_ARGS(DB_INT(user->id)));
+	while (counted && db_next(&query)) {
+		usage_r->mailboxes++;
+		counted = count_states(store, db_integer(&query, 0), usage_r, error_r);
+	}
+	return db_end(&query, error_r) && counted;
+}
