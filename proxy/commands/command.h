@@ -21,6 +21,8 @@
 #include "store/user.h"
 #include "util/buf.h"
 
+#include <stdio.h>
+
 /* Exit statuses. */
 enum {
 	COMMAND_OK = 0,
@@ -42,11 +44,14 @@ struct command_context {
 	struct store_user *store_user;
 };
 
-/* A long option, which sets either a flag or a value. A table of them ends with {0}. */
+typedef ARRAY(const char *) command_values;
+
+/* A long option, which has one of the three outputs. A table of them ends with {0}. */
 struct command_option {
 	const char *name; /* without the dashes */
 	bool *flag_r;
 	const char **value_r;
+	command_values *values_r; /* for one that may repeat; the command frees the array */
 };
 
 #define COMMAND_ANY_NUMBER (-1)
@@ -58,11 +63,23 @@ struct command_option {
 bool command_parse(struct command_context *context, int argc, char **argv,
 		   const struct command_option *options, int min, int max);
 
+/* Reads the option at argv[0]. Returns how many arguments it took; 0 after printing a mistake. */
+int command_take_option(struct command_context *context, int argc, char **argv,
+			const struct command_option *options);
+
+/* The absolute path of the configuration file, for free(), or NULL. */
+char *command_config_path(const struct command_context *context, struct error *error_r);
+
 /* Each does what the one before it does first, unless that has been done. */
 bool command_load_config(struct command_context *context, struct error *error_r);
 bool command_open_store(struct command_context *context, struct error *error_r);
 /* Chooses the user that --user names, or the only one. */
 bool command_open_user(struct command_context *context, struct error *error_r);
+
+/* The halves of command_open_user(): the choice, which opens no store, and opening any user. */
+bool command_choose_user(struct command_context *context, struct error *error_r);
+bool command_switch_user(struct command_context *context, const struct config_user *user,
+			 struct error *error_r);
 
 /*
  * Appends a secret: the first line of `file` ("-" is standard input), or, if that is NULL, what is
@@ -74,6 +91,7 @@ bool command_read_secret(const char *file, const char *prompt, struct buf *out,
 /* Runs a configured command through /bin/sh, waits, and appends what it printed, if it exits 0. */
 bool command_run_shell(const char *line, struct buf *out, struct error *error_r);
 
+void command_print_usage(const struct command_context *context, FILE *out);
 /* Prints the error on stderr and returns COMMAND_FAILED. */
 int command_fail(const struct error *error);
 /* Prints the complaint and the command's usage on stderr, and returns COMMAND_USAGE. */
