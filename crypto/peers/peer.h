@@ -26,7 +26,7 @@ struct peer_certificate {
 
 /* Its slices point into the bytes that it was unpacked or updated from. */
 struct peer {
-	/* As peer_address_canonical() writes it. */
+	/* As mime_addr_spec_normalize() writes it. */
 	struct slice address;
 	struct peer_certificate certificates[PEER_SOURCES];
 	/* The effective date of the latest message from this address. */
@@ -42,11 +42,11 @@ struct peer_sighting {
 	bool prefers_encryption;
 };
 
-/* Appends an addr-spec in lower case, with A-labels. False if it is not an address. */
-bool peer_address_canonical(struct slice address, struct buf *out);
-
 /* Applies a sighting of the same address. Returns whether anything changed. */
 bool peer_update(struct peer *peer, const struct peer_sighting *sighting);
+
+/* The source of the OpenPGP certificate to encrypt to; PEER_SOURCES if there is none. */
+enum peer_source peer_openpgp_source(const struct peer *peer);
 
 /* The OpenPGP certificate to encrypt to, or empty. It has been validated by nobody. */
 struct slice peer_openpgp_certificate(const struct peer *peer);

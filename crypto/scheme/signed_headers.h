@@ -14,7 +14,7 @@
 
 /* Signed is number 0; Signed-1 to Signed-9 follow. */
 #define SIGNED_HEADERS_FIELDS 10
-/* Header references in one field, after macros are expanded. */
+/* Header references in one field; a macro counts as one. */
 #define SIGNED_HEADERS_MAX_REFERENCES 256
 
 struct signed_headers_claim {
@@ -32,7 +32,7 @@ typedef bool signed_headers_sign_fn(void *context, struct slice data, struct buf
 				    struct error *error_r);
 
 struct signed_headers_signer {
-	/* The signing key's ID or fingerprint in hexadecimal. */
+	/* The signing key's ID or fingerprint in hexadecimal; if empty, the field names no key. */
 	struct slice key;
 	signed_headers_sign_fn *sign;
 	void *context;

@@ -12,6 +12,7 @@ from harness.paperknife import Paperknife
 from harness.sink import Delivery, Sink
 from harness.system import HOST
 from harness.tap import Tap
+from openpgpjs import OpenPGPjs, is_installed
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +33,15 @@ def mail() -> Iterator[Mail]:
     maker = Mail()
     yield maker
     maker.close()
+
+
+@pytest.fixture(scope="session")
+def openpgpjs() -> Iterator[OpenPGPjs]:
+    if not is_installed():
+        pytest.skip("needs OpenPGP.js: run `npm install --prefix tests --no-package-lock`")
+    library = OpenPGPjs()
+    yield library
+    library.close()
 
 
 @pytest.fixture

@@ -1,0 +1,118 @@
+/* The URLs of a Web Key Directory, and the filter on its answers. */
+#include "crypto/peers/wkd.h"
+
+#include "crypto/peers/limits.h"
+#include "crypto/rfc9580/packet.h"
+#include "mime/address.h"
+
+#include <openssl/evp.h>
+
+static bool is_alphanumeric(char c)
+{
+	return ascii_is_digit(c) || (ascii_lower(c) >= 'a' && ascii_lower(c) <= 'z');
+}
+
+/* A mail domain may hold "/", "#" and the like, which would turn the URL elsewhere. */
+static bool is_host_name(struct slice domain)
+{
+	for (size_t i = 0; i < domain.len; i++) {
+		if (!is_alphanumeric(domain.data[i]) && domain.data[i] != '-' &&
+		    domain.data[i] != '.')
+			return false;
+	}
+	return domain.len > 0;
+}
+
+/* The SHA-1 of the local part in z-base-32 (RFC 6189 5.1.6). Its 160 bits need no padding. */
+static bool write_hash(struct buf *out, struct slice local_part)
+{
+	static const char alphabet[] = "ybndrfg8ejkmcpqxot1uwisza345h769";
+	unsigned char digest[EVP_MAX_MD_SIZE];
+	unsigned size;
+	unsigned bits = 0;
+	unsigned count = 0;
+
+	if (EVP_Digest(local_part.data, local_part.len, digest, &size, EVP_sha1(), NULL) <= 0)
+		return false;
+	for (unsigned i = 0; i < size; i++) {
+		bits = bits << 8 | digest[i];
+		for (count += 8; count >= 5; count -= 5)
+			buf_add_char(out, alphabet[(bits >> (count - 5)) & 31]);
+	}
+	return true;
+}
+
+static void write_percent_encoded(struct buf *out, struct slice text)
+{
+	for (size_t i = 0; i < text.len; i++) {
+		char c = text.data[i];
+
+		if (is_alphanumeric(c) || c == '-' || c == '.' || c == '_' || c == '~')
+			buf_add_char(out, c);
+		else
+			buf_printf(out, "%%%02X", (unsigned char)c);
+	}
+}
+
+static bool write_url(struct buf *out, struct slice normal, struct slice given,
+		      enum wkd_method method)
+{
+	size_t at = slice_rfind_char(normal, '@');
+	struct slice domain = slice_skip(normal, at + 1);
+
+	if (normal.len > PEERS_MAX_ADDRESS_SIZE || !is_host_name(domain))
+		return false;
+	if (method == WKD_ADVANCED)
+		buf_printf(out, "https://openpgpkey.%.*s/.well-known/openpgpkey/%.*s/hu/",
+			   SLICE_ARG(domain), SLICE_ARG(domain));
+	else
+		buf_printf(out, "https://%.*s/.well-known/openpgpkey/hu/", SLICE_ARG(domain));
+	if (!write_hash(out, slice_head(normal, at)))
+		return false;
+	buf_add_str(out, "?l=");
+	write_percent_encoded(out, slice_head(given, slice_rfind_char(given, '@')));
+	return true;
+}
+
+bool wkd_url(struct buf *out, struct slice address, enum wkd_method method)
+{
+	struct buf normal = {0};
+	bool ok = mime_addr_spec_normalize(&normal, address) &&
+		  write_url(out, buf_slice(&normal), address, method);
+
+	buf_free(&normal);
+	return ok;
+}
+
+/* A User ID is "anything <address>" or a bare address; the name follows no syntax. */
+static bool user_id_is_for(struct slice user_id, struct slice address)
+{
+	size_t open = slice_find_char(user_id, '<');
+
+	user_id = slice_trim(open == SLICE_NONE ? user_id : slice_skip(user_id, open + 1));
+	if (open != SLICE_NONE && slice_ends_with(user_id, SLICE(">")))
+		user_id.len--;
+	return mime_addr_spec_equal(user_id, address);
+}
+
+bool wkd_restrict(struct buf *out, struct slice certificate, struct slice address)
+{
+	struct packet packet;
+	bool keep = true;
+	bool matched = false;
+
+	if (!packet_next(&certificate, &packet) || packet.type != PACKET_PUBLIC_KEY)
+		return false;
+	buf_add(out, packet.raw);
+	while (packet_next(&certificate, &packet)) {
+		if (packet.type == PACKET_USER_ID) {
+			keep = user_id_is_for(packet.body, address);
+			matched |= keep;
+		} else if (packet.type != PACKET_SIGNATURE) {
+			keep = packet.type == PACKET_PUBLIC_SUBKEY;
+		}
+		if (keep)
+			buf_add(out, packet.raw);
+	}
+	return matched;
+}
