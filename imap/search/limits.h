@@ -13,6 +13,9 @@
 /* Bytes of a header section that are searched. The rest is ignored. */
 #define IMAP_SEARCH_MAX_HEADER MIB
 
+/* Bytes of an ordinary message's sort and thread fields that are read. The rest is ignored. */
+#define IMAP_SORT_MAX_HEADER (256 * KIB)
+
 /* Bytes of a subject, name or address that SORT and THREAD compare. The rest is ignored. */
 #define IMAP_SORT_MAX_TEXT KIB
 

@@ -76,6 +76,18 @@ static bool some_field_matches(struct slice fields, const struct imap_key *key)
 	return false;
 }
 
+static bool has_keyword(struct slice keywords, const struct imap_key *key)
+{
+	struct imap_scan scan = imap_scan_start(keywords);
+	struct slice keyword;
+
+	for (imap_scan_char(&scan, '('); imap_scan_atom(&scan, &keyword); imap_scan_space(&scan)) {
+		if (slice_equal_nocase(keyword, buf_slice(&key->name)))
+			return true;
+	}
+	return false;
+}
+
 /* RFC 9051 6.4.4: days are those of the sender's own zone. An undated message is from 1970. */
 static bool sent_before(const struct imap_facts *facts, int64_t day)
 {
@@ -91,9 +103,9 @@ static bool leaf_matches(const struct imap_key *key, size_t index,
 	case IMAP_KEY_SAVED:
 		return evidence->saved;
 	case IMAP_KEY_KEYWORD:
-		return evidence->has_keyword(evidence->state, buf_slice(&key->name));
+		return has_keyword(evidence->keywords, key);
 	case IMAP_KEY_UNKEYWORD:
-		return !evidence->has_keyword(evidence->state, buf_slice(&key->name));
+		return !has_keyword(evidence->keywords, key);
 	case IMAP_KEY_ENVELOPE:
 		return some_field_matches(facts->envelope, key);
 	case IMAP_KEY_HEADER:

@@ -25,8 +25,7 @@ struct imap_plan {
 /* What the proxy knows of one message. Only what the plan's local keys need has to be set. */
 struct imap_evidence {
 	bool saved;
-	bool (*has_keyword)(uint8_t state, struct slice keyword);
-	uint8_t state;
+	struct slice keywords; /* the proxy's own, in parentheses as in FLAGS */
 	struct imap_facts facts;
 	struct slice text_matches; /* from imap_text_match() */
 };

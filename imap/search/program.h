@@ -28,11 +28,14 @@ enum imap_key_kind {
 };
 
 enum imap_need {
-	IMAP_NEEDS_SESSION = 1 << 0, /* "$" or a keyword, which only the proxy knows */
-	IMAP_NEEDS_FACTS = 1 << 1,
-	IMAP_NEEDS_BODY = 1 << 2,
+	IMAP_NEEDS_SAVED = 1 << 0,
+	IMAP_NEEDS_STATUS = 1 << 1,
+	IMAP_NEEDS_FACTS = 1 << 2,
+	IMAP_NEEDS_BODY = 1 << 3,
 };
 
+/* What the server knows of no message, and what it knows only of ordinary ones. */
+#define IMAP_NEEDS_PROXY (IMAP_NEEDS_SAVED | IMAP_NEEDS_STATUS)
 #define IMAP_NEEDS_CONTENT (IMAP_NEEDS_FACTS | IMAP_NEEDS_BODY)
 
 struct imap_key {

@@ -3,13 +3,13 @@
 
 #include "imap/write.h"
 
-bool imap_search_reports(unsigned returns, size_t index, size_t count)
+bool imap_search_reports(unsigned returns, const struct imap_search_result *result, uint32_t number)
 {
 	if ((returns & (IMAP_RETURN_MIN | IMAP_RETURN_MAX)) == 0 ||
 	    (returns & (IMAP_RETURN_ALL | IMAP_RETURN_COUNT)) != 0)
 		return true;
-	return ((returns & IMAP_RETURN_MIN) != 0 && index == 0) ||
-	       ((returns & IMAP_RETURN_MAX) != 0 && index == count - 1);
+	return ((returns & IMAP_RETURN_MIN) != 0 && number == result->numbers[0]) ||
+	       ((returns & IMAP_RETURN_MAX) != 0 && number == result->numbers[result->count - 1]);
 }
 
 static void write_item(struct buf *out, const char *label, uint64_t value)
@@ -96,27 +96,17 @@ static void read_list(struct imap_scan *scan, struct imap_seqset *set)
 	ARRAY_FREE(&numbers);
 }
 
-static bool read_extended(struct imap_scan *scan, struct imap_seqset *set)
+bool imap_search_result_read(const struct imap_response *response, struct imap_seqset *set)
 {
-	struct slice value;
+	if (slice_is(response->name, "ESEARCH")) {
+		struct slice all = imap_esearch_all(response->arguments);
 
-	for (; !imap_scan_at_end(scan); imap_scan_space(scan)) {
-		bool is_all = imap_scan_word(scan, "ALL") && imap_scan_space(scan);
-
-		if (!imap_scan_value(scan, &value) ||
-		    (is_all && !imap_seqset_parse(value, UINT32_MAX, set)))
-			return false;
+		return all.len == 0 || imap_seqset_parse(all, UINT32_MAX, set);
 	}
-	return true;
-}
 
-bool imap_search_result_read(struct slice data, bool extended, struct imap_seqset *set)
-{
-	struct imap_scan scan = imap_scan_start(data);
+	struct imap_scan scan = imap_scan_start(response->arguments);
 
 	imap_scan_space(&scan);
-	if (extended)
-		return read_extended(&scan, set);
 	read_list(&scan, set);
 	return imap_scan_at_end(&scan) || imap_scan_peek(&scan) == '(';
 }
