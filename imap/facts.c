@@ -99,6 +99,14 @@ static text_maker *envelope_text_maker(struct slice name)
 	return slice_is_one_of(name, address_fields) ? imap_address_search_text : NULL;
 }
 
+/* A term may end with a space. */
+static struct slice value_with_trailing_space(const struct mime_field *field)
+{
+	if (field->value.len == 0)
+		return field->value;
+	return slice_skip(slice_chomp(field->raw), (size_t)(field->value.data - field->raw.data));
+}
+
 static void pack_fields(struct buf *out, struct slice header, bool envelope)
 {
 	struct buf list = {0};
@@ -111,7 +119,7 @@ static void pack_fields(struct buf *out, struct slice header, bool envelope)
 		if (make == NULL || field.name.len == 0)
 			continue;
 		buf_clear(&text);
-		make(&text, field.value);
+		make(&text, value_with_trailing_space(&field));
 		pack_bytes(&list, field.name);
 		pack_bytes(&list, buf_slice(&text));
 	}

@@ -5,17 +5,20 @@
 #include "mime/address.h"
 #include "mime/lexer.h"
 
-/* What ENVELOPE shows for the pieces that a malformed address lacks. */
-static struct slice local_part_of(const struct mime_address *address)
+/* A shallow copy, with what ENVELOPE shows for the pieces that a malformed address lacks. */
+static struct mime_address complete(const struct mime_address *address)
 {
-	return (address->faults & MIME_ADDRESS_NO_LOCAL_PART) != 0 ? SLICE("MISSING_MAILBOX")
-								   : address->local_part;
-}
+	struct mime_address shown = *address;
 
-static struct slice domain_of(const struct mime_address *address)
-{
-	return (address->faults & MIME_ADDRESS_NO_DOMAIN) != 0 ? SLICE("MISSING_DOMAIN")
-							       : address->domain;
+	if ((address->faults & MIME_ADDRESS_BAD_ROUTE) != 0)
+		shown.route = SLICE("INVALID_ROUTE");
+	if ((address->faults & MIME_ADDRESS_NO_LOCAL_PART) != 0)
+		shown.local_part = SLICE("MISSING_MAILBOX");
+	if ((address->faults & MIME_ADDRESS_BAD_BRACKETS) != 0)
+		shown.domain = SLICE("SYNTAX_ERROR");
+	else if ((address->faults & MIME_ADDRESS_NO_DOMAIN) != 0)
+		shown.domain = SLICE("MISSING_DOMAIN");
+	return shown;
 }
 
 static void add_word(struct buf *out, struct slice word, bool allow_dots)
@@ -48,8 +51,8 @@ static void add_mailbox(struct buf *out, const struct mime_address *address)
 	buf_add_char(out, '<');
 	if (address->route.len > 0)
 		buf_printf(out, "%.*s:", SLICE_ARG(address->route));
-	add_word(out, local_part_of(address), true);
-	buf_printf(out, "@%.*s>", SLICE_ARG(domain_of(address)));
+	add_word(out, address->local_part, true);
+	buf_printf(out, "@%.*s>", SLICE_ARG(address->domain));
 }
 
 void imap_address_search_text(struct buf *out, struct slice value)
@@ -72,7 +75,9 @@ void imap_address_search_text(struct buf *out, struct slice value)
 			add_name(&text, address->name);
 			buf_add_char(&text, ':');
 		} else {
-			add_mailbox(&text, address);
+			struct mime_address shown = complete(address);
+
+			add_mailbox(&text, &shown);
 		}
 	}
 	imap_fold_header(out, buf_slice(&text));
@@ -93,10 +98,10 @@ static void add_key(struct buf *out, const struct mime_address *first, bool disp
 		imap_fold_header(out, first->name);
 	if (out->len > start)
 		return;
-	imap_fold(out, local_part_of(first));
+	imap_fold(out, first->local_part);
 	if (display) {
 		buf_add_char(out, '@');
-		imap_fold(out, domain_of(first));
+		imap_fold(out, first->domain);
 	}
 }
 
@@ -105,8 +110,11 @@ static void add_key_of_first(struct buf *out, struct slice value, bool display)
 	struct mime_address_list list = {0};
 
 	mime_address_list_parse(&list, value);
-	if (list.all.count > 0)
-		add_key(out, &list.all.items[0], display);
+	if (list.all.count > 0) {
+		struct mime_address first = complete(&list.all.items[0]);
+
+		add_key(out, &first, display);
+	}
 	mime_address_list_free(&list);
 }
 

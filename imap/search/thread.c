@@ -26,7 +26,6 @@ struct forest {
 static const char *const algorithm_names[IMAP_THREAD_ALGORITHM_COUNT] = {
 	[IMAP_THREAD_ORDEREDSUBJECT] = "ORDEREDSUBJECT",
 	[IMAP_THREAD_REFERENCES] = "REFERENCES",
-	[IMAP_THREAD_REFS] = "REFS",
 };
 
 bool imap_thread_parse(struct imap_scan *scan, enum imap_thread_algorithm *algorithm_r,
@@ -192,7 +191,6 @@ static void order_siblings(struct forest *forest)
 
 	forest->first_root = NONE;
 	for (size_t i = 0; i < forest->nodes.count; i++) {
-		nodes[i].first_child = NONE;
 		if (nodes[i].message != NULL)
 			order[count++] = i;
 	}
@@ -216,18 +214,6 @@ static size_t walk_next(const struct node *nodes, size_t index)
 	while (index != NONE && nodes[index].next_sibling == NONE)
 		index = nodes[index].parent;
 	return index != NONE ? nodes[index].next_sibling : NONE;
-}
-
-static void date_roots_by_latest(struct forest *forest)
-{
-	struct node *nodes = forest->nodes.items;
-	size_t root = forest->first_root;
-
-	for (size_t i = root; i != NONE; i = walk_next(nodes, i)) {
-		if (nodes[i].parent == NONE)
-			root = i;
-		nodes[root].date = MAX_OF(nodes[root].date, nodes[i].date);
-	}
 }
 
 /* RFC 5256 4: an only child follows its parent in the same list; any other node opens one. */
@@ -266,13 +252,9 @@ static void build_forest(struct forest *forest, enum imap_thread_algorithm algor
 		add_node(forest, &messages[i]);
 	if (algorithm == IMAP_THREAD_ORDEREDSUBJECT) {
 		merge_subjects(forest, merge_under_first);
-	} else if (algorithm == IMAP_THREAD_REFERENCES) {
-		link_by_references(forest, messages);
-		merge_subjects(forest, merge_by_rank);
 	} else {
 		link_by_references(forest, messages);
-		order_siblings(forest);
-		date_roots_by_latest(forest);
+		merge_subjects(forest, merge_by_rank);
 	}
 	order_siblings(forest);
 }

@@ -7,7 +7,6 @@
 enum imap_thread_algorithm {
 	IMAP_THREAD_ORDEREDSUBJECT,
 	IMAP_THREAD_REFERENCES,
-	IMAP_THREAD_REFS, /* Dovecot's: ignores subjects, and orders by the latest message */
 	IMAP_THREAD_ALGORITHM_COUNT,
 };
 
