@@ -190,6 +190,21 @@ bool sasl_mechanism_parse(struct slice name, enum sasl_mechanism *mechanism_r)
 	return false;
 }
 
+unsigned int sasl_offered_by_imap(struct slice capabilities)
+{
+	const struct slice prefix = SLICE("AUTH=");
+	enum sasl_mechanism mechanism;
+	unsigned int offered = 0;
+	struct slice word;
+
+	while (slice_next_token(&capabilities, ' ', &word)) {
+		if (slice_starts_with_nocase(word, prefix) &&
+		    sasl_mechanism_parse(slice_skip(word, prefix.len), &mechanism))
+			offered |= SASL_BIT(mechanism);
+	}
+	return offered;
+}
+
 bool credentials_are_well_formed(const struct credentials *credentials)
 {
 	struct slice secret = buf_slice(&credentials->secret);

@@ -20,6 +20,8 @@ enum sasl_mechanism {
 
 const char *sasl_mechanism_name(enum sasl_mechanism mechanism);
 bool sasl_mechanism_parse(struct slice name, enum sasl_mechanism *mechanism_r);
+/* The SASL_BIT()s of the AUTH= words in an IMAP capability list. */
+unsigned int sasl_offered_by_imap(struct slice capabilities);
 
 enum credentials_kind {
 	CREDENTIALS_PASSWORD,
