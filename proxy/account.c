@@ -70,15 +70,25 @@ void account_unref(struct account *account)
 	free(account);
 }
 
-bool account_check_keys(struct account *account, struct error *error_r)
+static void retire(struct account *account)
 {
-	uint64_t generation = account->key_generation;
-	bool known = store_key_generation(account->store_user, &generation, error_r);
+	account->retired = true;
+	list_remove(&account->link);
+	pool_retire_user(account->server->pool, account->user->name);
+}
 
-	if (!known || generation != account->key_generation)
+void account_check_keys(struct account *account)
+{
+	uint64_t generation;
+	struct error error;
+
+	if (!store_key_generation(account->store_user, &generation, &error)) {
+		log_warning("ending the sessions of %s: %s", account->user->name, error.text);
+		retire(account);
+	} else if (generation != account->key_generation) {
+		account->key_generation = generation;
 		pool_retire_user(account->server->pool, account->user->name);
-	account->key_generation = generation;
-	return known;
+	}
 }
 
 bool account_same_mailstore(const struct config_user *a, const struct config_user *b)
@@ -86,15 +96,13 @@ bool account_same_mailstore(const struct config_user *a, const struct config_use
 	return slice_equal(slice_of(a->mailstore), slice_of(b->mailstore));
 }
 
-bool account_reconfigure(struct account *account)
+void account_reconfigure(struct account *account)
 {
 	const struct config_user *user =
 		config_find_user(account->server->config, slice_of(account->user->name));
 
-	if (user == NULL || !account_same_mailstore(user, account->user)) {
-		list_remove(&account->link);
-		return false;
-	}
-	configure(account, user);
-	return true;
+	if (user != NULL && account_same_mailstore(user, account->user))
+		configure(account, user);
+	else
+		retire(account);
 }

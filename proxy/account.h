@@ -22,6 +22,7 @@ struct account {
 	struct list folders;
 
 	unsigned int references;
+	bool retired; /* the user is gone: no login finds this account, and its sessions must end */
 	unsigned int sessions[CONFIG_PROTOCOL_COUNT];
 	uint64_t key_generation;
 	struct list link;
@@ -37,13 +38,16 @@ void account_unref(struct account *account);
 /* Whether two configurations of a user lead to the same mail. */
 bool account_same_mailstore(const struct config_user *a, const struct config_user *b);
 
-/* Retires the user's workers if the keys in the store have changed. */
-bool account_check_keys(struct account *account, struct error *error_r);
+/*
+ * Retires the user's workers if the keys in the store have changed. Retires the account if they
+ * cannot be read, as after `user remove`.
+ */
+void account_check_keys(struct account *account);
 
 /*
- * Moves the account to the server's current configuration. False if that has no such user, or
- * gives them another mailbox: the account then keeps its settings, and is not found again.
+ * Moves the account to the server's current configuration. If that has no such user, or gives
+ * them another mailbox, the account is retired, and keeps its settings.
  */
-bool account_reconfigure(struct account *account);
+void account_reconfigure(struct account *account);
 
 #endif

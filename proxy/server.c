@@ -59,12 +59,17 @@ static void dismiss(struct client *client, const char *reason)
 	server_wake(client->server);
 }
 
-static bool check_device(struct client *client, struct error *error_r)
+/* Dismisses a logged-in client that could not log in now. False if the store cannot tell. */
+static bool check_access(struct client *client, struct error *error_r)
 {
 	enum store_result found = STORE_FOUND;
 
-	if (client->device != 0)
+	if (client->account->retired)
+		dismiss(client, "This account has been removed or moved");
+	else if (client->device != 0)
 		found = store_device_find(client->account->store_user, client->device, error_r);
+	else if (!client_may_use_upstream_password(client))
+		dismiss(client, "A device password is now required");
 	if (found == STORE_MISSING)
 		dismiss(client, "This device's password has been revoked");
 	return found != STORE_FAILED;
@@ -78,18 +83,18 @@ void server_poll_store(struct server *server)
 	if (!store_changed(server->store) && !server->store_check_due)
 		return;
 	LIST_EACH (link, &server->accounts)
-		checked &= account_check_keys(CONTAINER_OF(link, struct account, link), &error);
+		account_check_keys(CONTAINER_OF(link, struct account, link));
 	LIST_EACH (link, &server->clients) {
 		struct client *client = CONTAINER_OF(link, struct client, link);
 
 		if (client->account == NULL)
 			continue;
-		checked &= check_device(client, &error);
+		checked &= check_access(client, &error);
 		if (client->ops->store_changed != NULL)
 			client->ops->store_changed(client);
 	}
 	if (!checked && !server->store_check_due)
-		log_error("cannot look for changed keys and devices: %s", error.text);
+		log_error("cannot look for revoked devices: %s", error.text);
 	server->store_check_due = !checked;
 }
 
@@ -185,13 +190,10 @@ static void reconfigure_sessions(struct server *server)
 		account_reconfigure(CONTAINER_OF(link, struct account, link));
 	LIST_EACH (link, &server->clients) {
 		struct client *client = CONTAINER_OF(link, struct client, link);
+		struct error error;
 
-		if (client->account == NULL)
-			continue;
-		if (client->account->config != server->config)
-			dismiss(client, "This account has been removed or moved");
-		else if (client->device == 0 && !client_may_use_upstream_password(client))
-			dismiss(client, "A device password is now required");
+		if (client->account != NULL && !check_access(client, &error))
+			server->store_check_due = true;
 	}
 }
 
