@@ -37,8 +37,8 @@ struct command {
 
 static const struct command commands[] = {
 	{"init", command_init,
-	 "--user NAME --imap URL [--smtp URL] [--openpgp gnupg|builtin] [--host NAME] "
-	 "[--state-dir DIR]",
+	 "--user NAME --imap URL [--smtp URL] [--host NAME]... [--listen URL]...\n"
+"       [--openpgp gnupg|builtin] [--gnupg-home DIR] [--state-dir DIR] [--ca-file FILE]",
 	 "Write a configuration, and show what to type into the mail client"},
 	{"serve", command_serve, "", "Run the proxy in the foreground, logging to stderr"},
 	{"check", command_check, "[--user NAME]",
@@ -47,7 +47,7 @@ static const struct command commands[] = {
 	 "Show sessions, cache use and counts by status"},
 	{"render", command_render, "[--user NAME] [--explain | --payload] FILE",
 	 "Print a message as a client would see it; - is standard input"},
-	{"compose", command_compose, "[--user NAME] [--to ADDRESS]... FILE",
+	{"compose", command_compose, "[--user NAME] FILE",
 	 "Print a message as submission would send it"},
 	{"refresh", command_refresh, "[--user NAME] [MAILBOX]",
 	 "Render mail anew, and make clients fetch what changed"},
@@ -65,15 +65,15 @@ static const struct command commands[] = {
 	{"keys accept", command_keys_accept, "[--user NAME] ADDRESS",
 	 "Let a learned certificate vouch for its signatures"},
 	{"user add", command_user_add,
-	 "NAME [--imap URL] [--smtp URL] [--openpgp gnupg|builtin] [--address ADDRESS]... "
-	 "[--upstream-user NAME] [--cache-size SIZE] "
-	 "[--password-file FILE | --password-command COMMAND | --token-command COMMAND]",
+	 "NAME [--imap URL] [--smtp URL] [--upstream-user NAME]\n"
+"       [--address ADDRESS]... [--cache-size SIZE] [--openpgp gnupg|builtin]\n"
+"       [--gnupg-home DIR] [--password-command COMMAND | --token-command COMMAND]",
 	 "Add a user to the configuration"},
 	{"user list", command_user_list, "", "List the users"},
 	{"user password", command_user_password, "[NAME] [--password-file FILE | --forget]",
 	 "Store the password that logs a user's devices in to the server"},
-	{"user remove", command_user_remove, "NAME [--erase-keys]",
-	 "Remove a user, with their devices and cache"},
+	{"user remove", command_user_remove, "NAME [--erase]",
+	 "Remove a user and revoke their devices; --erase destroys their keys too"},
 	{"device add", command_device_add, "[--user NAME] LABEL",
 	 "Make a device password, and print it"},
 	{"device list", command_device_list, "[--user NAME]", "List the devices"},

@@ -188,6 +188,27 @@ bool command_choose_user(struct command_context *context, struct error *error_r)
 	return true;
 }
 
+bool command_select_users(struct command_context *context, const struct config_user **first_r,
+			  size_t *count_r, struct error *error_r)
+{
+	bool all = context->user_name == NULL;
+
+	if (all ? !command_load_config(context, error_r) : !command_choose_user(context, error_r))
+		return false;
+	*first_r = all ? context->config->users.items : context->user;
+	*count_r = all ? context->config->users.count : 1;
+	return true;
+}
+
+bool command_store_exists(const struct command_context *context)
+{
+	char *path = xasprintf("%s/" STORE_PRECIOUS_FILE, context->config->state_dir);
+	bool exists = access(path, F_OK) == 0 || errno != ENOENT;
+
+	free(path);
+	return exists;
+}
+
 bool command_switch_user(struct command_context *context, const struct config_user *user,
 			 struct error *error_r)
 {

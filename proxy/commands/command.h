@@ -76,6 +76,13 @@ bool command_open_store(struct command_context *context, struct error *error_r);
 /* Chooses the user that --user names, or the only one. */
 bool command_open_user(struct command_context *context, struct error *error_r);
 
+/* Whether the state folder has a store yet. The configuration is loaded. */
+bool command_store_exists(const struct command_context *context);
+
+/* Narrows the configuration's users to the one that --user names, if it is given. */
+bool command_select_users(struct command_context *context, const struct config_user **first_r,
+			  size_t *count_r, struct error *error_r);
+
 /* The halves of command_open_user(): the choice, which opens no store, and opening any user. */
 bool command_choose_user(struct command_context *context, struct error *error_r);
 bool command_switch_user(struct command_context *context, const struct config_user *user,

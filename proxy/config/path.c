@@ -93,9 +93,14 @@ static char *xdg_path(const char *variable, const char *fallback, const char *na
 	return path;
 }
 
+char *config_own_path(struct error *error_r)
+{
+	return xdg_path("XDG_CONFIG_HOME", "~/.config", "paperknife/config", error_r);
+}
+
 char *config_default_path(struct error *error_r)
 {
-	char *path = xdg_path("XDG_CONFIG_HOME", "~/.config", "paperknife/config", error_r);
+	char *path = config_own_path(error_r);
 
 	if ((path == NULL || access(path, F_OK) != 0) && access(CONFIG_SYSTEM_FILE, F_OK) == 0) {
 		free(path);

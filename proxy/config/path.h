@@ -13,7 +13,9 @@
 /* Expands ~ and ~NAME. A relative path starts at the file `beside`, or if that is NULL, here. */
 char *config_path_resolve(struct slice text, const char *beside, struct error *error_r);
 
-/* The user's own configuration file, unless only the system's exists. */
+/* The user's own configuration file. */
+char *config_own_path(struct error *error_r);
+/* The same, unless only the system's exists. */
 char *config_default_path(struct error *error_r);
 
 /* The state folder for the configuration file at `config_path`, if it names none. */
