@@ -65,7 +65,7 @@ static bool contains(const struct imap_field_set *set, struct slice field)
 		       compare_key) != NULL;
 }
 
-void imap_field_set_filter(const struct imap_field_set *set, bool invert, struct slice header,
+bool imap_field_set_filter(const struct imap_field_set *set, bool invert, struct slice header,
 			   struct buf *out)
 {
 	/* Neighbouring fields that are kept are copied together. */
@@ -80,9 +80,10 @@ void imap_field_set_filter(const struct imap_field_set *set, bool invert, struct
 			run = slice_head(header, 0);
 		}
 	}
-	if (slice_next_line(&header, &field))
-		run.len += field.len;
+	slice_next_line(&header, &field);
+	run.len += field.len;
 	buf_add(out, run);
+	return field.len > 0;
 }
 
 void imap_field_set_free(struct imap_field_set *set)

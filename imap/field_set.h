@@ -18,9 +18,9 @@ void imap_field_set_finish(struct imap_field_set *set);
 
 /*
  * Appends the fields of `header` that are in the set, or with `invert` those that are not, in their
- * order and spelling; then the empty line, if the header has one.
+ * order and spelling; then the empty line, if the header has one. Returns whether it has.
  */
-void imap_field_set_filter(const struct imap_field_set *set, bool invert, struct slice header,
+bool imap_field_set_filter(const struct imap_field_set *set, bool invert, struct slice header,
 			   struct buf *out);
 
 void imap_field_set_free(struct imap_field_set *set);

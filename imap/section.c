@@ -4,6 +4,7 @@
 #include "mime/header.h"
 
 #define NO_PART SIZE_MAX
+#define ENCODING_BIT(encoding) (1U << (encoding))
 
 static size_t find_child(struct slice index, size_t parent, uint32_t number)
 {
@@ -65,20 +66,23 @@ static bool is_filtered(const struct imap_section *section)
 	return section->text == IMAP_SECTION_FIELDS || section->text == IMAP_SECTION_FIELDS_NOT;
 }
 
-/* Whether BINARY has to do more than copy this entry and its descendants. */
-static bool needs_decoding(const struct imap_section *section, struct slice index, size_t number)
+/* The encodings, as bits, that BINARY meets in this entry and its descendants. */
+static unsigned encodings_in(struct slice index, size_t number)
 {
 	size_t last = number + imap_index_get(index, number).descendant_count;
+	unsigned encodings = 0;
 
-	if (!section->binary || !is_of_body(section))
-		return false;
-	for (; number <= last; number++) {
-		enum mime_encoding encoding = imap_index_get(index, number).encoding;
+	for (; number <= last; number++)
+		encodings |= ENCODING_BIT(imap_index_get(index, number).encoding);
+	return encodings;
+}
 
-		if (mime_encoding_transforms(encoding) || encoding == MIME_ENCODING_UNKNOWN)
-			return true;
-	}
-	return false;
+/* Whether there is more to do than to copy. */
+static bool needs_decoding(const struct imap_section *section, struct slice index, size_t number)
+{
+	const unsigned copied = ENCODING_BIT(MIME_ENCODING_7BIT) | ENCODING_BIT(MIME_ENCODING_8BIT) | ENCODING_BIT(MIME_ENCODING_BINARY);
+
+	return section->binary && is_of_body(section) && (encodings_in(index, number) & ~copied) != 0;
 }
 
 static struct imap_byte_range narrow(const struct imap_section *section,
@@ -126,9 +130,14 @@ struct slice imap_section_from_header(const struct imap_section *section, struct
 				      struct buf *scratch)
 {
 	if (is_filtered(section)) {
+		bool ended;
+
 		buf_clear(scratch);
-		imap_field_set_filter(&section->fields, section->text == IMAP_SECTION_FIELDS_NOT,
+		ended = imap_field_set_filter(&section->fields, section->text == IMAP_SECTION_FIELDS_NOT,
 				      header, scratch);
+		/* Dovecot ends this one section with an empty line even if the message has none. */
+		if (!ended && section->text == IMAP_SECTION_FIELDS && section->path.count == 0)
+			buf_add(scratch, SLICE("\r\n"));
 		header = buf_slice(scratch);
 	}
 	return replace_nuls(apply_partial(section, header), scratch);
@@ -145,6 +154,9 @@ struct imap_byte_range imap_section_range(const struct imap_section *section, st
 	part = imap_index_get(index, number);
 	range.offset = is_of_body(section) && !is_whole_message(section) ? part.body : part.start;
 	range.len = (is_of_body(section) ? part.end : part.body) - range.offset;
+	/* Dovecot counts the line end before a delimiter as a bodiless message's empty line. */
+	if (is_filtered(section) && part.body == part.end)
+		range.len += MIN_OF(strlen("\r\n"), imap_index_get(index, 0).end - part.end);
 	if (is_filtered(section) || needs_decoding(section, index, number))
 		return range;
 	return narrow(section, range);
@@ -180,36 +192,28 @@ static void add_header_as_binary(struct buf *out, struct slice header)
 	buf_add(out, header);
 }
 
-static enum imap_section_result decode_part(struct decoder *decoder,
-					    const struct imap_index_part *part)
+/* Returns whether the part's encoding was well formed. */
+static bool decode_part(struct decoder *decoder, struct imap_index_part part)
 {
-	if (part->encoding == MIME_ENCODING_UNKNOWN)
-		return IMAP_SECTION_UNKNOWN_CTE;
-	if (!mime_encoding_transforms(part->encoding))
-		return IMAP_SECTION_OK;
-	if (decoder->position <= part->start) {
-		buf_add(decoder->out, take_until(decoder, part->start));
-		add_header_as_binary(decoder->out, take_until(decoder, part->body));
+	/* RFC 2045 6.4 forbids encoding a container; one that claims it was split as it is. */
+	if (!mime_encoding_transforms(part.encoding) || part.descendant_count > 0)
+		return true;
+	if (decoder->position <= part.start) {
+		buf_add(decoder->out, take_until(decoder, part.start));
+		add_header_as_binary(decoder->out, take_until(decoder, part.body));
 	}
-	/* RFC 2045 6.4 allows a container no such encoding; one that claims it was split as it is.
-	 */
-	if (part->descendant_count > 0 ||
-	    mime_decode(decoder->out, part->encoding, take_until(decoder, part->end)))
-		return IMAP_SECTION_OK;
-	return IMAP_SECTION_BAD_ENCODING;
+	return mime_decode(decoder->out, part.encoding, take_until(decoder, part.end));
 }
 
-static enum imap_section_result decode_parts(struct decoder *decoder, struct slice index,
-					     size_t number)
+static enum imap_section_result decode_parts(struct decoder *decoder, struct slice index, size_t number)
 {
 	size_t last = number + imap_index_get(index, number).descendant_count;
 
+	if (encodings_in(index, number) & ENCODING_BIT(MIME_ENCODING_UNKNOWN))
+		return IMAP_SECTION_UNKNOWN_CTE;
 	for (; number <= last; number++) {
-		struct imap_index_part part = imap_index_get(index, number);
-		enum imap_section_result result = decode_part(decoder, &part);
-
-		if (result != IMAP_SECTION_OK)
-			return result;
+		if (!decode_part(decoder, imap_index_get(index, number)))
+			return IMAP_SECTION_BAD_ENCODING;
 	}
 	buf_add(decoder->out, decoder->rest);
 	return IMAP_SECTION_OK;

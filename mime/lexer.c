@@ -122,7 +122,7 @@ static bool add_quoted(struct mime_lexer *lexer, struct buf *out)
 }
 
 /* With white space around the dots, as RFC 5322 4.4 allows. */
-bool mime_lexer_dot_atom(struct mime_lexer *lexer, struct buf *out)
+static bool add_dot_atom(struct mime_lexer *lexer, struct buf *out)
 {
 	while (at_one(lexer, mime_is_atom_char) && add_run(lexer, mime_is_atom_char, out)) {
 		if (!mime_lexer_take(lexer, '.'))
@@ -134,9 +134,21 @@ bool mime_lexer_dot_atom(struct mime_lexer *lexer, struct buf *out)
 	return false;
 }
 
+/* Dots may stand anywhere: mobile carriers have given out addresses such as "a..b.@example". */
 bool mime_lexer_local_part(struct mime_lexer *lexer, struct buf *out)
 {
-	return mime_lexer_at(lexer, '"') ? add_quoted(lexer, out) : mime_lexer_dot_atom(lexer, out);
+	if (mime_lexer_at(lexer, '"'))
+		return add_quoted(lexer, out);
+	do {
+		while (mime_lexer_take(lexer, '.')) {
+			buf_add_char(out, '.');
+			if (mime_lexer_done(lexer) || mime_lexer_at(lexer, '@'))
+				return true;
+		}
+		if (!at_one(lexer, mime_is_atom_char) || !add_run(lexer, mime_is_atom_char, out))
+			return false;
+	} while (mime_lexer_at(lexer, '.'));
+	return true;
 }
 
 bool mime_lexer_domain(struct mime_lexer *lexer, struct buf *out)
@@ -144,7 +156,7 @@ bool mime_lexer_domain(struct mime_lexer *lexer, struct buf *out)
 	struct slice literal;
 
 	if (!mime_lexer_at(lexer, '['))
-		return mime_lexer_dot_atom(lexer, out);
+		return add_dot_atom(lexer, out);
 	if (!read_enclosed(lexer, ']', &literal))
 		return false;
 	buf_add_char(out, '[');

@@ -53,7 +53,6 @@ bool mime_lexer_run(struct mime_lexer *lexer, bool (*accepts)(char), struct slic
 bool mime_lexer_quoted(struct mime_lexer *lexer, struct slice *inside_r);
 
 /* These append what they read, without comments, quotes or folding. */
-bool mime_lexer_dot_atom(struct mime_lexer *lexer, struct buf *out);
 bool mime_lexer_local_part(struct mime_lexer *lexer, struct buf *out);
 bool mime_lexer_domain(struct mime_lexer *lexer, struct buf *out);
 /* Words, which may be none, with one space between them. */

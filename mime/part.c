@@ -157,6 +157,30 @@ static void close_parts(struct parser *parser, size_t keep, size_t end)
 		part_close(parser, end);
 }
 
+static size_t before_line_end(const struct parser *parser)
+{
+	return slice_chomp(slice_head(parser->input, parser->position)).len;
+}
+
+/*
+ * Dovecot gives a delimiter the line end before it only where that ends a line of a body. After
+ * another delimiter it stays with every part; after a header, with all but that header's own.
+ */
+static void close_parts_as_server(struct parser *parser, size_t keep)
+{
+	const struct open_part *open = innermost(parser);
+	size_t level = parser->open.count - 1;
+
+	if (parser->position != parser->delimiter_end) {
+		if (!parser->in_header && open->body != parser->position)
+			level = keep;
+		else if (open->start == parser->position)
+			level--; /* a message that has just begun: the header was its parent's */
+		close_parts(parser, MAX_OF(level, keep), before_line_end(parser));
+	}
+	close_parts(parser, keep, parser->position);
+}
+
 /*
  * The level of the open multipart that a line delimits, or SLICE_NONE. RFC 2046 5.1.1: a boundary
  * need only start the line. Where several do, the innermost that fills it wins, else the longest.
@@ -185,12 +209,12 @@ static size_t find_delimited(const struct parser *parser, struct slice line)
 
 static void read_delimiter(struct parser *parser, size_t level, struct slice line)
 {
-	size_t end = parser->position;
 	struct open_part *open;
 
-	if (!parser->as_server || end != parser->delimiter_end)
-		end = slice_chomp(slice_head(parser->input, end)).len;
-	close_parts(parser, level + 1, end);
+	if (parser->as_server)
+		close_parts_as_server(parser, level + 1);
+	else
+		close_parts(parser, level + 1, before_line_end(parser));
 	parser->position += line.len;
 	parser->delimiter_end = parser->position;
 	open = innermost(parser);
