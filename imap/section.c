@@ -80,9 +80,12 @@ static unsigned encodings_in(struct slice index, size_t number)
 /* Whether there is more to do than to copy. */
 static bool needs_decoding(const struct imap_section *section, struct slice index, size_t number)
 {
-	const unsigned copied = ENCODING_BIT(MIME_ENCODING_7BIT) | ENCODING_BIT(MIME_ENCODING_8BIT) | ENCODING_BIT(MIME_ENCODING_BINARY);
+	const unsigned copied = ENCODING_BIT(MIME_ENCODING_7BIT) |
+				ENCODING_BIT(MIME_ENCODING_8BIT) |
+				ENCODING_BIT(MIME_ENCODING_BINARY);
 
-	return section->binary && is_of_body(section) && (encodings_in(index, number) & ~copied) != 0;
+	return section->binary && is_of_body(section) &&
+	       (encodings_in(index, number) & ~copied) != 0;
 }
 
 static struct imap_byte_range narrow(const struct imap_section *section,
@@ -133,8 +136,9 @@ struct slice imap_section_from_header(const struct imap_section *section, struct
 		bool ended;
 
 		buf_clear(scratch);
-		ended = imap_field_set_filter(&section->fields, section->text == IMAP_SECTION_FIELDS_NOT,
-				      header, scratch);
+		ended = imap_field_set_filter(&section->fields,
+					      section->text == IMAP_SECTION_FIELDS_NOT, header,
+					      scratch);
 		/* Dovecot ends this one section with an empty line even if the message has none. */
 		if (!ended && section->text == IMAP_SECTION_FIELDS && section->path.count == 0)
 			buf_add(scratch, SLICE("\r\n"));
@@ -205,7 +209,8 @@ static bool decode_part(struct decoder *decoder, struct imap_index_part part)
 	return mime_decode(decoder->out, part.encoding, take_until(decoder, part.end));
 }
 
-static enum imap_section_result decode_parts(struct decoder *decoder, struct slice index, size_t number)
+static enum imap_section_result decode_parts(struct decoder *decoder, struct slice index,
+					     size_t number)
 {
 	size_t last = number + imap_index_get(index, number).descendant_count;
 

@@ -5,6 +5,7 @@ the faults that real mail has: broken addresses and parameters, missing delimite
 """
 
 import base64
+import itertools
 import quopri
 import random
 from typing import Any, Iterator
@@ -14,18 +15,20 @@ from harness.mail import ALICE, crlf, part
 WORDS = ["contract", "ink", "a", "Überraschung", "naïve", "план", "契約", "🙂", '"quoted"', "a=b",
          "back\\slash", "(aside)", "--", "From", "100%", "x" * 90]
 CHARSETS = {"utf-8": "utf-8", "UTF-8": "utf-8", "iso-8859-1": "latin-1", "windows-1252": "cp1252",
-            "koi8-r": "koi8-r", "iso-2022-jp": "iso2022_jp", "euc-jp": "euc_jp", "us-ascii": "ascii"}
+            "koi8-r": "koi8-r", "iso-2022-jp": "iso2022_jp", "euc-jp": "euc_jp",
+            "us-ascii": "ascii"}
 MAILBOXES = [
     "bob@example.org", "<carol@example.org>", "Bob <bob@example.org>", "bob@example.org (Bob B.)",
-    '"Babbage, Bob" <bob@example.org>', "Bob  Q. Babbage\n\t<bob@example.org>", '"" <b@example.org>',
+    '"Babbage, Bob" <bob@example.org>', "Bob  Q. Babbage\n\t<bob@example.org>",
     '"a \\"b\\" \\\\ c" <b@example.org>', '"odd local"@example.org', "Jörg <jörg@bücher.example>",
     "=?utf-8?q?J=C3=B6rg?= <j@example.org>", "(one (two)) Bob <b(x)@(y)example.org> (three)",
     "<@a.example,@b.example:bob@example.org>", "bob@[192.0.2.1]", "bob . b @ example . org",
+    '"" <b@example.org>', "a..b.@example.org",
 ]
 BROKEN_MAILBOXES = [
-    "bob", "Bob Babbage", '"Bob"', "<>", "<bob>", "bob@", "@example.org", "Bob <bob@example.org", "",
-    "a..b@example.org", "a@b@example.org", "a@example.org; b@example.org", "bob (Bob)", "(never ends",
-    "<@a.example bob@example.org>", "bob@example.org <bob@example.org>", '"never ends', "Bob <a b>",
+    "bob", "Bob Babbage", '"Bob"', "<>", "<bob>", "bob@", "@example.org", "Bob <bob@example.org",
+    "", "a@b@example.org", "a@example.org; b@example.org", "bob (Bob)", "(never ends", "Bob <a b>",
+    "<@a.example bob@example.org>", "bob@example.org <bob@example.org>", '"never ends',
 ]
 PARAMETERS = [
     'name="plan b.txt"', "format=flowed", 'Name = "a;b=\\"c\\"" (why)', 'name="größe.txt"', 'x=""',
@@ -191,7 +194,7 @@ def part_numbers(structure: list[Any], prefix: str = "") -> Iterator[str]:
     """The number of each part of a message, from its parsed BODY or BODYSTRUCTURE."""
     children = [structure]
     if isinstance(structure[0], list):
-        children = structure[:next(i for i, item in enumerate(structure) if isinstance(item, bytes))]
+        children = list(itertools.takewhile(lambda item: isinstance(item, list), structure))
     for position, child in enumerate(children, 1):
         yield (number := f"{prefix}{position}")
         if isinstance(child[0], list):
