@@ -38,7 +38,7 @@ struct command {
 static const struct command commands[] = {
 	{"init", command_init,
 	 "--user NAME --imap URL [--smtp URL] [--host NAME]... [--listen URL]...\n"
-"       [--openpgp gnupg|builtin] [--gnupg-home DIR] [--state-dir DIR] [--ca-file FILE]",
+	 "       [--openpgp gnupg|builtin] [--gnupg-home DIR] [--state-dir DIR] [--ca-file FILE]",
 	 "Write a configuration, and show what to type into the mail client"},
 	{"serve", command_serve, "", "Run the proxy in the foreground, logging to stderr"},
 	{"check", command_check, "[--user NAME]",
@@ -66,8 +66,8 @@ static const struct command commands[] = {
 	 "Let a learned certificate vouch for its signatures"},
 	{"user add", command_user_add,
 	 "NAME [--imap URL] [--smtp URL] [--upstream-user NAME]\n"
-"       [--address ADDRESS]... [--cache-size SIZE] [--openpgp gnupg|builtin]\n"
-"       [--gnupg-home DIR] [--password-command COMMAND | --token-command COMMAND]",
+	 "       [--address ADDRESS]... [--cache-size SIZE] [--openpgp gnupg|builtin]\n"
+	 "       [--gnupg-home DIR] [--password-command COMMAND | --token-command COMMAND]",
 	 "Add a user to the configuration"},
 	{"user list", command_user_list, "", "List the users"},
 	{"user password", command_user_password, "[NAME] [--password-file FILE | --forget]",

@@ -33,7 +33,8 @@ enum store_result advice_has_credentials(const struct config_user *user,
 {
 	if (user->password_command != NULL || user->token_command != NULL)
 		return STORE_FOUND;
-	return store_note_get(store_user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD, NULL, error_r);
+	return store_note_get(store_user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD, NULL,
+			      error_r);
 }
 
 static bool count_note(struct slice key, struct slice value, void *count)

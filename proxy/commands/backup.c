@@ -75,7 +75,8 @@ static bool back_up(struct command_context *context, const char *folder, bool wi
 	if (!command_load_config(context, error_r))
 		return false;
 	if (!command_store_exists(context))
-		return error_set(error_r, "there is no store in %s to back up; check -c and state_dir",
+		return error_set(error_r,
+				 "there is no store in %s to back up; check -c and state_dir",
 				 context->config->state_dir);
 	return command_open_store(context, error_r) && store_verify(context->store, error_r) &&
 	       make_empty_folder(folder, error_r) &&

@@ -92,7 +92,8 @@ static void report_certificate(struct check *check, const X509 *certificate)
 		buf_printf(&fingerprint, "%s%02X", i > 0 ? ":" : "", digest[i]);
 	ASN1_TIME_to_tm(X509_get0_notAfter(certificate), &end);
 	if (X509_cmp_current_time(X509_get0_notAfter(certificate)) <= 0)
-		report(check, FINDING_FAILED, "the TLS certificate expired on %04d-%02d-%02d; renew it",
+		report(check, FINDING_FAILED,
+		       "the TLS certificate expired on %04d-%02d-%02d; renew it",
 		       end.tm_year + 1900, end.tm_mon + 1, end.tm_mday);
 	else
 		report(check, FINDING_OK, "TLS certificate until %04d-%02d-%02d, SHA-256 %s",
@@ -149,7 +150,8 @@ static void check_listeners(struct check *check)
 	struct error error;
 
 	if (services[CONFIG_IMAP].listen.count + services[CONFIG_SMTP].listen.count == 0)
-		report(check, FINDING_FAILED, "there is nothing to serve; set upstream under [imap]");
+		report(check, FINDING_FAILED,
+		       "there is nothing to serve; set upstream under [imap]");
 	if (!control_query(check->config->state_dir, &status, &error))
 		report(check, FINDING_WARNING, "%s", error.text);
 	else if (status.running)

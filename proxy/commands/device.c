@@ -36,7 +36,8 @@ int command_device_add(struct command_context *context, int argc, char **argv)
 	label = text_trim(slice_of(context->operands[0]));
 	if (label.len == 0 || label.len > MAX_LABEL_SIZE || !text_is_printable(label) ||
 	    slice_find_char(label, '\t') != SLICE_NONE)
-		return command_usage(context, "a label is one line of up to %d bytes, such as \"phone\"",
+		return command_usage(context,
+				     "a label is one line of up to %d bytes, such as \"phone\"",
 				     MAX_LABEL_SIZE);
 	if (!command_open_user(context, &error) || !add_device(context, label, &error))
 		return command_fail(&error);

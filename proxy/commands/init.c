@@ -97,7 +97,8 @@ static void print_instructions(const struct config *config)
 	printf("  User name        %s\n", user->name);
 	printf("  Password         %s\n",
 	       devices ? "a device password" : "your usual one for the mail server");
-	printf("  Certificate      self-signed; made on first use as %s/" LEAF_CERTIFICATE_FILE "\n",
+	printf("  Certificate      self-signed; made on first use as %s/" LEAF_CERTIFICATE_FILE
+	       "\n",
 	       config->state_dir);
 	printf("\nWarning: %s.\n\nNext:\n", advice_on_sending(config));
 	printf("  paperknife keys import FILE   %s\n",
@@ -136,11 +137,13 @@ static int run(struct command_context *context, struct request *request)
 	struct error error;
 
 	if (context->user_name == NULL || request->upstream[CONFIG_IMAP] == NULL)
-		return command_usage(context, "give the login name and the server, as in "
-					      "--user bob@example.org --imap imaps://imap.example.org");
+		return command_usage(context,
+				     "give the login name and the server, as in "
+				     "--user bob@example.org --imap imaps://imap.example.org");
 	for (size_t i = 0; i < request->listeners.count; i++) {
 		if (request->upstream[protocol_of(request->listeners.items[i])] == NULL)
-			return command_usage(context, "to listen for SMTP, name its server with --smtp");
+			return command_usage(context,
+					     "to listen for SMTP, name its server with --smtp");
 	}
 	if (!write_config(context, request, &error))
 		return command_fail(&error);

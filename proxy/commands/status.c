@@ -83,8 +83,8 @@ static void print_user_text(const struct user_report *row)
 	printf("  %-22s%" PRIu32 " IMAP, %" PRIu32 " SMTP\n", "sessions", live->imap_sessions,
 	       live->smtp_sessions);
 	if (live->sync_done < live->sync_total)
-		printf("  %-22s%" PRIu64 " of %" PRIu64 " messages\n", "first sync", live->sync_done,
-		       live->sync_total);
+		printf("  %-22s%" PRIu64 " of %" PRIu64 " messages\n", "first sync",
+		       live->sync_done, live->sync_total);
 	printf("  %-22s%zu\n", "devices", row->devices);
 	printf("  %-22s%.1f of %.1f MiB\n", "cache", (double)row->cache_bytes / (double)MIB,
 	       (double)row->user->cache_size / (double)MIB);
@@ -130,8 +130,8 @@ static void print_user_json(const struct user_report *row)
 
 	fputs("{\"name\": ", stdout);
 	print_json_string(row->user->name);
-	printf(", \"sessions\": {\"imap\": %" PRIu32 ", \"smtp\": %" PRIu32 "}", live->imap_sessions,
-	       live->smtp_sessions);
+	printf(", \"sessions\": {\"imap\": %" PRIu32 ", \"smtp\": %" PRIu32 "}",
+	       live->imap_sessions, live->smtp_sessions);
 	printf(", \"sync\": {\"done\": %" PRIu64 ", \"total\": %" PRIu64 "}", live->sync_done,
 	       live->sync_total);
 	printf(", \"cache\": {\"bytes\": %" PRIu64 ", \"quota\": %" PRIu64 "}", row->cache_bytes,
@@ -150,7 +150,8 @@ static void print_json(const struct report *report)
 
 	printf("{\"running\": %s, \"pid\": %" PRIu32 ", \"uptime\": %" PRIu64
 	       ", \"connections\": %" PRIu32 ", \"users\": [",
-	       server->running ? "true" : "false", server->pid, uptime(server), server->connections);
+	       server->running ? "true" : "false", server->pid, uptime(server),
+	       server->connections);
 	for (size_t i = 0; i < report->users.count; i++) {
 		fputs(i > 0 ? ", " : "", stdout);
 		print_user_json(&report->users.items[i]);

@@ -132,13 +132,15 @@ static bool store_password(struct command_context *context, const char *file, st
 	bool stored;
 
 	if (user->password_command != NULL || user->token_command != NULL)
-		return error_set(error_r, "a stored password would not be used; first remove %s "
-					  "from [user %s]",
+		return error_set(error_r,
+				 "a stored password would not be used; first remove %s "
+				 "from [user %s]",
 				 user->token_command != NULL ? "token_command" : "password_command",
 				 user->name);
 	prompt = xasprintf("The password of %s at the mail server: ", user->name);
 	stored = command_read_secret(file, prompt, &password, error_r) &&
-		 (password.len > 0 || error_set(error_r, "the password is empty; nothing is stored")) &&
+		 (password.len > 0 ||
+		  error_set(error_r, "the password is empty; nothing is stored")) &&
 		 store_note_put(context->store_user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD,
 				buf_slice(&password), error_r);
 	free(prompt);
@@ -189,8 +191,8 @@ static bool revoke_logins(struct store_user *user, struct error *error_r)
 	bool revoked = store_device_each(user, collect_label, &labels, error_r);
 
 	for (size_t i = 0; i < labels.count; i++) {
-		revoked = revoked && store_device_remove(user, slice_of(labels.items[i]), error_r) !=
-					     STORE_FAILED;
+		revoked = revoked && store_device_remove(user, slice_of(labels.items[i]),
+							 error_r) != STORE_FAILED;
 		free(labels.items[i]);
 	}
 	ARRAY_FREE(&labels);
