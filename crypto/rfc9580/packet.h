@@ -33,11 +33,11 @@ enum packet_type {
 /* Both slices point into the bytes that were read. */
 struct packet {
 	enum packet_type type;
+	bool partial;
 	/* The whole packet, with its header. */
 	struct slice raw;
 	/* The body; only its first piece if `partial`, which only data packets can be. */
 	struct slice body;
-	bool partial;
 };
 
 /*

@@ -95,11 +95,11 @@ static void test_each_algorithm_decrypts_and_verifies(void **state)
 		assert_int_equal(open_message(seed.keyset, seed.message, &content), RFC9580_OK);
 		assert_true(slice_equal(buf_slice(&content.literal), CLEARTEXT));
 		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_VALID);
-		content.literal.data[0] ^= 1;
+		buf_add_char(&content.literal, '!');
 		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_MISMATCH);
-		content.literal.data[0] ^= 1;
+		buf_set(&content.literal, CLEARTEXT);
 		/* The digest still fits, so only the public-key operation can notice. */
-		content.signatures.data[content.signatures.len - 5] ^= 1;
+		buf_splice(&content.signatures, content.signatures.len - 8, 8, SLICE("tampered"));
 		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_MISMATCH);
 		rfc9580_content_free(&content);
 		seed_free(&seed);
