@@ -12,6 +12,7 @@ struct store {
 	struct db cache;
 	struct sealer *root; /* seals the users' secrets */
 	int64_t data_version;
+	int64_t flushed_changes;
 
 	unsigned int depth; /* of store_begin() */
 	bool failed;	    /* a write of this transaction has, for this reason: */

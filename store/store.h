@@ -47,6 +47,14 @@ void store_close(struct store *store);
 void store_begin(struct store *store);
 bool store_commit(struct store *store, struct error *error_r);
 
+/*
+ * From now on no commit waits for the disk; the caller runs store_flush() every second or so. A
+ * commit still survives the death of the process, but a power cut undoes those since the flush.
+ */
+bool store_defer_flush(struct store *store, struct error *error_r);
+/* Waits for the disk, if this process has changed the precious database since the last time. */
+bool store_flush(struct store *store, struct error *error_r);
+
 /* Whether another process has written the precious database since the last call. Cheap. */
 bool store_changed(struct store *store);
 

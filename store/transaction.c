@@ -71,6 +71,29 @@ bool store_finish(struct store *store, bool written, struct error *error)
 	return store_commit(store, error);
 }
 
+bool store_defer_flush(struct store *store, struct error *error_r)
+{
+	/* A checkpoint still waits, so there are fewer. */
+	return db_script(&store->precious,
+			 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000", error_r);
+}
+
+bool store_flush(struct store *store, struct error *error_r)
+{
+	struct db *db = &store->precious;
+	int64_t changes = sqlite3_total_changes64(db->handle);
+	sqlite3_file *journal = NULL;
+
+	if (changes == store->flushed_changes)
+		return true;
+	sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_JOURNAL_POINTER, &journal);
+	if (journal != NULL && journal->pMethods != NULL &&
+	    journal->pMethods->xSync(journal, SQLITE_SYNC_NORMAL) != SQLITE_OK)
+		return error_set_errno(error_r, "cannot write %s to the disk", db->path);
+	store->flushed_changes = changes;
+	return true;
+}
+
 bool store_cache_read_end(struct db_query *query, struct error *error_r)
 {
 	return db_end(query, error_r) || query->db->damaged;

@@ -250,6 +250,8 @@ static void a_full_disk_fails_the_write_and_no_more(void **state)
 static _Noreturn void write_until_killed(struct store_fixture *f, uint32_t uid, int progress)
 {
 	store_fixture_open(f);
+	if (!store_defer_flush(f->store, &f->error) || !store_flush(f->store, &f->error))
+		_exit(1);
 	for (;; uid++) {
 		store_begin(f->store);
 		store_fixture_put(f->inbox, uid, "listing");
