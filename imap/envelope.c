@@ -2,7 +2,6 @@
 #include "imap/envelope.h"
 
 #include "imap/write.h"
-#include "mime/address.h"
 
 enum text_field {
 	TEXT_DATE,
@@ -102,30 +101,35 @@ static void write_for_display(struct buf *out, struct slice text)
 	buf_free(&line);
 }
 
-/* A NIL mailbox or host would mean a group, so what is missing gets Dovecot's placeholders. */
-static void write_mailbox(struct buf *out, const struct mime_address *address)
+struct mime_address imap_envelope_complete(const struct mime_address *address)
 {
-	struct slice route = address->route, local_part = address->local_part;
-	struct slice domain = address->domain;
+	struct mime_address complete = *address;
 
 	if (address->faults & MIME_ADDRESS_BAD_ROUTE)
-		route = SLICE("INVALID_ROUTE");
+		complete.route = SLICE("INVALID_ROUTE");
 	if (address->faults & MIME_ADDRESS_NO_LOCAL_PART)
-		local_part = SLICE("MISSING_MAILBOX");
+		complete.local_part = SLICE("MISSING_MAILBOX");
 	if (address->faults & MIME_ADDRESS_BAD_BRACKETS)
-		domain = SLICE("SYNTAX_ERROR");
+		complete.domain = SLICE("SYNTAX_ERROR");
 	else if (address->faults & MIME_ADDRESS_NO_DOMAIN)
-		domain = SLICE("MISSING_DOMAIN");
-	write_for_display(out, address->name);
+		complete.domain = SLICE("MISSING_DOMAIN");
+	return complete;
+}
+
+static void write_mailbox(struct buf *out, const struct mime_address *address)
+{
+	struct mime_address complete = imap_envelope_complete(address);
+
+	write_for_display(out, complete.name);
 	buf_add_char(out, ' ');
-	if (route.len > 0)
-		imap_envelope_write_text(out, route);
+	if (complete.route.len > 0)
+		imap_envelope_write_text(out, complete.route);
 	else
 		buf_add(out, SLICE("NIL"));
 	buf_add_char(out, ' ');
-	imap_envelope_write_text(out, local_part);
+	imap_envelope_write_text(out, complete.local_part);
 	buf_add_char(out, ' ');
-	imap_envelope_write_text(out, domain);
+	imap_envelope_write_text(out, complete.domain);
 }
 
 static void write_address(struct buf *out, const struct mime_address *address)

@@ -13,9 +13,13 @@ int mime_hex_digit(char c)
 
 int mime_hex_pair(struct slice text)
 {
-	if (text.len < 2 || mime_hex_digit(text.data[0]) < 0 || mime_hex_digit(text.data[1]) < 0)
+	int high, low;
+
+	if (text.len < 2)
 		return -1;
-	return mime_hex_digit(text.data[0]) << 4 | mime_hex_digit(text.data[1]);
+	high = mime_hex_digit(text.data[0]);
+	low = mime_hex_digit(text.data[1]);
+	return high >= 0 && low >= 0 ? high << 4 | low : -1;
 }
 
 bool mime_hex_unescape(struct buf *out, char escape, struct slice text)

@@ -27,8 +27,8 @@ MAILBOXES = [
 ]
 BROKEN_MAILBOXES = [
     "bob", "Bob Babbage", '"Bob"', "<>", "<bob>", "bob@", "@example.org", "Bob <bob@example.org",
-    "", "a@b@example.org", "a@example.org; b@example.org", "bob (Bob)", "(never ends", "Bob <a b>",
-    "<@a.example bob@example.org>", "bob@example.org <bob@example.org>", '"never ends',
+    "", "a@b@example.org", "a@example.org; b@example.org", "bob (Bob)", "Bob <a b>",
+    "<@a.example bob@example.org>", "bob@example.org <bob@example.org>",
 ]
 PARAMETERS = [
     'name="plan b.txt"', "format=flowed", 'Name = "a;b=\\"c\\"" (why)', 'name="größe.txt"', 'x=""',
@@ -78,8 +78,9 @@ class _Generator:
 
     def addresses(self) -> str:
         end = "" if self.fault() else ";"
+        tail = self.pick(",", ", (never ends", ', "never ends') if self.fault() else ""
         return self.pick(self.mailboxes(), self.mailboxes(), "undisclosed-recipients:" + end,
-                         f'"The team": {self.mailboxes()}{end}, {self.mailboxes()}')
+                         f'"The team": {self.mailboxes()}{end}, {self.mailboxes()}') + tail
 
     def parameters(self) -> str:
         chosen = self.some(PARAMETERS, 2)
