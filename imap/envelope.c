@@ -90,13 +90,7 @@ static void write_for_display(struct buf *out, struct slice text)
 		buf_add(out, SLICE("NIL"));
 		return;
 	}
-	text = slice_trim(text);
-	for (size_t i = 0; i < text.len; i++) {
-		if (!ascii_is_space(text.data[i]))
-			buf_add_char(&line, text.data[i]);
-		else if (!ascii_is_space(text.data[i - 1]))
-			buf_add_char(&line, ' ');
-	}
+	mime_squeeze_spaces(&line, slice_trim(text));
 	imap_envelope_write_text(out, buf_slice(&line));
 	buf_free(&line);
 }

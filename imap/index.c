@@ -4,8 +4,22 @@
 #include "mime/limits.h"
 #include "util/pack.h"
 
-/* Kind and encoding in a byte each; start, body, end and descendants in four each. */
-#define RECORD_SIZE 18
+/* Kind, encoding and line length in a byte each; start, body, end and descendants in four each. */
+#define RECORD_SIZE 19
+
+/* A smaller body is decoded whole for each piece of it, and is not read here. */
+#define PIECEWISE_FROM (64 * KIB)
+
+static uint8_t line_length_of(const struct mime_part *part)
+{
+	size_t length;
+
+	if (part->kind != MIME_PART_LEAF || part->encoding != MIME_ENCODING_BASE64 ||
+	    part->body.len < PIECEWISE_FROM)
+		return 0;
+	length = mime_base64_line_length(part->body);
+	return length <= UINT8_MAX ? (uint8_t)length : 0;
+}
 
 void imap_index_write(struct buf *out, const struct mime_tree *tree)
 {
@@ -15,6 +29,7 @@ void imap_index_write(struct buf *out, const struct mime_tree *tree)
 
 		pack_u8(out, (uint8_t)part->kind);
 		pack_u8(out, (uint8_t)part->encoding);
+		pack_u8(out, line_length_of(part));
 		pack_u32(out, (uint32_t)start);
 		pack_u32(out, (uint32_t)(start + part->header.len));
 		pack_u32(out, (uint32_t)(start + part->entity.len));
@@ -29,6 +44,7 @@ struct imap_index_part imap_index_get(struct slice index, size_t number)
 
 	part.kind = unpack_u8(&in);
 	part.encoding = unpack_u8(&in);
+	part.line_length = unpack_u8(&in);
 	part.start = unpack_u32(&in);
 	part.body = unpack_u32(&in);
 	part.end = unpack_u32(&in);
@@ -57,8 +73,8 @@ static bool check_part(struct slice index, size_t number)
 	size_t position = part.body;
 	size_t child_count = 0;
 
-	if (part.encoding > MIME_ENCODING_UNKNOWN || part.start > part.body ||
-	    left >= index.len / RECORD_SIZE - number)
+	if (part.encoding > MIME_ENCODING_UNKNOWN || part.line_length % 4 != 0 ||
+	    part.start > part.body || left >= index.len / RECORD_SIZE - number)
 		return false;
 	for (; left > 0; child_count++) {
 		struct imap_index_part child =

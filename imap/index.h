@@ -10,6 +10,8 @@
 struct imap_index_part {
 	enum mime_part_kind kind;
 	enum mime_encoding encoding;
+	/* mime_base64_line_length() of a large base64 body, which is read in pieces; else 0. */
+	size_t line_length;
 	size_t start; /* offsets into the view: start <= body <= end */
 	size_t body;
 	size_t end;

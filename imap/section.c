@@ -107,6 +107,42 @@ static struct slice apply_partial(const struct imap_section *section, struct sli
 	return slice_sub(data, range.offset, range.len);
 }
 
+/* Whether a BINARY partial can be decoded from just the lines that hold it. */
+static bool is_piecewise(const struct imap_section *section, const struct imap_index_part *part)
+{
+	return section->binary && section->partial && part->line_length > 0 &&
+	       is_of_body(section) && !is_whole_message(section);
+}
+
+static size_t bytes_per_line(const struct imap_index_part *part)
+{
+	return part->line_length / 4 * 3;
+}
+
+static struct imap_byte_range lines_of_partial(const struct imap_section *section,
+					       const struct imap_index_part *part)
+{
+	uint64_t size = part->end - part->body;
+	uint64_t stride = part->line_length + strlen("\r\n");
+	uint64_t skip = MIN_OF(section->origin, size) / bytes_per_line(part) * stride;
+	/* It may begin in the middle of one line, and end in the middle of another. */
+	uint64_t len = (MIN_OF(section->length, size) / bytes_per_line(part) + 2) * stride;
+
+	skip = section->origin < size ? MIN_OF(skip, size) : size;
+	return (struct imap_byte_range){part->body + (size_t)skip,
+					(size_t)MIN_OF(len, size - skip)};
+}
+
+static struct slice decode_lines(const struct imap_section *section,
+				 const struct imap_index_part *part, struct slice lines,
+				 struct buf *scratch)
+{
+	struct slice bytes = mime_decoded(MIME_ENCODING_BASE64, lines, scratch);
+
+	return slice_sub(bytes, (size_t)(section->origin % bytes_per_line(part)),
+			 (size_t)MIN_OF(section->length, bytes.len));
+}
+
 /* `data` may lie in `scratch`. */
 static struct slice replace_nuls(struct slice data, struct buf *scratch)
 {
@@ -156,6 +192,8 @@ struct imap_byte_range imap_section_range(const struct imap_section *section, st
 	if (number == NO_PART)
 		return (struct imap_byte_range){0, 0};
 	part = imap_index_get(index, number);
+	if (is_piecewise(section, &part))
+		return lines_of_partial(section, &part);
 	range.offset = is_of_body(section) && !is_whole_message(section) ? part.body : part.start;
 	range.len = (is_of_body(section) ? part.end : part.body) - range.offset;
 	/* Dovecot counts the line end before a delimiter as a bodiless message's empty line. */
@@ -230,8 +268,15 @@ enum imap_section_result imap_section_from_range(const struct imap_section *sect
 {
 	size_t number = find_part(section, index);
 	enum imap_section_result result = IMAP_SECTION_OK;
+	struct imap_index_part part;
 
-	if (number != NO_PART && needs_decoding(section, index, number)) {
+	*data_r = (struct slice){0};
+	if (number == NO_PART)
+		return IMAP_SECTION_OK;
+	part = imap_index_get(index, number);
+	if (is_piecewise(section, &part)) {
+		*data_r = decode_lines(section, &part, bytes, scratch);
+	} else if (needs_decoding(section, index, number)) {
 		struct decoder decoder = {bytes, imap_section_range(section, index).offset,
 					  scratch};
 

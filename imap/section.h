@@ -50,7 +50,7 @@ bool imap_section_is_header(const struct imap_section *section);
 struct slice imap_section_from_header(const struct imap_section *section, struct slice header,
 				      struct buf *scratch);
 
-/* Which bytes of the view any section needs: for a plain partial, no more than it returns. */
+/* Which bytes of the view any section needs: for most partials, little more than they hold. */
 struct imap_byte_range imap_section_range(const struct imap_section *section, struct slice index);
 
 /* The data of any section, from exactly the `bytes` that imap_section_range() named. */

@@ -94,6 +94,25 @@ bool mime_base64_decode(struct buf *out, struct slice text)
 	return decoder.valid && decoder.position == 0 && decoder.padding_due == 0;
 }
 
+size_t mime_base64_line_length(struct slice text)
+{
+	size_t length = slice_find(text, SLICE("\r\n"));
+	struct buf bytes = {0};
+	bool regular = length != SLICE_NONE && length > 0 && length % 4 == 0;
+
+	while (text.len > 0 && ascii_is_space(text.data[text.len - 1]))
+		text.len--;
+	for (; regular && text.len > length; text = slice_skip(text, length + 2)) {
+		buf_clear(&bytes);
+		regular = slice_starts_with(slice_skip(text, length), SLICE("\r\n")) &&
+			  mime_base64_decode(&bytes, slice_head(text, length)) &&
+			  bytes.len == length / 4 * 3;
+	}
+	regular = regular && mime_base64_decode(&bytes, text);
+	buf_free(&bytes);
+	return regular ? length : 0;
+}
+
 void mime_base64_encode(struct buf *out, struct slice bytes)
 {
 	const unsigned char *from = (const unsigned char *)bytes.data;

@@ -153,6 +153,16 @@ void mime_unfold(struct buf *out, struct slice value)
 		buf_add(out, slice_chomp(line));
 }
 
+void mime_squeeze_spaces(struct buf *out, struct slice text)
+{
+	for (size_t i = 0; i < text.len; i++) {
+		if (!ascii_is_space(text.data[i]))
+			buf_add_char(out, text.data[i]);
+		else if (i == 0 || !ascii_is_space(text.data[i - 1]))
+			buf_add_char(out, ' ');
+	}
+}
+
 void mime_field_copy(struct buf *out, const struct mime_field *field)
 {
 	struct slice rest = field->raw;

@@ -42,6 +42,9 @@ bool mime_field_name_is_valid(struct slice name);
 /* Appends a value without its line breaks (RFC 5322 2.2.3). */
 void mime_unfold(struct buf *out, struct slice value);
 
+/* Appends `text` with one space for each run of white space. */
+void mime_squeeze_spaces(struct buf *out, struct slice text);
+
 /*
  * Appends a field as it stands, with CRLF after each of its lines. So that no reader sees other
  * fields than we did, a lone CR becomes a space, and a stray continuation line is left out.

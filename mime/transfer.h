@@ -38,6 +38,12 @@ bool mime_decode(struct buf *out, enum mime_encoding encoding, struct slice body
 /* `body` itself if there is nothing to decode, else the result, replacing what `scratch` held. */
 struct slice mime_decoded(enum mime_encoding encoding, struct slice body, struct buf *scratch);
 
+/*
+ * The number of digits in a line, if `text` is well-formed base64 whose lines, but for the last,
+ * all have that many and end with CRLF; else 0. Such text can be decoded from any line on.
+ */
+size_t mime_base64_line_length(struct slice text);
+
 /* On one line, with no line end. */
 void mime_base64_encode(struct buf *out, struct slice bytes);
 /* In lines of 76 characters, each ended by CRLF. */

@@ -125,7 +125,8 @@ static void bad_items_are_refused(void **state)
 }
 
 /* Appends the item as a response would have it, and tells how much of the view it needed. */
-static enum imap_section_result fetch(const char *request, struct buf *out, size_t *read_r)
+static enum imap_section_result fetch(const char *view, const char *request, struct buf *out,
+				      size_t *read_r)
 {
 	struct imap_description description;
 	struct imap_fetch_items items;
@@ -134,12 +135,12 @@ static enum imap_section_result fetch(const char *request, struct buf *out, size
 	struct buf scratch = {0};
 	struct slice data;
 
-	imap_describe(slice_of(message), &description);
+	imap_describe(slice_of(view), &description);
 	parse(request, &items);
 	range = imap_section_range(&items.all.items->section, buf_slice(&description.index));
 	*read_r = range.len;
 	result = imap_section_from_range(&items.all.items->section, buf_slice(&description.index),
-					 slice_make(message + range.offset, range.len), &scratch,
+					 slice_make(view + range.offset, range.len), &scratch,
 					 &data);
 	if (result == IMAP_SECTION_OK) {
 		imap_fetch_item_announce(out, items.all.items, data);
@@ -157,12 +158,38 @@ static void a_partial_reads_only_its_range(void **state)
 	size_t read;
 
 	(void)state;
-	assert_int_equal(fetch("BODY[2]<3.4>", &out, &read), IMAP_SECTION_OK);
+	assert_int_equal(fetch(message, "BODY[2]<3.4>", &out, &read), IMAP_SECTION_OK);
 	assert_built(&out, "BODY[2]<3> {4}\r\n3456");
 	assert_int_equal(read, 4);
-	assert_int_equal(fetch("BODY[2]<9223372036854775807.9223372036854775807>", &out, &read),
-			 IMAP_SECTION_OK);
+	assert_int_equal(
+		fetch(message, "BODY[2]<9223372036854775807.9223372036854775807>", &out, &read),
+		IMAP_SECTION_OK);
 	assert_built(&out, "BODY[2]<9223372036854775807> {0}\r\n");
+}
+
+static void a_binary_partial_reads_only_its_lines(void **state)
+{
+	struct buf view = {0}, out = {0};
+	size_t read;
+
+	(void)state;
+	buf_add_str(&view, "Content-Transfer-Encoding: base64\r\n\r\n");
+	add_repeated(&view, "MDEyMzQ1\r\n", 10000);
+	buf_add_str(&view, "IQ==\r\n\r\n");
+	assert_int_equal(fetch(buf_cstr(&view), "BINARY[1]<30005.8>", &out, &read),
+			 IMAP_SECTION_OK);
+	assert_built(&out, "BINARY[1]<30005> {8}\r\n50123450");
+	assert_in_range(read, 1, 40);
+	assert_int_equal(fetch(buf_cstr(&view), "BINARY[1]<59999.9>", &out, &read),
+			 IMAP_SECTION_OK);
+	assert_built(&out, "BINARY[1]<59999> {2}\r\n5!");
+
+	/* With one line of another length, every later byte has moved. */
+	buf_splice(&view, slice_find(buf_slice(&view), SLICE("MzQ1")) + 10, 4, SLICE(""));
+	assert_int_equal(fetch(buf_cstr(&view), "BINARY[1]<30005.8>", &out, &read),
+			 IMAP_SECTION_OK);
+	assert_built(&out, "BINARY[1]<30005> {8}\r\n23450123");
+	buf_free(&view);
 }
 
 /* RFC 3516 4.3 */
@@ -172,14 +199,14 @@ static void binary_decodes_or_says_why_not(void **state)
 	size_t read;
 
 	(void)state;
-	assert_int_equal(fetch("BINARY[1]<1.5>", &out, &read), IMAP_SECTION_OK);
+	assert_int_equal(fetch(message, "BINARY[1]<1.5>", &out, &read), IMAP_SECTION_OK);
 	assert_built(&out, "BINARY[1]<1> ~{2}\r\n?b");
-	assert_int_equal(fetch("BINARY[2]", &out, &read), IMAP_SECTION_UNKNOWN_CTE);
-	assert_int_equal(fetch("BINARY[]", &out, &read), IMAP_SECTION_UNKNOWN_CTE);
-	assert_int_equal(fetch("BINARY[3]", &out, &read), IMAP_SECTION_BAD_ENCODING);
+	assert_int_equal(fetch(message, "BINARY[2]", &out, &read), IMAP_SECTION_UNKNOWN_CTE);
+	assert_int_equal(fetch(message, "BINARY[]", &out, &read), IMAP_SECTION_UNKNOWN_CTE);
+	assert_int_equal(fetch(message, "BINARY[3]", &out, &read), IMAP_SECTION_BAD_ENCODING);
 }
 
-/* With its top bit set, any field is out of range. */
+/* With a byte of 0xff, any field is out of range. */
 static void a_damaged_index_is_refused(void **state)
 {
 	struct imap_description description;
@@ -291,6 +318,7 @@ int main(void)
 		cmocka_unit_test(command_modifiers_are_left),
 		cmocka_unit_test(bad_items_are_refused),
 		cmocka_unit_test(a_partial_reads_only_its_range),
+		cmocka_unit_test(a_binary_partial_reads_only_its_lines),
 		cmocka_unit_test(binary_decodes_or_says_why_not),
 		cmocka_unit_test(a_damaged_index_is_refused),
 		cmocka_unit_test(nested_addresses_are_bounded),
