@@ -3,7 +3,7 @@
 
 VERSION := $(shell cat VERSION)
 FOLDERS := util mime store imap crypto proxy
-PACKAGES := libuv openssl gpgme librnp sqlite3 inih libidn2 libcurl libseccomp libargon2 zlib
+PACKAGES := libuv openssl gpgme librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \

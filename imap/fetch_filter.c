@@ -78,7 +78,7 @@ static bool read_item(struct imap_fetch_filter *filter, uint32_t seq, struct ima
 	struct slice label;
 	struct slice value;
 
-	if (!imap_scan_value(scan, &label))
+	if (!imap_scan_label(scan, &label))
 		return false;
 	imap_scan_space(scan);
 	if (scan->rest.len == 0 || slice_is(scan->rest, "~")) {

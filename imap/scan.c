@@ -54,6 +54,11 @@ bool imap_scan_atom(struct imap_scan *scan, struct slice *atom_r)
 	return take(scan, span(scan->rest, is_atom_char), atom_r);
 }
 
+bool imap_scan_flag(struct imap_scan *scan, struct slice *flag_r)
+{
+	return take(scan, span(scan->rest, is_astring_char), flag_r);
+}
+
 bool imap_scan_word(struct imap_scan *scan, const char *word)
 {
 	struct imap_scan ahead = *scan;
@@ -181,6 +186,13 @@ static bool skip_label(struct imap_scan *scan)
 	if (imap_scan_peek(scan) == '<')
 		imap_scan_atom(scan, &ignored);
 	return true;
+}
+
+bool imap_scan_label(struct imap_scan *scan, struct slice *label_r)
+{
+	struct imap_scan ahead = *scan;
+
+	return skip_label(&ahead) && take(scan, scan->rest.len - ahead.rest.len, label_r);
 }
 
 static bool skip_list(struct imap_scan *scan)

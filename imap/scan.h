@@ -31,6 +31,8 @@ bool imap_scan_space(struct imap_scan *scan);
 /* An atom. It may hold the backslash of a flag and the '*' of a set, and stops before '[' and ']'.
  */
 bool imap_scan_atom(struct imap_scan *scan, struct slice *atom_r);
+/* The same with brackets, which some servers allow in keywords. */
+bool imap_scan_flag(struct imap_scan *scan, struct slice *flag_r);
 /* The atom `word`, in any case. */
 bool imap_scan_word(struct imap_scan *scan, const char *word);
 bool imap_scan_u32(struct imap_scan *scan, uint32_t *number_r);
@@ -47,10 +49,9 @@ bool imap_scan_string(struct imap_scan *scan, struct buf *scratch, struct slice 
 bool imap_scan_astring(struct imap_scan *scan, struct buf *scratch, struct slice *value_r);
 bool imap_scan_nstring(struct imap_scan *scan, struct buf *scratch, struct slice *value_r);
 
-/*
- * Any one value, as it stands: a string, a parenthesized list of any depth, or an atom along with
- * its [section] and <partial>.
- */
+/* An atom along with its [section] and <partial>. */
+bool imap_scan_label(struct imap_scan *scan, struct slice *label_r);
+/* Any one value, as it stands: a string, a label, or a parenthesized list of any depth. */
 bool imap_scan_value(struct imap_scan *scan, struct slice *raw_r);
 
 #endif

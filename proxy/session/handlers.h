@@ -11,7 +11,6 @@
 typedef void session_handler(struct session *session, struct command *command);
 
 session_handler handle_append;
-session_handler handle_authenticate;
 session_handler handle_capability;
 session_handler handle_close; /* and UNSELECT */
 session_handler handle_copy;  /* and MOVE */
@@ -21,7 +20,7 @@ session_handler handle_expunge;
 session_handler handle_fetch;
 session_handler handle_id;
 session_handler handle_idle;
-session_handler handle_login;
+session_handler handle_login; /* and AUTHENTICATE */
 session_handler handle_logout;
 session_handler handle_noop;
 session_handler handle_rename;
@@ -29,6 +28,7 @@ session_handler handle_search;
 session_handler handle_select; /* and EXAMINE */
 session_handler handle_sort;
 session_handler handle_starttls;
+session_handler handle_status; /* and LIST */
 session_handler handle_store;
 session_handler handle_thread;
 

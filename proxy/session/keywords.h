@@ -4,6 +4,8 @@
 
 #include "util/buf.h"
 
+#define KEYWORD_PREFIX "$Paperknife"
+
 struct session;
 
 /* Whether a flag is reserved for the proxy: it is neither sent upstream nor taken from there. */

@@ -19,6 +19,8 @@
 #define SESSION_MAX_RESPONSE (32 * MIB)
 /* Messages in one mailbox. */
 #define SESSION_MAX_MESSAGES 10000000
+/* A header or first part in a probe's answer; with a larger one the message is downloaded. */
+#define SESSION_MAX_PROBED (1 * MIB)
 /* A message that is larger is never held in memory: it is relayed as it is stored. */
 #define SESSION_MAX_DOWNLOAD (256 * MIB)
 /* What the sections of one FETCH response may take to decode. */

@@ -26,8 +26,6 @@ void selection_end(struct session *session);
 
 /* Follows what an untagged response says of the mailbox. It may end the session. */
 void selection_observe(struct session *session, const struct imap_response *response);
-/* Follows a FETCH response. Ends the session if the server contradicts itself. */
-void selection_learn(struct session *session, uint32_t seq, uint32_t uid);
 /* Asks the server for the UIDs that the map lacks. False, with no callback, if there are none. */
 bool selection_ask_uids(struct session *session, upstream_callback *done, void *context);
 /* Lets the store forget what has been expunged. */
@@ -42,6 +40,10 @@ uint8_t selection_state(const struct selection *selection, uint32_t uid);
  */
 bool selection_resolve(const struct selection *selection, struct slice set, bool by_uid,
 		       imap_uids *uids);
+
+/* Appends the shortest set that names these messages, and no other that exists. */
+void selection_write_set(const struct selection *selection, const imap_uids *uids, bool by_uid,
+			 struct buf *out);
 
 /*
  * Appends a command whose first argument is a set, without its tag, and with "$" spelled out.

@@ -45,11 +45,14 @@ struct session {
 	unsigned enabled;	     /* the IMAP_CAP_* bits that ENABLE has turned on */
 	unsigned mistakes;	     /* bad commands so far */
 	bool store_changed;	     /* another process wrote: the UIDVALIDITY may be another */
+	bool timed;		     /* the client is on its stall timeout */
 	uv_idle_t deferred;
 };
 
 /* Does all that can be done now. Never call it from within itself. */
 void session_run(struct session *session);
+/* The same, as a callback. */
+void session_wake(void *session);
 /* Has session_run() called again once the loop has served others. */
 void session_defer(struct session *session);
 
@@ -58,6 +61,9 @@ void session_defer(struct session *session);
  * when session_run() returns; until then only check session_has_ended().
  */
 void session_end(struct session *session, const char *text);
+
+/* Ends the session if its mailbox has been refreshed. Clears `store_changed`. */
+void session_check_uidvalidity(struct session *session);
 
 static inline bool session_has_ended(const struct session *session)
 {

@@ -3,7 +3,7 @@
  * server has answered all that was relayed before it, and later commands wait until it finishes.
  *
  * A task is embedded at the start of its handler's own structure. Its operations are called within
- * session_run(), and none but `free` once it has finished. Any may be NULL.
+ * session_run(), and none but the last two once it has finished. Any may be NULL.
  *
  * While the client's command lacks "UID", the task must send no command that has it: the server
  * could then report an EXPUNGE, which the client may not be told (RFC 9051 7.5.1). So both sides
@@ -37,6 +37,8 @@ struct task_ops {
 	void (*line)(struct task *task, struct slice line);
 	/* The server is gone. Without this, so is the session. */
 	void (*upstream_lost)(struct task *task, const char *cause);
+	/* The result has just been written to the client. */
+	void (*answered)(struct task *task);
 	/* Releases what the handler added to the task, and cancels its jobs. */
 	void (*free)(struct task *task);
 };
@@ -68,7 +70,9 @@ void *task_new(struct session *session, struct command *command, const struct ta
 void task_finish(struct task *task, const char *format, ...) __attribute__((format(printf, 2, 3)));
 /* Ends it with the server's own result. It is an upstream_callback. */
 void task_finish_as(void *task, const struct imap_response *result);
-/* Sends the client's command as it stands, and ends the task with the server's result. */
+/* Sends the client's command as it stands; `done` gets the task as its context. */
+void task_forward(struct task *task, upstream_callback *done);
+/* The same, and ends the task with the server's result. */
 void task_relay(struct task *task);
 /* Answers a command outright, in its turn, and frees it. */
 void task_answer(struct session *session, struct command *command, const char *format, ...)
@@ -95,7 +99,7 @@ static inline const char *task_uid_prefix(const struct task *task)
  */
 bool task_may_write(struct task *task);
 
-/* For session.c: moves the session's task on. Returns whether it has ended. */
+/* For session.c: moves the session's task on. Returns whether another turn is due. */
 bool task_run(struct session *session);
 void task_free(struct task *task);
 

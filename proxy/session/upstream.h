@@ -53,10 +53,10 @@ static inline bool upstream_is_idle(const struct upstream *upstream)
 	return upstream->request_count == 0;
 }
 
-/* The rest is for session.c and inbound.c. */
+/* The rest is for inbound.c. */
 
 /* Writes as much of the queued commands as the server may be sent now. */
-void upstream_flush(struct upstream *upstream);
+void upstream_run(struct session *session);
 /* Takes a continuation request. False if no literal was waiting for one. */
 bool upstream_go_ahead(struct upstream *upstream);
 /* Takes a tagged response. False if the tag is not one of ours. */

@@ -11,6 +11,7 @@ enum job_kind {
 	JOB_RENDER,  /* a stored message to its view and summary */
 	JOB_LEARN,   /* headers of ordinary mail to the certificates that they offer */
 	JOB_FACTS,   /* headers of ordinary mail to their sort and thread keys */
+	JOB_TERMS,   /* search terms in any charset to UTF-8 */
 	JOB_MATCH,   /* which search terms views hold */
 	JOB_INSPECT, /* what must be looked up before a message may leave */
 	JOB_COMPOSE, /* a message as it may leave */
@@ -27,6 +28,7 @@ typedef bool job_function(struct keyring *keyring, struct slice args, struct buf
 job_function job_render;
 job_function job_learn;
 job_function job_facts;
+job_function job_terms;
 job_function job_match;
 job_function job_inspect;
 job_function job_compose;

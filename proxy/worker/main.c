@@ -14,8 +14,9 @@
 #include <time.h>
 
 static job_function *const jobs[JOB_KIND_COUNT] = {
-	[JOB_RENDER] = job_render, [JOB_LEARN] = job_learn,	[JOB_FACTS] = job_facts,
-	[JOB_MATCH] = job_match,   [JOB_INSPECT] = job_inspect, [JOB_COMPOSE] = job_compose,
+	[JOB_RENDER] = job_render,   [JOB_LEARN] = job_learn, [JOB_FACTS] = job_facts,
+	[JOB_TERMS] = job_terms,     [JOB_MATCH] = job_match, [JOB_INSPECT] = job_inspect,
+	[JOB_COMPOSE] = job_compose,
 };
 
 struct frame {

@@ -149,7 +149,6 @@ static void on_frame(void *context, uint8_t type, struct buf parts[WIRE_PARTS])
 		return;
 	}
 	job = worker_release(worker);
-	job->result.sent = process_take_kept(worker->process);
 	if (type == WIRE_DONE) {
 		job->result.outcome = JOB_DONE;
 		job->result.reply = buf_take(&parts[0]);
@@ -229,7 +228,7 @@ static struct worker *worker_start(struct pool *pool, struct lane *lane, struct 
 	}
 	pack_u8(&settings, (uint8_t)pool->server->config->log_level);
 	pack_u8(&settings, account->user->keyring.engine == KEYRING_GNUPG);
-	process_send(worker->process, WIRE_START, &settings, &keys, false);
+	process_send(worker->process, WIRE_START, &settings, &keys);
 	worker->pool = pool;
 	worker->lane = lane;
 	list_append(&pool->workers, &worker->link);
@@ -298,7 +297,7 @@ static void worker_give(struct worker *worker, struct job *job)
 	list_remove(&worker->link);
 	list_append(&pool->workers, &worker->link);
 	process_send(worker->process, (uint8_t)job->request.kind, &job->request.args,
-		     &job->request.message, job->request.keep_message);
+		     &job->request.message);
 	process_set_alarm(worker->process, pool->server->config->render_timeout);
 }
 
@@ -353,6 +352,8 @@ struct job *pool_submit(struct pool *pool, struct account *account, struct job_r
 	job->request = *request;
 	job->request.args = buf_take(&request->args);
 	job->request.message = buf_take(&request->message);
+	if (request->keep_message)
+		buf_add(&job->result.sent, buf_slice(&job->request.message));
 	if (request->urgent) {
 		do {
 			before = before->next;

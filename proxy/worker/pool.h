@@ -31,8 +31,8 @@ struct job_result {
 struct job_request {
 	enum job_kind kind;
 	struct buf args;
-	struct buf message; /* the bulk, which is never copied */
-	bool keep_message;  /* else it is freed once the worker has it */
+	struct buf message; /* the bulk, which is freed once the worker has it */
+	bool keep_message;  /* give a copy of it back with the result */
 	bool urgent;	    /* a person waits for this one: it passes the user's other jobs */
 	void (*done)(void *context, struct job_result *result);
 	void *context;

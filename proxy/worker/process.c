@@ -11,7 +11,6 @@ struct process {
 	uv_pipe_t socket;
 	uv_timer_t alarm;
 	unsigned int open_handles;
-	struct buf kept;
 	/* The frame that is arriving. */
 	struct buf raw_head;
 	struct wire_head head;
@@ -22,7 +21,6 @@ struct sending {
 	uv_write_t request;
 	struct buf head;
 	struct buf parts[WIRE_PARTS];
-	bool keep;
 };
 
 static void on_closed(uv_handle_t *handle)
@@ -31,7 +29,6 @@ static void on_closed(uv_handle_t *handle)
 
 	if (--process->open_handles > 0)
 		return;
-	buf_free(&process->kept);
 	buf_free(&process->raw_head);
 	for (size_t i = 0; i < WIRE_PARTS; i++)
 		buf_free(&process->parts[i]);
@@ -153,10 +150,6 @@ static void on_written(uv_write_t *request, int status)
 
 	if (status != 0 && status != UV_ECANCELED)
 		process_kill(process);
-	if (sending->keep) {
-		buf_free(&process->kept);
-		process->kept = buf_take(&sending->parts[1]);
-	}
 	buf_free(&sending->head);
 	for (size_t i = 0; i < WIRE_PARTS; i++)
 		buf_free(&sending->parts[i]);
@@ -168,8 +161,7 @@ static uv_buf_t uv_buf_of(const struct buf *buf)
 	return uv_buf_init(buf->data, (unsigned int)buf->len);
 }
 
-void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second,
-		  bool keep)
+void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second)
 {
 	struct sending *sending = xcalloc(1, sizeof(*sending));
 	uv_buf_t pieces[1 + WIRE_PARTS];
@@ -178,7 +170,6 @@ void process_send(struct process *process, uint8_t type, struct buf *first, stru
 	wire_head_pack(&sending->head, type, first->len, second->len);
 	sending->parts[0] = buf_take(first);
 	sending->parts[1] = buf_take(second);
-	sending->keep = keep;
 	sending->request.data = process;
 	pieces[0] = uv_buf_of(&sending->head);
 	pieces[1] = uv_buf_of(&sending->parts[0]);
@@ -189,11 +180,6 @@ void process_send(struct process *process, uint8_t type, struct buf *first, stru
 	}
 	if (status != 0)
 		on_written(&sending->request, status);
-}
-
-struct buf process_take_kept(struct process *process)
-{
-	return buf_take(&process->kept);
 }
 
 static void on_alarm(uv_timer_t *timer)

@@ -23,13 +23,8 @@ struct process_handler {
 struct process *process_spawn(uv_loop_t *loop, const struct process_handler *handler, void *context,
 			      struct error *error_r);
 
-/*
- * Sends a frame, and takes both parts. The second is freed as soon as it has been written, unless
- * `keep` is set: then process_take_kept() gives it back once a frame has come in reply.
- */
-void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second,
-		  bool keep);
-struct buf process_take_kept(struct process *process);
+/* Sends a frame. Takes both parts, and frees them as soon as they have been written. */
+void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second);
 
 void process_set_alarm(struct process *process, unsigned int seconds);
 /* Lets the process end by itself. No more frames come. */

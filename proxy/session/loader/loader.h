@@ -16,6 +16,7 @@ struct loader_needs {
 	unsigned
 		columns; /* STORE_MASK()s; with STORE_FACTS, ordinary mail brings any that it has */
 	bool view;
+	bool by_number; /* send no UID command, even if the client's is one */
 	/* Unless NULL, only as much of each view as these items need. They outlive the loader. */
 	const struct imap_fetch_items *items;
 };

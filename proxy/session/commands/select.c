@@ -1,0 +1,181 @@
+/* Entering and leaving the selected state: SELECT, EXAMINE, CLOSE and UNSELECT. */
+#include "imap/mailbox_name.h"
+#include "proxy/session/handlers.h"
+#include "proxy/session/selection.h"
+#include "proxy/session/uidvalidity.h"
+
+struct select_task {
+	struct task task;
+	struct buf result; /* the server's, which the client gets once the UIDs are known */
+	struct imap_seqset found;
+	bool searching;
+};
+
+/* Takes the result of the task's own UID SEARCH. */
+static bool on_response(struct task *task, const struct imap_response *response)
+{
+	struct select_task *select = (struct select_task *)task;
+
+	return select->searching && imap_search_result_parse(response, &select->found);
+}
+
+static void search(struct select_task *select, const char *key, upstream_callback *done)
+{
+	struct session *session = select->task.session;
+
+	select->searching = true;
+	upstream_sendf(session, done, select, "UID SEARCH %s%s",
+		       (session->upstream.offers & IMAP_CAP_ESEARCH) != 0 ? "RETURN (ALL) " : "",
+		       key);
+}
+
+static void free_select(struct task *task)
+{
+	struct select_task *select = (struct select_task *)task;
+
+	buf_free(&select->result);
+	imap_seqset_free(&select->found);
+}
+
+static void conclude(struct select_task *select)
+{
+	struct selection *selection = select->task.session->selection;
+	struct imap_response result;
+
+	/* Higher UIDs may be new mail that another session has already seen. */
+	if (selection->map.unknown == 0) {
+		folder_prune(selection->folder, &selection->map,
+			     MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
+				     1);
+	}
+	imap_response_parse(buf_slice(&select->result), &result);
+	task_finish_as(&select->task, &result);
+}
+
+/* If the count is off, the mailbox changed meanwhile: the UIDs are then asked for when needed. */
+static void on_numbered(void *context, const struct imap_response *result)
+{
+	struct select_task *select = context;
+	struct imap_uid_map *map = &select->task.session->selection->map;
+	uint32_t seq = 0;
+
+	if (imap_response_is_ok(result) &&
+	    imap_seqset_size(&select->found) == imap_uid_map_count(map)) {
+		for (size_t i = 0; i < select->found.ranges.count; i++) {
+			struct imap_range range = select->found.ranges.items[i];
+
+			for (uint64_t uid = range.first; uid <= range.last; uid++)
+				imap_uid_map_learn(map, ++seq, (uint32_t)uid);
+		}
+	}
+	conclude(select);
+}
+
+static void on_selected(void *context, const struct imap_response *result)
+{
+	struct select_task *select = context;
+	struct session *session = select->task.session;
+	struct selection *selection = session->selection;
+
+	if (!imap_response_is_ok(result) || selection->folder == NULL) {
+		if (imap_response_is_ok(result))
+			task_finish(&select->task, "NO [UNAVAILABLE] %s", selection->trouble.text);
+		task_finish_as(&select->task, result);
+		selection_end(session);
+		return;
+	}
+	session->state = SESSION_SELECTED;
+	selection->read_only = slice_is(result->code, "READ-ONLY") ||
+			       slice_is(select->task.command->parsed.name, "EXAMINE");
+	buf_add(&select->result, result->whole);
+	if (selection->map.unknown > 0)
+		search(select, "ALL", on_numbered);
+	else
+		conclude(select);
+}
+
+/* RFC 7162 3.2.5: the UIDVALIDITY that the client remembers has to become the server's. */
+static bool translate_qresync(struct task *task, struct slice parameters, struct buf *text)
+{
+	size_t at = slice_find_nocase(parameters, SLICE("QRESYNC"));
+	struct imap_scan scan = imap_scan_start(slice_skip(parameters, at));
+	uint32_t uidvalidity;
+
+	if (at == SLICE_NONE || !imap_scan_word(&scan, "QRESYNC") || !imap_scan_space(&scan) ||
+	    !imap_scan_char(&scan, '(') || !imap_scan_u32(&scan, &uidvalidity)) {
+		buf_add(text, parameters);
+		return true;
+	}
+	if (!uidvalidity_to_server(task->session, buf_slice(&task->target), &uidvalidity))
+		return false;
+	buf_add(text, slice_head(parameters, at));
+	buf_printf(text, "QRESYNC (%u", uidvalidity);
+	buf_add(text, scan.rest);
+	return true;
+}
+
+static void start_select(struct task *task)
+{
+	const struct imap_command *command = &task->command->parsed;
+	struct imap_scan scan = imap_scan_start(command->arguments);
+	struct buf text = {0};
+
+	if (!imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target)) {
+		task_finish(task, "BAD Expected a mailbox name");
+		return;
+	}
+	buf_add(&text, slice_head(command->untagged, command->untagged.len - scan.rest.len));
+	if (translate_qresync(task, scan.rest, &text)) {
+		selection_begin(task->session, buf_slice(&task->target));
+		upstream_send(task->session, &text, on_selected, task);
+	} else {
+		selection_end(task->session);
+		task_finish(task, "NO [UNAVAILABLE] The store cannot be read");
+	}
+	buf_free(&text);
+}
+
+void handle_select(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = start_select,
+		.response = on_response,
+		.free = free_select,
+	};
+
+	task_new(session, command, &ops, sizeof(struct select_task));
+}
+
+static void on_closed(void *context, const struct imap_response *result)
+{
+	struct select_task *select = context;
+	struct session *session = select->task.session;
+
+	if (imap_response_is_ok(result)) {
+		folder_forget(session->selection->folder, &select->found);
+		selection_end(session);
+	}
+	task_finish_as(&select->task, result);
+}
+
+static void start_close(struct task *task)
+{
+	struct selection *selection = task->session->selection;
+
+	/* CLOSE expunges without saying what, and the store should not keep it. */
+	if (slice_is(task->command->parsed.name, "CLOSE") && !selection->read_only &&
+	    selection->folder->rendered > 0)
+		search((struct select_task *)task, "DELETED", NULL);
+	task_forward(task, on_closed);
+}
+
+void handle_close(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = start_close,
+		.response = on_response,
+		.free = free_select,
+	};
+
+	task_new(session, command, &ops, sizeof(struct select_task));
+}
