@@ -84,26 +84,14 @@ bool imap_label_is_content(struct slice label)
 	return false;
 }
 
-bool imap_search_result_parse(const struct imap_response *response, struct imap_seqset *numbers)
+struct slice imap_esearch_all(struct slice arguments)
 {
-	struct imap_scan scan = imap_scan_start(response->arguments);
-	struct slice set;
-	uint32_t number;
+	struct imap_scan scan = imap_scan_start(arguments);
+	struct slice set = {0};
 
-	if (response->kind != IMAP_RESPONSE_DATA)
-		return false;
-	if (slice_is(response->name, "SEARCH")) {
-		for (; imap_scan_u32(&scan, &number); imap_scan_space(&scan))
-			imap_seqset_add(numbers, number);
-		return true;
-	}
-	if (!slice_is(response->name, "ESEARCH"))
-		return false;
 	if (imap_scan_peek(&scan) == '(')
 		imap_scan_value(&scan, &set);
 	imap_scan_space(&scan);
 	imap_scan_word(&scan, "UID");
-	if (imap_item_find(scan.rest, SLICE("ALL"), &set))
-		imap_seqset_parse(set, 0, numbers);
-	return true;
+	return imap_item_find(scan.rest, SLICE("ALL"), &set) ? set : SLICE("");
 }

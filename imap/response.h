@@ -3,7 +3,6 @@
 #define IMAP_RESPONSE_H
 
 #include "imap/scan.h"
-#include "imap/seqset.h"
 
 enum imap_response_kind {
 	IMAP_RESPONSE_CONTINUATION, /* + text */
@@ -45,7 +44,7 @@ bool imap_item_find(struct slice items, struct slice label, struct slice *value_
 /* Whether the item tells of a message's content, as opposed to its place in the mailbox. */
 bool imap_label_is_content(struct slice label);
 
-/* Adds the numbers of a SEARCH response, or of an ESEARCH response's ALL. False for any other. */
-bool imap_search_result_parse(const struct imap_response *response, struct imap_seqset *numbers);
+/* Finds the set in the ALL result of an ESEARCH response's arguments; it is empty without one. */
+struct slice imap_esearch_all(struct slice arguments);
 
 #endif

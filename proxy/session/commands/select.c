@@ -1,5 +1,6 @@
 /* Entering and leaving the selected state: SELECT, EXAMINE, CLOSE and UNSELECT. */
 #include "imap/mailbox_name.h"
+#include "imap/search/result.h"
 #include "proxy/session/handlers.h"
 #include "proxy/session/selection.h"
 #include "proxy/session/uidvalidity.h"
@@ -16,7 +17,12 @@ static bool on_response(struct task *task, const struct imap_response *response)
 {
 	struct select_task *select = (struct select_task *)task;
 
-	return select->searching && imap_search_result_parse(response, &select->found);
+	if (!select->searching ||
+	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
+		return false;
+	if (!imap_search_result_read(response, &select->found))
+		imap_seqset_free(&select->found);
+	return true;
 }
 
 static void search(struct select_task *select, const char *key, upstream_callback *done)
