@@ -44,6 +44,14 @@ void keyring_free(struct keyring *keyring);
 bool keyring_has_wanted(struct keyring *keyring, struct slice wanted, bool *found_r,
 			struct error *error_r);
 
+/*
+ * These two are for a keyring whose engine is GnuPG. The first imports binary keys into its home,
+ * and appends their fingerprints, one a line. The second deletes a certificate, but no secret key.
+ */
+bool keyring_gnupg_import(struct keyring *keyring, struct slice keys, struct buf *fingerprints,
+			  struct error *error_r);
+bool keyring_gnupg_delete(struct keyring *keyring, struct slice fingerprint, struct error *error_r);
+
 /* For `check`: tries the engine and each secret key that could be locked. Appends a summary. */
 bool keyring_check(struct keyring *keyring, struct buf *summary, struct error *error_r);
 

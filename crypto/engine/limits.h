@@ -9,6 +9,8 @@
 /* Recipients of one S/MIME message, and certificates embedded in one. */
 #define ENGINE_MAX_CMS_RECIPIENTS 1000
 #define ENGINE_MAX_CMS_CERTIFICATES 100
+/* The attributes of S/MIME encryption, which are parsed again for each recipient. */
+#define ENGINE_MAX_CMS_ATTRIBUTES_SIZE (64 * KIB)
 /* Private-key operations that one message may ask of GnuPG or of an S/MIME key. */
 #define ENGINE_MAX_KEY_TRIALS 64
 /* Look-ups and parsed certificates that a keyring remembers; past that it starts afresh. */

@@ -29,6 +29,10 @@ bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *rec
 bool openpgp_sign(struct keyring *keyring, struct slice from, struct slice data, bool armor,
 		  struct buf *out, const char **micalg_r, struct error *error_r);
 
+/* Appends the hexadecimal ID of the key that openpgp_sign() would use. Fails if there is none. */
+bool openpgp_signing_key_id(struct keyring *keyring, struct slice from, struct buf *out,
+			    struct error *error_r);
+
 /* Writes armor with CRLF line ends. Fails, naming them, if a recipient has no usable key. */
 bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
 		     struct buf *out, struct error *error_r);

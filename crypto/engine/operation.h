@@ -71,7 +71,8 @@ enum decrypt_outcome {
 struct decrypt_request {
 	/* With its transfer encoding removed. OpenPGP may be armored. */
 	struct slice ciphertext;
-	/* What an earlier decryption of the same bytes gave, or empty. It spares the private key. */
+	/* What an earlier decryption of the same bytes gave, or empty. It spares the private key.
+	 */
 	struct slice session_key;
 	/* Of the cleartext. */
 	size_t max_size;
@@ -122,7 +123,10 @@ struct encrypt_request {
 const char *signature_outcome_text(enum signature_outcome outcome);
 const char *decrypt_outcome_text(enum decrypt_outcome outcome);
 
-/* Adds a copy, unless an equal address is there. */
+/* Whether importing a certificate or an anchor might make such a signature valid. */
+bool signature_outcome_is_improvable(enum signature_outcome outcome);
+
+/* Adds the normalized form, unless it is there or `address` is no addr-spec. */
 void address_names_add(struct address_names *names, struct slice address);
 bool address_names_has(const struct address_names *names, struct slice address);
 

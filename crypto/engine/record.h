@@ -2,14 +2,16 @@
 #ifndef CRYPTO_ENGINE_RECORD_H
 #define CRYPTO_ENGINE_RECORD_H
 
-#include "util/alloc.h"
-#include "util/buf.h"
+#include "crypto/engine/operation.h"
 
 /* The numbers are stored. */
 enum key_kind {
-	/* One binary transferable key. Its secrets, if it has any, are under no passphrase. */
+	/*
+	 * Binary, and under no passphrase. Version 4: the certificate, then the secret key if there
+	 * is one. Version 6: one or the other.
+	 */
 	KEY_OPENPGP,
-	/* The rest are DER. A certificate is accepted for its addresses; a CA's only links chains. */
+	/* The rest are DER. This one is accepted for its own addresses, and is no anchor. */
 	KEY_X509_CERTIFICATE,
 	/* PKCS #8. It belongs to whichever certificates have its public key. */
 	KEY_X509_PRIVATE,
@@ -43,7 +45,11 @@ void key_records_free(struct key_records *records);
 void key_record_free(struct key_record *record);
 
 void key_record_add_name(struct key_record *record, struct slice name);
+void key_record_add_addresses(struct key_record *record, const struct address_names *addresses);
 bool key_record_has_name(const struct key_record *record, struct slice name);
+
+/* Of an OpenPGP record: the secret key if it has one, and otherwise the certificate. */
+struct slice key_record_last_key(const struct key_record *record);
 
 void key_record_pack(struct buf *out, const struct key_record *record);
 /* Appends a copy to `records`. False if `packed` is not what key_record_pack() writes. */

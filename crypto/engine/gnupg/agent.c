@@ -1,0 +1,195 @@
+/* Speaks to gpg-agent directly: to see that it is alive, and for packets that gpg cannot read. */
+#include "crypto/engine/gnupg/agent.h"
+
+#include "util/log.h"
+
+static const char *socket_path(struct gnupg *gnupg)
+{
+	gpgme_ctx_t context = NULL;
+
+	if (gnupg->agent_socket == NULL && gpgme_new(&context) == 0) {
+		if (gpgme_set_protocol(context, GPGME_PROTOCOL_GPGCONF) == 0 &&
+		    gpgme_ctx_set_engine_info(context, GPGME_PROTOCOL_GPGCONF, NULL, gnupg->home) ==
+			    0)
+			gpgme_op_conf_dir(context, "agent-socket", &gnupg->agent_socket);
+		gpgme_release(context);
+	}
+	return gnupg->agent_socket;
+}
+
+static assuan_context_t try_connect(struct gnupg *gnupg, gpgme_error_t *code_r)
+{
+	const char *path = socket_path(gnupg);
+	assuan_context_t agent = NULL;
+
+	if (assuan_new(&agent) != 0)
+		log_fatal("out of memory");
+	*code_r = path != NULL ? assuan_socket_connect(agent, path, ASSUAN_INVALID_PID, 0)
+			       : gpgme_error(GPG_ERR_NO_AGENT);
+	if (*code_r == 0)
+		return agent;
+	assuan_release(agent);
+	return NULL;
+}
+
+static void launch(const struct gnupg *gnupg)
+{
+	const char *arguments[] = {"gpgconf",  "--homedir", gnupg->home,
+				   "--launch", "gpg-agent", NULL};
+	const char *program = gpgme_get_dirinfo("gpgconf-name");
+	gpgme_ctx_t context = NULL;
+
+	if (program != NULL && gpgme_new(&context) == 0) {
+		struct gnupg_stream output;
+		struct buf ignored = {0};
+
+		/* GPGME waits for the end of the output, not for the process. */
+		if (gpgme_set_protocol(context, GPGME_PROTOCOL_SPAWN) == 0) {
+			gpgme_op_spawn(context, program, arguments, NULL,
+				       gnupg_stream_write(&output, &ignored, MIB), NULL, 0);
+			gnupg_stream_close(&output);
+		}
+		buf_free(&ignored);
+		gpgme_release(context);
+	}
+}
+
+assuan_context_t gnupg_agent_start(struct gnupg *gnupg, struct error *error_r)
+{
+	gpgme_error_t code;
+
+	if (!gnupg_begin(gnupg, error_r))
+		return NULL;
+
+	assuan_context_t agent = try_connect(gnupg, &code);
+
+	if (agent == NULL) {
+		launch(gnupg);
+		agent = try_connect(gnupg, &code);
+	}
+	if (agent == NULL)
+		gnupg_fail(gnupg, "start gpg-agent", code, error_r);
+	return agent;
+}
+
+static gpgme_error_t send_command(assuan_context_t agent, const char *command)
+{
+	return assuan_transact(agent, command, NULL, NULL, NULL, NULL, NULL, NULL);
+}
+
+gpgme_error_t gnupg_agent_probe(assuan_context_t agent)
+{
+	gpgme_error_t code = send_command(agent, "KEYINFO --list");
+
+	/* An agent that is forwarded from another machine will not list its keys. */
+	return gpgme_err_code(code) == GPG_ERR_FORBIDDEN ? 0 : code;
+}
+
+struct exchange {
+	assuan_context_t agent;
+	/* Both are canonical S-expressions. */
+	struct buf ciphertext;
+	struct buf reply;
+	/* A card removes RSA's padding itself. */
+	bool unpadded;
+};
+
+static gpgme_error_t on_data(void *context, const void *data, size_t size)
+{
+	struct exchange *exchange = context;
+
+	buf_add(&exchange->reply, slice_make(data, size));
+	return 0;
+}
+
+static gpgme_error_t on_inquiry(void *context, const char *line)
+{
+	struct exchange *exchange = context;
+
+	if (!slice_starts_with(slice_of(line), SLICE("CIPHERTEXT")))
+		return 0;
+	return assuan_send_data(exchange->agent, exchange->ciphertext.data,
+				exchange->ciphertext.len);
+}
+
+static gpgme_error_t on_status(void *context, const char *line)
+{
+	struct exchange *exchange = context;
+
+	exchange->unpadded |= slice_is(slice_of(line), "PADDING 0");
+	return 0;
+}
+
+static void write_ciphertext(struct buf *out, bool rsa, struct slice input)
+{
+	/* The agent reads RSA's number as signed, hence the zero before it. */
+	if (rsa) {
+		buf_printf(out, "(7:enc-val(3:rsa(1:a%zu:", input.len + 1);
+		buf_add_char(out, 0);
+	} else {
+		buf_printf(out, "(7:enc-val(4:ecdh(1:e%zu:", input.len);
+	}
+	buf_add(out, input);
+	buf_add_str(out, ")))");
+}
+
+/* The N bytes of "(5:valueN:...)"; empty if the reply is anything else. */
+static struct slice read_value(struct slice reply)
+{
+	struct slice start = SLICE("(5:value"), rest = slice_skip(reply, start.len), digits;
+	uint64_t size;
+
+	if (!slice_starts_with(reply, start) || !slice_next_token(&rest, ':', &digits) ||
+	    !slice_to_u64(digits, rest.len, &size))
+		return SLICE("");
+	return slice_head(rest, size);
+}
+
+/* RFC 9580 12.1.2. The agent may leave out the leading zero. */
+static struct slice remove_padding(struct slice block)
+{
+	if (block.len > 0 && block.data[0] == 0)
+		block = slice_skip(block, 1);
+	if (!slice_starts_with(block, SLICE("\x02")) || slice_find_char(block, 0) == SLICE_NONE)
+		return SLICE("");
+	return slice_skip(block, slice_find_char(block, 0) + 1);
+}
+
+enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_secret *secret,
+					struct slice input, struct buf *output_r,
+					struct error *error_r)
+{
+	struct exchange exchange = {.agent = gnupg_agent_start(gnupg, error_r)};
+	bool rsa = secret->algorithm == PGP_ALGORITHM_RSA;
+
+	if (exchange.agent == NULL)
+		return RFC9580_UNAVAILABLE;
+
+	char *choice = xasprintf("SETKEY %.*s", SLICE_ARG(slice_of(secret->subkey->keygrip)));
+	char *prompt = xasprintf("SETKEYDESC Unlock+the+OpenPGP+key+%s+to+read+mail.",
+				 key_id_text(secret->id).text);
+	gpgme_error_t code = send_command(exchange.agent, choice);
+
+	write_ciphertext(&exchange.ciphertext, rsa, input);
+	if (code == 0)
+		code = send_command(exchange.agent, prompt);
+	if (code == 0)
+		code = assuan_transact(exchange.agent, "PKDECRYPT", on_data, &exchange, on_inquiry,
+				       &exchange, on_status, &exchange);
+	if (code == 0) {
+		struct slice value = read_value(buf_slice(&exchange.reply));
+
+		buf_add(output_r, rsa && !exchange.unpadded ? remove_padding(value) : value);
+	}
+	assuan_release(exchange.agent);
+	buf_free(&exchange.ciphertext);
+	buf_free(&exchange.reply);
+	free(choice);
+	free(prompt);
+	if (code == 0)
+		return RFC9580_OK;
+	if (gnupg_input_is_at_fault(code))
+		return RFC9580_DAMAGED;
+	gnupg_fail(gnupg, "use a secret key", code, error_r);
+	return RFC9580_UNAVAILABLE;
+}

@@ -1,0 +1,229 @@
+/* A keyring's life, and noticing when it has gained what a message needed. */
+#include "crypto/engine/internal.h"
+
+#include "crypto/engine/gnupg/gnupg.h"
+#include "crypto/engine/openpgp.h"
+#include "crypto/engine/openpgp/directory.h"
+#include "crypto/engine/smime/pki.h"
+#include "util/pack.h"
+
+#include <openssl/sha.h>
+
+struct keyring *keyring_open(const struct keyring_settings *settings, struct key_records *records)
+{
+	struct keyring *keyring = xcalloc(1, sizeof(*keyring));
+
+	keyring->records = *records;
+	*records = (struct key_records){0};
+	if (settings->engine == KEYRING_GNUPG)
+		keyring->gnupg = gnupg_new(settings);
+	keyring->directory = directory_new(&keyring->records, keyring->gnupg);
+	keyring->pki = pki_new(&keyring->records);
+	return keyring;
+}
+
+void keyring_free(struct keyring *keyring)
+{
+	if (keyring == NULL)
+		return;
+	pki_free(keyring->pki);
+	directory_free(keyring->directory);
+	gnupg_free(keyring->gnupg);
+	key_records_free(&keyring->records);
+	free(keyring);
+}
+
+static bool describe_secrets(struct keyring *keyring, uint64_t key_id, struct buf *out,
+			     struct error *error_r)
+{
+	const struct gnupg_secrets *held = NULL;
+	struct key_id_text name = key_id_text(key_id);
+
+	for (size_t i = 0; i < keyring->records.list.count; i++) {
+		const struct key_record *record = &keyring->records.list.items[i];
+
+		if (record->kind == KEY_OPENPGP && record->secret &&
+		    (key_id == 0 || key_record_has_name(record, slice_of(name.text))))
+			buf_add(out, buf_slice(&record->data));
+	}
+	if (keyring->gnupg == NULL)
+		return true;
+	if (!gnupg_secrets(keyring->gnupg, &held, error_r))
+		return false;
+	for (size_t i = 0; i < held->keys.count; i++) {
+		if (key_id == 0 || held->keys.items[i].id == key_id)
+			pack_u64(out, held->keys.items[i].id);
+	}
+	return true;
+}
+
+static bool describe_certificates(struct keyring *keyring, uint64_t key_id, struct buf *out,
+				  struct error *error_r)
+{
+	const struct pgp_certificates *found;
+	struct key_id_text name = key_id_text(key_id);
+
+	/* Version 6 certificates are among the records only. */
+	for (size_t i = 0; i < keyring->records.list.count; i++) {
+		const struct key_record *record = &keyring->records.list.items[i];
+
+		if (record->kind == KEY_OPENPGP && key_record_has_name(record, slice_of(name.text)))
+			buf_add(out, buf_slice(&record->data));
+	}
+	if (!directory_find_key(keyring->directory, key_id, &found, error_r))
+		return false;
+	for (size_t i = 0; i < found->list.count; i++) {
+		const struct pgp_certificate *certificate = found->list.items[i];
+		const struct pgp_key *key = pgp_certificate_find_key(certificate, key_id);
+
+		pack_u64(out, key != NULL ? (uint64_t)key->expires : 0);
+		pack_u64(out, certificate->addresses.list.count);
+	}
+	return true;
+}
+
+static void describe_x509(const struct keyring *keyring, enum key_kind besides_certificates,
+			  struct buf *out)
+{
+	for (size_t i = 0; i < keyring->records.list.count; i++) {
+		const struct key_record *record = &keyring->records.list.items[i];
+
+		if (record->kind == KEY_X509_CERTIFICATE || record->kind == besides_certificates)
+			buf_add(out, buf_slice(&record->id));
+	}
+}
+
+/* A digest of all that the keyring has which bears on one want. */
+static bool current_state(struct keyring *keyring, enum wanted_kind kind, uint64_t key_id,
+			  uint64_t *state_r, struct error *error_r)
+{
+	unsigned char digest[SHA256_DIGEST_LENGTH];
+	struct buf facts = {0};
+	bool ok = true;
+
+	switch (kind) {
+	case WANTED_OPENPGP_SECRET:
+	case WANTED_OPENPGP_ANY_SECRET:
+		ok = describe_secrets(keyring, key_id, &facts, error_r);
+		break;
+	case WANTED_OPENPGP_CERTIFICATE:
+		ok = describe_certificates(keyring, key_id, &facts, error_r);
+		break;
+	case WANTED_X509_SECRET:
+		describe_x509(keyring, KEY_X509_PRIVATE, &facts);
+		break;
+	case WANTED_X509_TRUST:
+		describe_x509(keyring, KEY_X509_ANCHOR, &facts);
+		break;
+	}
+	SHA256((const unsigned char *)facts.data, facts.len, digest);
+	buf_free(&facts);
+
+	struct unpack in = unpack_start(slice_make(digest, sizeof(digest)));
+
+	*state_r = unpack_u64(&in);
+	return ok;
+}
+
+bool keyring_want(struct keyring *keyring, enum wanted_kind kind, uint64_t key_id,
+		  struct buf *wanted, struct error *error_r)
+{
+	uint64_t state;
+
+	if (!current_state(keyring, kind, key_id, &state, error_r))
+		return false;
+	pack_u8(wanted, (uint8_t)kind);
+	pack_u64(wanted, key_id);
+	pack_u64(wanted, state);
+	return true;
+}
+
+bool keyring_has_wanted(struct keyring *keyring, struct slice wanted, bool *found_r,
+			struct error *error_r)
+{
+	struct unpack in = unpack_start(wanted);
+
+	*found_r = false;
+	directory_refresh(keyring->directory);
+	while (unpack_more(&in) && !*found_r) {
+		enum wanted_kind kind = unpack_u8(&in);
+		uint64_t key_id = unpack_u64(&in);
+		uint64_t then = unpack_u64(&in), now;
+
+		if (!current_state(keyring, kind, key_id, &now, error_r))
+			return false;
+		*found_r = now != then;
+	}
+	return true;
+}
+
+bool keyring_gnupg_import(struct keyring *keyring, struct slice keys, struct buf *fingerprints,
+			  struct error *error_r)
+{
+	return gnupg_import(keyring->gnupg, keys, fingerprints, error_r);
+}
+
+bool keyring_gnupg_delete(struct keyring *keyring, struct slice fingerprint, struct error *error_r)
+{
+	char *text = slice_dup(fingerprint);
+	bool ok = gnupg_delete(keyring->gnupg, text, error_r);
+
+	free(text);
+	return ok;
+}
+
+/* Only using a key shows whether the agent can unlock it, or its card is in. */
+static bool try_own_key(struct keyring *keyring, struct slice address, struct error *error_r)
+{
+	struct encrypt_request probe = {.from = address, .cleartext = SLICE("check")};
+	struct buf ciphertext = {0};
+	struct decryption decryption = {0};
+	struct own_keys own;
+	bool ok = openpgp_own_keys(keyring, address, &own, error_r);
+
+	if (ok && own.can_encrypt) {
+		ok = openpgp_encrypt(keyring, &probe, &ciphertext, error_r) &&
+		     openpgp_decrypt(keyring,
+				     &(struct decrypt_request){.ciphertext = buf_slice(&ciphertext),
+							       .max_size = probe.cleartext.len},
+				     &decryption, error_r);
+		if (ok && decryption.outcome != DECRYPT_OK)
+			ok = error_set(error_r, "the key of %.*s does not decrypt: %s",
+				       SLICE_ARG(address),
+				       decrypt_outcome_text(decryption.outcome));
+	}
+	decryption_free(&decryption);
+	buf_free(&ciphertext);
+	return ok;
+}
+
+bool keyring_check(struct keyring *keyring, struct buf *summary, struct error *error_r)
+{
+	const struct pgp_certificates *held;
+	struct address_names addresses = {0};
+	bool ok = true;
+
+	directory_refresh(keyring->directory);
+	if (!directory_held_secrets(keyring->directory, &held, error_r))
+		return false;
+
+	size_t openpgp = held->list.count;
+
+	for (size_t i = 0; i < keyring->records.list.count; i++) {
+		const struct key_record *record = &keyring->records.list.items[i];
+
+		openpgp += record->kind == KEY_OPENPGP && record->secret;
+	}
+	buf_printf(summary, "secret keys: %zu OpenPGP, %zu S/MIME", openpgp,
+		   pki_identities(keyring->pki)->list.count);
+	for (size_t i = 0; i < held->list.count; i++) {
+		const struct address_names *names = &held->list.items[i]->addresses;
+
+		if (names->list.count > 0)
+			address_names_add(&addresses, slice_of(names->list.items[0]));
+	}
+	for (size_t i = 0; ok && i < addresses.list.count; i++)
+		ok = try_own_key(keyring, slice_of(addresses.list.items[i]), error_r);
+	address_names_free(&addresses);
+	return ok;
+}

@@ -1,0 +1,31 @@
+/* The operations that librnp does with keys in this process. */
+#ifndef CRYPTO_ENGINE_OPENPGP_BUILTIN_H
+#define CRYPTO_ENGINE_OPENPGP_BUILTIN_H
+
+#include "crypto/engine/openpgp/certificate.h"
+#include "crypto/rfc9580/message.h"
+#include "util/error.h"
+
+/* A key, with the certificate that it belongs to. */
+struct pgp_choice {
+	const struct pgp_certificate *certificate;
+	const struct pgp_key *key;
+};
+
+/*
+ * Opens `container` with one session key packet that names a secret key of `certificate`.
+ * RFC9580_NO_KEY means that the packet does not open. On failure `content_r` stays empty.
+ */
+enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
+				    struct slice session_key_packet, struct slice container,
+				    size_t max_size, struct rfc9580_content *content_r);
+
+/* As gnupg_sign(). */
+bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detached,
+		  struct buf *out, unsigned *digest_r, struct error *error_r);
+
+/* Appends a binary message. If `is_message`, `data` is one already, such as a signed one. */
+bool builtin_encrypt(const struct pgp_choice *recipients, size_t count, struct slice data,
+		     bool is_message, struct buf *out, struct error *error_r);
+
+#endif

@@ -1,0 +1,35 @@
+/* OpenPGP key IDs, as numbers and as the hexadecimal text that the libraries use. */
+#ifndef CRYPTO_ENGINE_OPENPGP_KEY_ID_H
+#define CRYPTO_ENGINE_OPENPGP_KEY_ID_H
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+/* RFC 9580 9.1: the algorithms that encrypt with version 4 keys. */
+enum pgp_algorithm {
+	PGP_ALGORITHM_OTHER = 0,
+	PGP_ALGORITHM_RSA = 1,
+	PGP_ALGORITHM_ELGAMAL = 16,
+	PGP_ALGORITHM_ECDH = 18,
+};
+
+struct key_id_text {
+	char text[17];
+};
+
+static inline struct key_id_text key_id_text(uint64_t key_id)
+{
+	struct key_id_text result;
+
+	snprintf(result.text, sizeof(result.text), "%016" PRIX64, key_id);
+	return result;
+}
+
+/* 0 for NULL. */
+static inline uint64_t key_id_parse(const char *text)
+{
+	return text != NULL ? strtoull(text, NULL, 16) : 0;
+}
+
+#endif

@@ -1,0 +1,297 @@
+/*
+ * Chooses the OpenPGP keys for outgoing mail, and signs and encrypts with them. Encrypting is
+ * done in this process under either engine, so gpg.conf adds no recipient, and a learned
+ * certificate never enters the user's keyring.
+ */
+#include "crypto/engine/internal.h"
+#include "crypto/engine/openpgp.h"
+#include "crypto/engine/openpgp/builtin.h"
+#include "crypto/engine/openpgp/digest.h"
+#include "crypto/engine/openpgp/directory.h"
+#include "crypto/rfc9580/armor.h"
+
+typedef ARRAY(struct pgp_choice) choice_list;
+
+/* What a key must be to be chosen. */
+struct need {
+	enum key_usage usage;
+	/* Empty for any. */
+	struct slice address;
+	bool secret;
+	/* With `secret`: those that GnuPG holds; NULL for those in the records. */
+	const struct gnupg_secrets *held;
+};
+
+static bool meets(const struct pgp_certificate *certificate, const struct pgp_key *key,
+		  const struct need *need)
+{
+	bool has_secret =
+		need->held != NULL ? gnupg_secrets_find(need->held, key->id) != NULL : key->secret;
+
+	return (has_secret || !need->secret) && pgp_key_is_usable(certificate, key, need->usage);
+}
+
+/* Replaces the choice with any fit key that is newer. */
+static void consider(const struct pgp_certificate *certificate, const struct need *need,
+		     struct pgp_choice *choice)
+{
+	if (need->address.len > 0 && !address_names_has(&certificate->addresses, need->address))
+		return;
+	for (size_t i = 0; i < certificate->keys.count; i++) {
+		const struct pgp_key *key = &certificate->keys.items[i];
+
+		if (meets(certificate, key, need) &&
+		    (choice->key == NULL || key->created >= choice->key->created))
+			*choice = (struct pgp_choice){certificate, key};
+	}
+}
+
+static void consider_all(const struct pgp_certificates *certificates, const struct need *need,
+			 struct pgp_choice *choice)
+{
+	for (size_t i = 0; i < certificates->list.count; i++)
+		consider(certificates->list.items[i], need, choice);
+}
+
+/* The choice stays empty if there is no such key. */
+static bool choose_own(struct keyring *keyring, struct slice address, enum key_usage usage,
+		       struct pgp_choice *choice_r, struct error *error_r)
+{
+	struct need need = {.usage = usage, .address = address, .secret = true};
+	const struct pgp_certificates *held;
+
+	*choice_r = (struct pgp_choice){0};
+	consider_all(directory_stored_secrets(keyring->directory), &need, choice_r);
+	if (keyring->gnupg == NULL)
+		return true;
+	if (!directory_held_secrets(keyring->directory, &held, error_r) ||
+	    !gnupg_secrets(keyring->gnupg, &need.held, error_r))
+		return false;
+	consider_all(held, &need, choice_r);
+	return true;
+}
+
+/*
+ * A learned certificate never displaces an accepted one, even one that is of no more use. It may
+ * only be a later copy of it, as when the owner has extended its life.
+ */
+static bool may_use_learned(const struct pgp_certificate *learned,
+			    const struct pgp_certificates *known, struct slice address)
+{
+	bool has_accepted = false;
+
+	for (size_t i = 0; i < known->list.count; i++) {
+		const struct pgp_certificate *certificate = known->list.items[i];
+
+		if (slice_equal(buf_slice(&certificate->fingerprint),
+				buf_slice(&learned->fingerprint)))
+			return !certificate->disabled &&
+			       !pgp_certificate_has_revocation(certificate);
+		has_accepted = has_accepted || address_names_has(&certificate->addresses, address);
+	}
+	return !has_accepted;
+}
+
+static bool choose_recipient(struct keyring *keyring, const struct recipient *recipient,
+			     struct pgp_choice *choice_r, struct error *error_r)
+{
+	struct need need = {.usage = KEY_USAGE_ENCRYPT, .address = recipient->address};
+	const struct pgp_certificates *known;
+
+	*choice_r = (struct pgp_choice){0};
+	if (!directory_find_address(keyring->directory, recipient->address, &known, error_r))
+		return false;
+	consider_all(known, &need, choice_r);
+	if (choice_r->key != NULL)
+		return true;
+
+	const struct pgp_certificate *learned =
+		directory_parse_learned(keyring->directory, recipient->learned);
+
+	/* Autocrypt binds a certificate to an address by its header field, not by a User ID. */
+	need.address = SLICE("");
+	if (learned != NULL && may_use_learned(learned, known, recipient->address))
+		consider(learned, &need, choice_r);
+	return true;
+}
+
+bool openpgp_own_keys(struct keyring *keyring, struct slice address, struct own_keys *own_r,
+		      struct error *error_r)
+{
+	struct pgp_choice signing = {0}, encrypting = {0};
+
+	directory_refresh(keyring->directory);
+
+	bool ok = choose_own(keyring, address, KEY_USAGE_SIGN, &signing, error_r) &&
+		  choose_own(keyring, address, KEY_USAGE_ENCRYPT, &encrypting, error_r);
+
+	*own_r = (struct own_keys){signing.key != NULL, encrypting.key != NULL};
+	return ok;
+}
+
+bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient,
+			    bool *usable_r, struct error *error_r)
+{
+	struct pgp_choice choice;
+
+	directory_refresh(keyring->directory);
+
+	bool ok = choose_recipient(keyring, recipient, &choice, error_r);
+
+	*usable_r = choice.key != NULL;
+	return ok;
+}
+
+static bool choose_signer(struct keyring *keyring, struct slice from, struct pgp_choice *signer_r,
+			  struct error *error_r)
+{
+	if (!choose_own(keyring, from, KEY_USAGE_SIGN, signer_r, error_r))
+		return false;
+	if (signer_r->key != NULL)
+		return true;
+	error_set(error_r, "no OpenPGP key signs for %.*s; use `keys import` or `keys generate`",
+		  SLICE_ARG(from));
+	return false;
+}
+
+bool openpgp_signing_key_id(struct keyring *keyring, struct slice from, struct buf *out,
+			    struct error *error_r)
+{
+	struct pgp_choice signer;
+
+	directory_refresh(keyring->directory);
+	if (!choose_signer(keyring, from, &signer, error_r))
+		return false;
+	buf_add_str(out, key_id_text(signer.key->id).text);
+	return true;
+}
+
+static bool sign(struct keyring *keyring, struct slice from, struct slice data, bool detached,
+		 struct buf *out, const char **micalg_r, struct error *error_r)
+{
+	const struct gnupg_secrets *held;
+	struct pgp_choice signer;
+	unsigned digest_id = 0;
+
+	if (!choose_signer(keyring, from, &signer, error_r))
+		return false;
+	if (signer.key->secret) {
+		if (!builtin_sign(&signer, data, detached, out, &digest_id, error_r))
+			return false;
+	} else if (!gnupg_secrets(keyring->gnupg, &held, error_r) ||
+		   !gnupg_sign(keyring->gnupg, gnupg_secrets_find(held, signer.key->id), data,
+			       detached, out, &digest_id, error_r)) {
+		return false;
+	}
+
+	const struct digest *digest = digest_by_id(digest_id);
+
+	if (digest == NULL || digest->weak)
+		return error_set(error_r, "gpg signed with a weak digest; remove digest-algo and "
+					  "personal-digest-preferences from gpg.conf");
+	*micalg_r = digest->micalg;
+	return true;
+}
+
+bool openpgp_sign(struct keyring *keyring, struct slice from, struct slice data, bool armor,
+		  struct buf *out, const char **micalg_r, struct error *error_r)
+{
+	struct buf signature = {0};
+
+	directory_refresh(keyring->directory);
+
+	bool ok = sign(keyring, from, data, true, &signature, micalg_r, error_r);
+
+	if (ok && armor)
+		armor_write(out, "SIGNATURE", buf_slice(&signature), true);
+	else if (ok)
+		buf_add(out, buf_slice(&signature));
+	buf_free(&signature);
+	return ok;
+}
+
+static void add_choice(choice_list *choices, struct pgp_choice choice)
+{
+	for (size_t i = 0; i < choices->count; i++) {
+		if (choices->items[i].key->id == choice.key->id)
+			return;
+	}
+	*ARRAY_PUSH(choices) = choice;
+}
+
+static bool choose_all(struct keyring *keyring, const struct encrypt_request *request,
+		       choice_list *choices, struct error *error_r)
+{
+	struct pgp_choice choice;
+
+	for (size_t i = 0; i < request->recipient_count; i++) {
+		if (!choose_recipient(keyring, &request->recipients[i], &choice, error_r))
+			return false;
+		if (choice.key == NULL)
+			return error_set(error_r,
+					 "%.*s has no usable OpenPGP certificate; import one with "
+					 "`keys import`",
+					 SLICE_ARG(request->recipients[i].address));
+		add_choice(choices, choice);
+	}
+	if (!choose_own(keyring, request->from, KEY_USAGE_ENCRYPT, &choice, error_r) ||
+	    (choice.key == NULL &&
+	     !choose_own(keyring, SLICE(""), KEY_USAGE_ENCRYPT, &choice, error_r)))
+		return false;
+	if (choice.key == NULL)
+		return error_set(error_r, "there is no own OpenPGP key to encrypt to; use `keys "
+					  "import` or `keys generate`");
+	add_choice(choices, choice);
+	return true;
+}
+
+bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
+		     struct buf *out, struct error *error_r)
+{
+	struct buf signed_message = {0}, encrypted = {0};
+	choice_list choices = {0};
+	const char *micalg;
+
+	directory_refresh(keyring->directory);
+
+	bool ok = choose_all(keyring, request, &choices, error_r) &&
+		  (!request->sign || sign(keyring, request->from, request->cleartext, false,
+					  &signed_message, &micalg, error_r)) &&
+		  builtin_encrypt(choices.items, choices.count,
+				  request->sign ? buf_slice(&signed_message) : request->cleartext,
+				  request->sign, &encrypted, error_r);
+
+	buf_free(&signed_message);
+	if (ok)
+		armor_write(out, "MESSAGE", buf_slice(&encrypted), true);
+	buf_free(&encrypted);
+	ARRAY_FREE(&choices);
+	return ok;
+}
+
+bool openpgp_recipient_certificate(struct keyring *keyring, const struct recipient *recipient,
+				   struct buf *out, struct error *error_r)
+{
+	struct pgp_choice choice;
+
+	directory_refresh(keyring->directory);
+	if (!choose_recipient(keyring, recipient, &choice, error_r))
+		return false;
+	if (choice.key != NULL)
+		pgp_certificate_write_minimal(choice.certificate, choice.key, recipient->address,
+					      out);
+	return true;
+}
+
+bool openpgp_own_certificate(struct keyring *keyring, struct slice address, struct buf *out,
+			     struct error *error_r)
+{
+	struct pgp_choice choice;
+
+	directory_refresh(keyring->directory);
+	if (!choose_own(keyring, address, KEY_USAGE_ENCRYPT, &choice, error_r))
+		return false;
+	if (choice.key != NULL)
+		pgp_certificate_write_minimal(choice.certificate, choice.key, address, out);
+	return true;
+}

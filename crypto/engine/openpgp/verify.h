@@ -1,0 +1,12 @@
+/* Verification for the decrypting side, which knows who the message was encrypted to. */
+#ifndef CRYPTO_ENGINE_OPENPGP_VERIFY_H
+#define CRYPTO_ENGINE_OPENPGP_VERIFY_H
+
+#include "crypto/engine/openpgp.h"
+
+/* As openpgp_verify_detached(), on binary packets. `recipient` is as for rfc9580_verify(). */
+bool openpgp_verify_packets(struct keyring *keyring, struct slice data, struct slice packets,
+			    struct slice recipient, struct verification *verification,
+			    struct error *error_r);
+
+#endif

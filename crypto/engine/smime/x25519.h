@@ -1,0 +1,16 @@
+/* Key agreement with X25519 in CMS (RFC 8418), which OpenSSL 3.0 has only the primitives for. */
+#ifndef CRYPTO_ENGINE_SMIME_X25519_H
+#define CRYPTO_ENGINE_SMIME_X25519_H
+
+#include "crypto/engine/smime/ber.h"
+
+#include <openssl/evp.h>
+
+/*
+ * Derives the key-encryption key of a KeyAgreeRecipientInfo, and writes the KEKRecipientInfo
+ * that holds its encrypted key number `index`, which OpenSSL can open. False if it is malformed.
+ */
+bool x25519_convert_recipient(const struct ber *recipient, int index, EVP_PKEY *key,
+			      struct buf *kek_r, struct buf *recipient_r);
+
+#endif

@@ -1,0 +1,93 @@
+/* Generates OpenPGP keys, and trims learned certificates for acceptance. */
+#include "crypto/keys/make.h"
+
+#include "crypto/engine/openpgp/certificate.h"
+#include "crypto/rfc9580/packet.h"
+#include "mime/address.h"
+#include "mime/charset.h"
+
+/* librnp's limit. */
+#define MAX_USER_ID_SIZE 127
+
+static bool is_plain_name(struct slice name)
+{
+	for (size_t i = 0; i < name.len; i++) {
+		if ((unsigned char)name.data[i] < ' ' || name.data[i] == '<' || name.data[i] == '>')
+			return false;
+	}
+	return mime_is_utf8(name);
+}
+
+static bool write_user_id(struct slice name, const char *address, struct buf *out,
+			  struct error *error_r)
+{
+	if (!mime_addr_spec_equal(slice_of(address), slice_of(address)))
+		return error_set(error_r, "\"%s\" is not an address such as bob@example.org", address);
+	if (!is_plain_name(name))
+		return error_set(error_r, "the name must be one line of UTF-8, without < or >");
+	buf_printf(out, "%.*s%s<%s>", SLICE_ARG(name), name.len > 0 ? " " : "", address);
+	return out->len <= MAX_USER_ID_SIZE ||
+	       error_set(error_r, "name and address together may have %d bytes", MAX_USER_ID_SIZE - 3);
+}
+
+bool key_generate(const char *name, const char *address, struct buf *out, struct error *error_r)
+{
+	struct buf user_id = {0};
+	bool ok = write_user_id(slice_trim(slice_of(name)), address, &user_id, error_r);
+
+	if (ok) {
+		rnp_ffi_t ffi = librnp_new();
+		rnp_key_handle_t key = NULL, subkey = NULL;
+
+		/* librnp's keys expire after two years, and nobody is there to extend this one. */
+		ok = (rnp_generate_key_25519(ffi, buf_cstr(&user_id), NULL, &key) == RNP_SUCCESS &&
+		      rnp_key_get_subkey_at(key, 0, &subkey) == RNP_SUCCESS &&
+		      rnp_key_set_expiration(key, 0) == RNP_SUCCESS &&
+		      rnp_key_set_expiration(subkey, 0) == RNP_SUCCESS &&
+		      librnp_export(key, true, out)) ||
+		     error_set(error_r, "librnp failed to make a key");
+		rnp_key_handle_destroy(subkey);
+		rnp_key_handle_destroy(key);
+		rnp_ffi_destroy(ffi);
+	}
+	buf_free(&user_id);
+	return ok;
+}
+
+static bool names_address(struct slice user_id, const char *address)
+{
+	struct address_names named = {0};
+
+	user_id_add_address(&named, user_id);
+
+	bool found = address_names_has(&named, slice_of(address));
+
+	address_names_free(&named);
+	return found;
+}
+
+/* Signatures belong to the packet before them, and go where it goes (RFC 9580 10.1). */
+bool key_restrict_to_address(struct slice certificate, const char *address, struct buf *out,
+			     struct error *error_r)
+{
+	struct slice key = {0};
+	struct packet packet;
+	bool keeping = false, named = false;
+
+	packet_next_key(&certificate, &key);
+	while (packet_next(&key, &packet)) {
+		if (packet.type == PACKET_USER_ID) {
+			keeping = names_address(packet.body, address);
+			named = named || keeping;
+		} else if (packet.type != PACKET_SIGNATURE) {
+			keeping = packet.type == PACKET_PUBLIC_KEY ||
+				  packet.type == PACKET_PUBLIC_SUBKEY;
+		}
+		if (keeping)
+			packet_write(out, packet.type, packet.body);
+	}
+	return named || error_set(error_r,
+				  "the certificate has no User ID for %s, so it can serve only for "
+				  "encrypting; ask its owner for one that has",
+				  address);
+}
