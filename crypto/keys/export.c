@@ -68,7 +68,8 @@ static bool lock_v4(struct slice key, const char *passphrase, struct buf *out)
 
 		if (certificate->keys.items[i].secret &&
 		    !librnp_key_flag(rnp_key_is_protected, handle))
-			ok = rnp_key_protect(handle, passphrase, NULL, NULL, NULL, 0) == RNP_SUCCESS;
+			ok = rnp_key_protect(handle, passphrase, NULL, NULL, NULL, 0) ==
+			     RNP_SUCCESS;
 	}
 	ok = ok && librnp_export(certificate->keys.items[0].handle, true, out);
 	pgp_certificate_free(certificate);
@@ -116,10 +117,10 @@ static bool export_pkcs8(const struct keyring *keyring, const struct inventory_i
 {
 	EVP_PKEY *key = private_key_of(keyring, item);
 	PKCS8_PRIV_KEY_INFO *info = key != NULL ? EVP_PKEY2PKCS8(key) : NULL;
-	X509_SIG *encrypted =
-		info != NULL ? PKCS8_encrypt(-1, EVP_aes_256_cbc(), passphrase, (int)strlen(passphrase),
-					     NULL, 0, KEY_DERIVATION_ROUNDS, info)
-			     : NULL;
+	X509_SIG *encrypted = info != NULL ? PKCS8_encrypt(-1, EVP_aes_256_cbc(), passphrase,
+							   (int)strlen(passphrase), NULL, 0,
+							   KEY_DERIVATION_ROUNDS, info)
+					   : NULL;
 	unsigned char *der = NULL;
 	int size = encrypted != NULL ? i2d_X509_SIG(encrypted, &der) : 0;
 
@@ -138,7 +139,8 @@ bool key_export_secret(struct keyring *keyring, const struct inventory_item *ite
 	if (item->record.kind == KEY_OPENPGP)
 		return export_openpgp(keyring, item, passphrase, out, error_r);
 	if (!export_pkcs8(keyring, item, passphrase, out))
-		return error_set(error_r, "the private key of %.*s cannot be put under a passphrase",
+		return error_set(error_r,
+				 "the private key of %.*s cannot be put under a passphrase",
 				 SLICE_ARG(item->record.id));
 	key_export_public(item, out);
 	return true;
@@ -146,11 +148,12 @@ bool key_export_secret(struct keyring *keyring, const struct inventory_item *ite
 
 /* Programs pair a key with its certificate by a local key ID that both bags have. */
 static bool add_bags(const struct keyring *keyring, const struct inventory_item *item,
-		     const char *passphrase, STACK_OF(PKCS12_SAFEBAG) **bags)
+		     const char *passphrase, STACK_OF(PKCS12_SAFEBAG) * *bags)
 {
 	X509 *certificate = x509_parse(buf_slice(&item->record.data));
 	EVP_PKEY *key = private_key_of(keyring, item);
-	PKCS12_SAFEBAG *added[2] = {certificate != NULL ? PKCS12_add_cert(bags, certificate) : NULL};
+	PKCS12_SAFEBAG *added[2] = {certificate != NULL ? PKCS12_add_cert(bags, certificate)
+							: NULL};
 	bool ok = added[0] != NULL;
 
 	if (ok && key != NULL) {
@@ -183,7 +186,8 @@ bool key_export_pkcs12(struct keyring *keyring, const struct inventory_item *con
 		return error_set(error_r, "PKCS#12 holds S/MIME keys only, and none was chosen");
 	ok = ok && PKCS12_add_safe(&safes, bags, -1, 0, NULL) == 1 &&
 	     (bundle = PKCS12_add_safes(safes, 0)) != NULL &&
-	     PKCS12_set_mac(bundle, passphrase, -1, NULL, 0, KEY_DERIVATION_ROUNDS, EVP_sha256()) == 1;
+	     PKCS12_set_mac(bundle, passphrase, -1, NULL, 0, KEY_DERIVATION_ROUNDS, EVP_sha256()) ==
+		     1;
 
 	int size = ok ? i2d_PKCS12(bundle, &der) : 0;
 

@@ -16,6 +16,7 @@ bool key_export_secret(struct keyring *keyring, const struct inventory_item *ite
 
 /* The X.509 certificates among `items`, with their private keys, as one PKCS #12 file. */
 bool key_export_pkcs12(struct keyring *keyring, const struct inventory_item *const *items,
-		       size_t count, const char *passphrase, struct buf *out, struct error *error_r);
+		       size_t count, const char *passphrase, struct buf *out,
+		       struct error *error_r);
 
 #endif

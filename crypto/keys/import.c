@@ -72,7 +72,8 @@ static void trim_lines(struct slice text, struct buf *out)
 	struct slice line;
 
 	while (slice_next_line(&text, &line)) {
-		/* Files joined with `cat` keep their byte-order marks, and may lack a last line end. */
+		/* Files joined with `cat` keep their byte-order marks, and may lack a last line
+		 * end. */
 		size_t begin = slice_find(slice_skip(line, 1), BLOCK_BEGIN);
 
 		if (begin != SLICE_NONE && slice_find(line, SLICE("-----END ")) < begin) {
@@ -130,10 +131,11 @@ static bool read_file(struct key_import *import, struct slice content, enum key_
 	ERR_clear_error();
 	if (result != READ_OTHER)
 		return result == READ_OK;
-	return error_set(error_r, kind == KEY_X509_ANCHOR
-					  ? "it holds no X.509 certificate in PEM or DER"
-					  : "it holds no OpenPGP key, PKCS#12 bundle, or X.509 key or "
-					    "certificate in PEM or DER");
+	return error_set(error_r,
+			 kind == KEY_X509_ANCHOR
+				 ? "it holds no X.509 certificate in PEM or DER"
+				 : "it holds no OpenPGP key, PKCS#12 bundle, or X.509 key or "
+				   "certificate in PEM or DER");
 }
 
 bool key_import_file(struct key_import *import, struct slice content, struct error *error_r)

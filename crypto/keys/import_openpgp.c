@@ -210,7 +210,8 @@ static enum read_result try_revocation(struct key_import *import, const struct k
 		struct buf merged = {0};
 
 		if (rfc9580_key_merge(buf_slice(&record->data), signature, &merged))
-			result = put_v6(import, buf_slice(&merged), error_r) ? READ_OK : READ_FAILED;
+			result =
+				put_v6(import, buf_slice(&merged), error_r) ? READ_OK : READ_FAILED;
 		buf_free(&merged);
 	} else {
 		struct pgp_certificate *merged = merge_v4(record, signature, true);
@@ -228,9 +229,11 @@ static enum read_result try_revocation_on(struct key_import *import,
 {
 	enum read_result result = READ_OTHER;
 
-	for (size_t i = 0; records != NULL && i < records->list.count && result == READ_OTHER; i++) {
+	for (size_t i = 0; records != NULL && i < records->list.count && result == READ_OTHER;
+	     i++) {
 		if (records->list.items[i].kind == KEY_OPENPGP)
-			result = try_revocation(import, &records->list.items[i], signature, error_r);
+			result =
+				try_revocation(import, &records->list.items[i], signature, error_r);
 	}
 	return result;
 }
@@ -238,15 +241,17 @@ static enum read_result try_revocation_on(struct key_import *import,
 static bool read_revocation(struct key_import *import, const struct packet *signature,
 			    struct error *error_r)
 {
-	enum read_result result = try_revocation_on(import, &import->records, signature->raw, error_r);
+	enum read_result result =
+		try_revocation_on(import, &import->records, signature->raw, error_r);
 
 	if (result == READ_OTHER)
 		result = try_revocation_on(import, import->known, signature->raw, error_r);
 	if (result != READ_OTHER)
 		return result == READ_OK;
 	if (import->for_gnupg == NULL || packet_version(signature) == 6)
-		return error_set(error_r, "it holds a signature that revokes none of the known keys; "
-					  "import the key first");
+		return error_set(error_r,
+				 "it holds a signature that revokes none of the known keys; "
+				 "import the key first");
 	buf_add(import->for_gnupg, signature->raw);
 	return true;
 }

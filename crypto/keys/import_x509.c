@@ -63,7 +63,7 @@ static enum read_result add_key_info(struct key_import *import, PKCS8_PRIV_KEY_I
 	return result;
 }
 
-static bool read_bags(struct key_import *import, const STACK_OF(PKCS12_SAFEBAG) *bags,
+static bool read_bags(struct key_import *import, const STACK_OF(PKCS12_SAFEBAG) * bags,
 		      const char *password)
 {
 	bool ok = bags != NULL;
@@ -76,9 +76,11 @@ static bool read_bags(struct key_import *import, const STACK_OF(PKCS12_SAFEBAG) 
 		if (certificate != NULL)
 			add_certificate(import, certificate, KEY_X509_CERTIFICATE);
 		else if (type == NID_keyBag)
-			ok = add_key(import, EVP_PKCS82PKEY(PKCS12_SAFEBAG_get0_p8inf(bag))) == READ_OK;
+			ok = add_key(import, EVP_PKCS82PKEY(PKCS12_SAFEBAG_get0_p8inf(bag))) ==
+			     READ_OK;
 		else if (type == NID_pkcs8ShroudedKeyBag)
-			ok = add_key_info(import, PKCS12_decrypt_skey(bag, password, -1)) == READ_OK;
+			ok = add_key_info(import, PKCS12_decrypt_skey(bag, password, -1)) ==
+			     READ_OK;
 		else if (type == NID_safeContentsBag)
 			ok = read_bags(import, PKCS12_SAFEBAG_get0_safes(bag), password);
 		X509_free(certificate);

@@ -22,8 +22,9 @@ static void add_lifetime(struct buf *out, int64_t expires)
 	struct tm date;
 
 	if (expires != INT64_MAX && gmtime_r(&when, &date) != NULL)
-		buf_printf(out, " [%s %04d-%02d-%02d]", expires <= time(NULL) ? "expired" : "expires",
-			   date.tm_year + 1900, date.tm_mon + 1, date.tm_mday);
+		buf_printf(out, " [%s %04d-%02d-%02d]",
+			   expires <= time(NULL) ? "expired" : "expires", date.tm_year + 1900,
+			   date.tm_mon + 1, date.tm_mday);
 }
 
 static void add_addresses(struct inventory_item *item)
@@ -110,7 +111,8 @@ static void describe_certificate(struct pki *pki, struct inventory_item *item)
 		add_note(out, authority, "a CA: `keys trust` makes it an anchor");
 		add_note(out, !authority && signs != encrypts, signs ? "signing" : "encryption");
 		add_note(out, !authority && !signs && !encrypts, "not for mail");
-		add_note(out, !authority && !x509_key_can_send(certificate), "for reading mail only");
+		add_note(out, !authority && !x509_key_can_send(certificate),
+			 "for reading mail only");
 	}
 	add_note(out, pki_judge(pki, certificate, NULL, time(NULL)) == SIGNATURE_KEY_REVOKED,
 		 "revoked");
@@ -229,8 +231,9 @@ void inventory_free(struct inventory *inventory)
 
 void inventory_item_write(const struct inventory_item *item, struct buf *out)
 {
-	buf_printf(out, "%-8s %-7s %.*s%.*s\n", item->type, item->record.secret ? "secret" : "public",
-		   SLICE_ARG(item->record.id), SLICE_ARG(item->description));
+	buf_printf(out, "%-8s %-7s %.*s%.*s\n", item->type,
+		   item->record.secret ? "secret" : "public", SLICE_ARG(item->record.id),
+		   SLICE_ARG(item->description));
 }
 
 bool inventory_item_matches(const struct inventory_item *item, struct slice name)

@@ -22,12 +22,14 @@ static bool write_user_id(struct slice name, const char *address, struct buf *ou
 			  struct error *error_r)
 {
 	if (!mime_addr_spec_equal(slice_of(address), slice_of(address)))
-		return error_set(error_r, "\"%s\" is not an address such as bob@example.org", address);
+		return error_set(error_r, "\"%s\" is not an address such as bob@example.org",
+				 address);
 	if (!is_plain_name(name))
 		return error_set(error_r, "the name must be one line of UTF-8, without < or >");
 	buf_printf(out, "%.*s%s<%s>", SLICE_ARG(name), name.len > 0 ? " " : "", address);
 	return out->len <= MAX_USER_ID_SIZE ||
-	       error_set(error_r, "name and address together may have %d bytes", MAX_USER_ID_SIZE - 3);
+	       error_set(error_r, "name and address together may have %d bytes",
+			 MAX_USER_ID_SIZE - 3);
 }
 
 bool key_generate(const char *name, const char *address, struct buf *out, struct error *error_r)

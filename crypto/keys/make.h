@@ -5,7 +5,8 @@
 #include "util/buf.h"
 #include "util/error.h"
 
-/* A new version 4 key, Ed25519 with a Curve25519 subkey, that does not expire. `name` may be NULL. */
+/* A new version 4 key, Ed25519 with a Curve25519 subkey, that does not expire. `name` may be NULL.
+ */
 bool key_generate(const char *name, const char *address, struct buf *out, struct error *error_r);
 
 /*

@@ -4,6 +4,7 @@
 #include "crypto/keys/import.h"
 #include "crypto/keys/inventory.h"
 #include "crypto/keys/make.h"
+#include "crypto/view/view.h"
 #include "proxy/commands/command.h"
 #include "proxy/peers.h"
 #include "proxy/user_keys.h"
@@ -59,8 +60,8 @@ static bool begin(struct addition *addition, struct error *error_r)
 		.known = &addition->known,
 		.passphrase = give_passphrase,
 		.context = addition,
-		.for_gnupg =
-			context->user->keyring.engine == KEYRING_GNUPG ? &addition->for_gnupg : NULL,
+		.for_gnupg = context->user->keyring.engine == KEYRING_GNUPG ? &addition->for_gnupg
+									    : NULL,
 	};
 	return user_keys_load(context->store_user, &addition->known, error_r);
 }
@@ -237,11 +238,15 @@ int command_keys_trust(struct command_context *context, int argc, char **argv)
 static bool require_no_key(const struct command_context *context, const char *address,
 			   struct error *error_r)
 {
-	struct keyring *keyring =
-		user_keyring_open(context->store_user, &context->user->keyring, error_r);
+	const struct keyring_settings *settings = &context->user->keyring;
+
+	if (settings->engine == KEYRING_GNUPG && settings->gnupg_home != NULL &&
+	    !file_make_directory(settings->gnupg_home, error_r))
+		return false;
+
+	struct keyring *keyring = user_keyring_open(context->store_user, settings, error_r);
 	struct own_keys own = {0};
-	bool ok = keyring != NULL &&
-		  openpgp_own_keys(keyring, slice_of(address), &own, error_r);
+	bool ok = keyring != NULL && openpgp_own_keys(keyring, slice_of(address), &own, error_r);
 
 	keyring_free(keyring);
 	if (ok && own.can_sign && own.can_encrypt)

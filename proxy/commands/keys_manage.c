@@ -20,7 +20,8 @@ static bool open_holdings(struct command_context *context, struct holdings *hold
 {
 	if (!command_open_user(context, error_r))
 		return false;
-	holdings->keyring = user_keyring_open(context->store_user, &context->user->keyring, error_r);
+	holdings->keyring =
+		user_keyring_open(context->store_user, &context->user->keyring, error_r);
 	if (holdings->keyring == NULL)
 		return false;
 	inventory_add_records(&holdings->inventory, holdings->keyring);
@@ -136,10 +137,11 @@ static bool choose_for_removal(struct command_context *context, struct holdings 
 		const struct key_record *record = &holdings->chosen.items[i]->record;
 
 		if (record->secret)
-			return error_set(error_r,
-					 "%s has a secret key, without which its mail cannot be read; "
-					 "to remove that, give its fingerprint, %.*s",
-					 name, SLICE_ARG(record->id));
+			return error_set(
+				error_r,
+				"%s has a secret key, without which its mail cannot be read; "
+				"to remove that, give its fingerprint, %.*s",
+				name, SLICE_ARG(record->id));
 	}
 	return true;
 }
@@ -150,7 +152,8 @@ static bool is_key_still_needed(const struct holdings *holdings, struct slice ke
 	for (size_t i = 0; i < holdings->inventory.list.count; i++) {
 		const struct inventory_item *item = &holdings->inventory.list.items[i];
 
-		if (slice_equal(buf_slice(&item->private_key_id), key_id) && !is_chosen(holdings, item))
+		if (slice_equal(buf_slice(&item->private_key_id), key_id) &&
+		    !is_chosen(holdings, item))
 			return true;
 	}
 	return false;
@@ -162,10 +165,12 @@ static bool remove_item(struct store_user *user, struct holdings *holdings,
 	struct key_record private_key = {.kind = KEY_X509_PRIVATE, .id = item->private_key_id};
 
 	if (item->in_gnupg)
-		return keyring_gnupg_delete(holdings->keyring, buf_slice(&item->record.id), error_r);
+		return keyring_gnupg_delete(holdings->keyring, buf_slice(&item->record.id),
+					    error_r);
 	/* The key goes last, so that a failure in between leaves it listed. */
 	return user_keys_delete(user, &item->record, error_r) &&
-	       (private_key.id.len == 0 || is_key_still_needed(holdings, buf_slice(&private_key.id)) ||
+	       (private_key.id.len == 0 ||
+		is_key_still_needed(holdings, buf_slice(&private_key.id)) ||
 		user_keys_delete(user, &private_key, error_r));
 }
 
@@ -190,7 +195,8 @@ int command_keys_remove(struct command_context *context, int argc, char **argv)
 	}
 	for (int i = 0; ok && i < context->operand_count; i++) {
 		if (strchr(context->operands[i], '@') != NULL)
-			ok = peers_forget(context->store_user, slice_of(context->operands[i]), &error);
+			ok = peers_forget(context->store_user, slice_of(context->operands[i]),
+					  &error);
 	}
 	return close_holdings(&holdings, ok, &error);
 }
