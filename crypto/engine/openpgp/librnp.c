@@ -4,12 +4,39 @@
 #include "util/alloc.h"
 #include "util/log.h"
 
+#include <stdio.h>
+
+/*
+ * Debian's librnp remarks on stderr about whatever it reads, down to each unknown signer, and
+ * cannot be told not to. Senders must not write our log, so while it has a source open, stderr
+ * is a stream that discards.
+ */
+static struct {
+	unsigned open_sources;
+	FILE *real;
+	FILE *discarding;
+} hush;
+
+static void hush_begin(void)
+{
+	if (hush.discarding == NULL)
+		hush.discarding = fopencookie(NULL, "w", (cookie_io_functions_t){0});
+	if (hush.open_sources++ == 0 && hush.discarding != NULL) {
+		hush.real = stderr;
+		stderr = hush.discarding;
+	}
+}
+
+static void hush_end(void)
+{
+	if (--hush.open_sources == 0 && stderr == hush.discarding)
+		stderr = hush.real;
+}
+
 rnp_ffi_t librnp_new(void)
 {
 	rnp_ffi_t ffi = NULL;
 
-	/* Debian's build writes a line on stderr for every unknown signer unless told not to. */
-	setenv("RNP_LOG_CONSOLE", "0", 0);
 	if (rnp_ffi_create(&ffi, RNP_KEYSTORE_GPG, RNP_KEYSTORE_GPG) != RNP_SUCCESS)
 		log_fatal("librnp cannot start: no memory or no source of randomness");
 	/*
@@ -43,6 +70,7 @@ rnp_input_t librnp_source_open(struct librnp_source *source, struct slice first,
 	*source = (struct librnp_source){.pieces = {first, second}};
 	if (rnp_input_from_callback(&source->input, read_pieces, NULL, source) != RNP_SUCCESS)
 		log_fatal("out of memory");
+	hush_begin();
 	return source->input;
 }
 
@@ -50,6 +78,7 @@ void librnp_source_close(struct librnp_source *source)
 {
 	rnp_input_destroy(source->input);
 	source->input = NULL;
+	hush_end();
 }
 
 static bool write_bounded(void *context, const void *bytes, size_t size)

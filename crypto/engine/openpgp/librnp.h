@@ -7,7 +7,7 @@
 #include <rnp/rnp.h>
 #include <rnp/rnp_err.h>
 
-/* Neither stream may move while it is open. Closing a zeroed one is harmless. */
+/* Neither stream may move while it is open. Closing a zeroed sink is harmless. */
 struct librnp_source {
 	rnp_input_t input;
 	struct slice pieces[2];
