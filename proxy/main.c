@@ -1,6 +1,7 @@
 /* The program's entry: the table of commands, and their help. */
 #include "proxy/commands/command.h"
 
+#include <signal.h>
 #include <sys/resource.h>
 
 #pragma weak command_backup
@@ -221,6 +222,8 @@ int main(int argc, char **argv)
 
 	/* Every command may hold keys or cleartext, which a core file would put on disk. */
 	setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+	/* A file at its size limit is then a failed write, as on a full disk. */
+	signal(SIGXFSZ, SIG_IGN);
 
 	status = dispatch(&context, argc, argv);
 	store_user_unref(context.store_user);

@@ -13,7 +13,7 @@ enum config_scope {
 struct config_setting {
 	const char *name;
 	enum config_scope scope;
-	size_t offset; /* in the scope's structure */
+	unsigned int offset; /* in the scope's structure */
 	const struct config_type *type;
 	struct config_bounds bounds;
 	enum config_protocol protocol; /* of a URL outside [imap] and [smtp] */
