@@ -267,11 +267,24 @@ static void open_handles(struct server *server)
 	}
 }
 
+/* libuv restores a signal's default action, by which a late one would kill us amid the cleanup. */
+static void close_signal(uv_signal_t *handle)
+{
+	int number = handle->signum;
+	sigset_t set;
+
+	sigemptyset(&set);
+	sigaddset(&set, number);
+	pthread_sigmask(SIG_BLOCK, &set, NULL);
+	uv_close((uv_handle_t *)handle, NULL);
+	signal(number, SIG_IGN);
+}
+
 static void close_handles(struct server *server)
 {
 	uv_close((uv_handle_t *)&server->tick, NULL);
 	for (size_t i = 0; i < COUNT_OF(server->signals); i++)
-		uv_close((uv_handle_t *)&server->signals[i], NULL);
+		close_signal(&server->signals[i]);
 	uv_run(server->loop, UV_RUN_DEFAULT);
 }
 
