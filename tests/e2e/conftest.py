@@ -9,6 +9,7 @@ from harness.dovecot import Dovecot
 from harness.imap import Client
 from harness.mail import Mail
 from harness.paperknife import Paperknife
+from harness.service import Service
 from harness.sink import Delivery, Sink
 from harness.system import HOST
 from harness.tap import Tap
@@ -92,3 +93,13 @@ def tap(paperknife: Paperknife, dovecot: Dovecot) -> Iterator[Tap]:
     with Tap(dovecot.port) as recorder:
         paperknife.imap["upstream"] = f"imap://{HOST}:{recorder.port}"
         yield recorder
+
+
+@pytest.fixture(params=["imap", "smtp"])
+def service(request: pytest.FixtureRequest, paperknife: Paperknife, dovecot: Dovecot,
+            user: str) -> Iterator[Service]:
+    """Runs a test once for each protocol, for a user with no keys."""
+    paperknife.add_user(user)
+    side = Service(request.param, paperknife, dovecot)
+    yield side
+    side.close()

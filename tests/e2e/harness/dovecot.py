@@ -143,6 +143,11 @@ class Dovecot:
     def log(self) -> str:
         return (self.root / "log").read_text(errors="replace")
 
+    def wait_for_login(self, user: str) -> str:
+        """The log's line about the user's first login."""
+        return wait_until(lambda: next((line for line in self.log.splitlines()
+                                        if f"Login: user=<{user}>" in line), None), "the login")
+
     def new_user(self) -> str:
         """A login name whose mail no other test has touched."""
         return f"user{next(self._serial)}@example.org"

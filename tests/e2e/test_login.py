@@ -1,0 +1,99 @@
+"""Logging in, with the upstream's credentials and with device passwords, for IMAP and SMTP."""
+
+import re
+
+import pytest
+
+from harness.dovecot import PASSWORD
+from harness.system import REPOSITORY
+
+
+def add_device(proxy, label):
+    return proxy.run("device", "add", "--user", proxy.user, label).stdout.decode().strip()
+
+
+def test_every_mechanism_reaches_the_server(service, user):
+    name, secret = user.encode(), PASSWORD.encode()
+    exchanges = {
+        "PLAIN": [b"%s\0%s\0%s" % (name, name.upper(), secret)],
+        "LOGIN": [name, secret],
+        "XOAUTH2": [b"user=%s\1auth=Bearer %s\1\1" % (name, secret)],
+        "OAUTHBEARER": [b"n,a=%s,\1auth=Bearer %s\1\1" % (name, secret)],
+    }
+    for mechanism, answers in exchanges.items():
+        for initial in (False, True):
+            outcome = service.authenticate(service.open(), mechanism, *answers, initial=initial)
+            assert outcome[0] == "ok", (mechanism, outcome)
+
+
+def test_unknown_user_and_wrong_password_look_alike(service, user):
+    client = service.open()
+    wrong = service.try_login(user, "not-the-password", client)
+    assert wrong[0] == "failed"
+    assert service.try_login("not-a-user@example.org", PASSWORD, client) == wrong
+    assert service.try_login(client=client)[0] == "ok"
+
+    log = service.proxy.log
+    assert not any(secret in log for secret in (PASSWORD, "not-the-password", "not-a-user"))
+    documented = re.search(r"^failregex = (.*)$", (REPOSITORY / "docs/operating.md").read_text(),
+                           re.M)[1]
+    assert re.findall(documented.replace("<ADDR>", r"(\S+)"), log, re.M) == ["127.0.0.1"] * 2
+
+
+def test_a_wrong_token_and_another_identity_are_refused(service, user):
+    service.proxy.add_user("other@example.org")
+    client = service.open()
+    assert service.authenticate(client, "OAUTHBEARER",
+                                f"n,a={user},\1auth=Bearer wrong\1\1".encode())[0] == "failed"
+    assert service.authenticate(client, "PLAIN",
+                                f"other@example.org\0{user}\0{PASSWORD}".encode())[0] == "failed"
+
+
+@pytest.mark.parametrize("source", ["stored", "password_command", "token_command"])
+def test_a_device_password_logs_in_with_the_proxys_secret(service, dovecot, user, source):
+    proxy = service.proxy
+    if source == "stored":
+        proxy.run("user", "password", user, "--password-file", proxy.file(PASSWORD.encode()))
+    else:
+        proxy.users[user][source] = f"cat {proxy.file(PASSWORD.encode() + bytes([13, 10, 120]))}"
+    device = add_device(proxy, "phone")
+    service.assert_alive(service.connect(password=device))
+    method = "XOAUTH2" if source == "token_command" else "PLAIN"
+    assert f"user=<{user}>, method={method}" in dovecot.wait_for_login(user)
+    for secret in (device, PASSWORD):
+        assert secret not in proxy.log and secret.encode() not in proxy.state_bytes()
+
+
+def test_a_missing_or_stale_upstream_secret_is_not_the_devices_fault(service, user):
+    proxy = service.proxy
+    device = add_device(proxy, "phone")
+    client = service.open()
+    cases = [(None, "no password for the mail server"), ("exit 3", "exit status 3"),
+             ("true", "first line"), ("echo stale", "needs updating")]
+    for reloads, (command, explanation) in enumerate(cases, 1):
+        proxy.users[user]["password_command"] = command
+        proxy.reload()
+        proxy.wait_for_log("reloaded", reloads)
+        assert service.try_login(user, device, client)[0] == "unavailable"
+        assert explanation in proxy.log
+    assert "login failed" not in proxy.log
+
+
+def test_revoking_a_device_ends_its_sessions_and_no_others(service, user):
+    proxy = service.proxy
+    proxy.users[user]["password_command"] = f"echo {PASSWORD}"
+    proxy.start()
+    phone, laptop = add_device(proxy, "phone"), add_device(proxy, "laptop")
+    lost, kept = service.connect(password=phone), service.connect(password=laptop)
+    proxy.run("device", "remove", "phone")
+    assert "revoked" in service.farewell(lost)
+    service.assert_alive(kept)
+    assert service.try_login(user, phone)[0] == "failed"
+
+
+def test_the_server_hears_the_configured_name(service, dovecot, user):
+    known_as = dovecot.new_user()
+    service.proxy.users[user]["upstream_user"] = known_as
+    service.connect(user.upper())
+    assert dovecot.wait_for_login(known_as)
+    assert f"user=<{user}>" not in dovecot.log
