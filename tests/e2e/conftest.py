@@ -8,6 +8,7 @@ import pytest
 from harness.dovecot import Dovecot
 from harness.imap import Client
 from harness.mail import Mail
+from harness.meddler import Meddler
 from harness.paperknife import Paperknife
 from harness.service import Service
 from harness.sink import Delivery, Sink
@@ -103,3 +104,11 @@ def service(request: pytest.FixtureRequest, paperknife: Paperknife, dovecot: Dov
     side = Service(request.param, paperknife, dovecot)
     yield side
     side.close()
+
+
+@pytest.fixture
+def meddler(paperknife: Paperknife, dovecot: Dovecot) -> Iterator[Meddler]:
+    """Records and edits that traffic."""
+    with Meddler(dovecot.port) as editor:
+        paperknife.imap["upstream"] = f"imap://{HOST}:{editor.port}"
+        yield editor

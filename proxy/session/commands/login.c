@@ -5,6 +5,7 @@
 #include "proxy/auth/login.h"
 
 #include "imap/write.h"
+#include "proxy/server.h"
 #include "proxy/session/handlers.h"
 #include "proxy/session/reply.h"
 
@@ -96,20 +97,6 @@ static void on_authenticated(void *context, const struct imap_response *result)
 	}
 }
 
-static unsigned offered_mechanisms(struct slice capabilities)
-{
-	enum sasl_mechanism mechanism;
-	struct slice word;
-	unsigned offered = 0;
-
-	while (slice_next_token(&capabilities, ' ', &word)) {
-		if (slice_starts_with_nocase(word, SLICE("AUTH=")) &&
-		    sasl_mechanism_parse(slice_skip(word, SLICE("AUTH=").len), &mechanism))
-			offered |= SASL_BIT(mechanism);
-	}
-	return offered;
-}
-
 static void authenticate(struct login_task *login)
 {
 	struct upstream *upstream = &login->task.session->upstream;
@@ -117,7 +104,7 @@ static void authenticate(struct login_task *login)
 	struct buf text = {0};
 
 	if (sasl_client_start(&login->to_server, credentials,
-			      offered_mechanisms(buf_slice(&upstream->capabilities)))) {
+			      sasl_offered_by_imap(buf_slice(&upstream->capabilities)))) {
 		login->step = STEP_AUTHENTICATE;
 		buf_printf(&text, "AUTHENTICATE %s",
 			   sasl_mechanism_name(login->to_server.mechanism));
@@ -159,6 +146,18 @@ static void on_starttls(void *context, const struct imap_response *result)
 	upstream_sendf(session, negotiate, login, "CAPABILITY");
 }
 
+/* On loopback TLS is optional, and a local server's own certificate would only fail to verify. */
+static bool may_stay_plain(const struct session *session)
+{
+	const struct upstream *upstream = &session->upstream;
+	const struct config *config = session->client.server->config;
+
+	return conn_is_loopback(upstream->conn) &&
+	       ((upstream->offers & IMAP_CAP_STARTTLS) == 0 ||
+		((upstream->offers & IMAP_CAP_LOGINDISABLED) == 0 &&
+		 config->services[CONFIG_IMAP].ca_file == NULL));
+}
+
 /* Called once the server's capabilities are known. */
 static void negotiate(void *context, const struct imap_response *result)
 {
@@ -166,10 +165,10 @@ static void negotiate(void *context, const struct imap_response *result)
 	struct upstream *upstream = &login->task.session->upstream;
 
 	(void)result;
-	if (!conn_is_tls(upstream->conn) && (upstream->offers & IMAP_CAP_STARTTLS) != 0)
-		upstream_sendf(login->task.session, on_starttls, login, "STARTTLS");
-	else if (conn_is_tls(upstream->conn) || conn_is_loopback(upstream->conn))
+	if (conn_is_tls(upstream->conn) || may_stay_plain(login->task.session))
 		authenticate(login);
+	else if ((upstream->offers & IMAP_CAP_STARTTLS) != 0)
+		upstream_sendf(login->task.session, on_starttls, login, "STARTTLS");
 	else
 		abandon(login, "it does not offer STARTTLS; use an imaps:// upstream");
 }

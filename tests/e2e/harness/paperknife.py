@@ -10,7 +10,8 @@ from typing import Any, Optional
 from .dovecot import PASSWORD
 from .imap import Client
 from .mail import ALICE, BOB, Mail
-from .system import HOST, PATIENCE, REPOSITORY, is_listening, reserve_port, wait_until
+from .system import (HOST, PATIENCE, REPOSITORY, children_of, is_listening, reserve_port,
+                     wait_until)
 
 PROGRAM = Path(os.environ.get("PAPERKNIFE", REPOSITORY / "build" / "paperknife")).resolve()
 
@@ -167,6 +168,11 @@ class Paperknife:
 
     def wait_for_log(self, pattern: str, count: int = 1) -> None:
         wait_until(lambda: len(re.findall(pattern, self.log)) >= count, f"{pattern!r} in the log")
+
+    def workers(self) -> list[int]:
+        """The process IDs of the workers that `serve` is running."""
+        assert self.process
+        return children_of(self.process.pid)
 
     def state_bytes(self) -> bytes:
         """Everything in the state folder, to look for leaks in."""

@@ -1,6 +1,7 @@
 """Ports, folders and child processes."""
 
 import collections
+import contextlib
 import socket
 import subprocess
 import tempfile
@@ -40,6 +41,16 @@ def is_listening(port: int) -> bool:
             if state == "0A" and local.endswith(f":{port:04X}"):
                 return True
     return False
+
+
+def children_of(parent: int) -> list[int]:
+    """The IDs of a process's children."""
+    children = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError, IndexError):
+            if int(path.read_text().rpartition(")")[2].split()[1]) == parent:
+                children.append(int(path.parent.name))
+    return children
 
 
 def short_directory(label: str) -> Path:

@@ -51,17 +51,16 @@ class Tap:
                 self.connections += 1
                 self._sockets += (near, far)
                 for route in ((near, far, self.sent), (far, near, self.received)):
-                    threading.Thread(target=_copy, args=route, daemon=True).start()
+                    threading.Thread(target=self.copy, args=route, daemon=True).start()
 
-
-def _copy(source: socket.socket, sink: socket.socket, record: bytearray) -> None:
-    with contextlib.suppress(OSError):
-        sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        while data := source.recv(1 << 16):
-            record += data
-            sink.sendall(data)
-    with contextlib.suppress(OSError):
-        sink.shutdown(socket.SHUT_WR)
+    def copy(self, source: socket.socket, sink: socket.socket, record: bytearray) -> None:
+        with contextlib.suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := source.recv(1 << 16):
+                record += data
+                sink.sendall(data)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_WR)
 
 
 def _end(connection: socket.socket) -> None:
