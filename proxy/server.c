@@ -141,6 +141,17 @@ static void stop(struct server *server)
 	uv_unref((uv_handle_t *)&server->tick);
 }
 
+/* A lasting failure is logged once. */
+static void flush_store(struct server *server)
+{
+	struct error error;
+	bool flushed = store_flush(server->store, &error);
+
+	if (!flushed && !server->flush_failed)
+		log_error("%s", error.text);
+	server->flush_failed = !flushed;
+}
+
 static void on_tick(uv_timer_t *timer)
 {
 	struct server *server = timer->data;
@@ -148,6 +159,7 @@ static void on_tick(uv_timer_t *timer)
 	if (server->state != SERVER_STOPPED) {
 		server_poll_store(server);
 		end_clients_due(server);
+		flush_store(server);
 	}
 	if (server->state == SERVER_DRAINING && server->client_count == 0)
 		stop(server);
@@ -323,6 +335,7 @@ bool server_run(struct config *config, struct store *store, struct error *error_
 	uv_run(&loop, UV_RUN_DEFAULT);
 
 	close_handles(&server);
+	flush_store(&server);
 	uv_loop_close(&loop);
 	penalties_free(&server.penalties);
 	tls_free(&server.tls);

@@ -42,6 +42,7 @@ struct server {
 	uint64_t started;	 /* seconds since the epoch */
 	uint64_t drain_deadline; /* in uv_now() */
 	bool store_check_due;
+	bool flush_failed;
 	uv_timer_t tick;
 	uv_signal_t signals[3];
 };

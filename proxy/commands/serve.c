@@ -17,8 +17,6 @@ static void prepare_process(void)
 
 	/* OpenSSL writes to sockets without MSG_NOSIGNAL. */
 	signal(SIGPIPE, SIG_IGN);
-	/* A file size limit is to fail a write, as a full disk does. */
-	signal(SIGXFSZ, SIG_IGN);
 	/* A core file would hold the master key and cleartext. */
 	setrlimit(RLIMIT_CORE, &no_core);
 	if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < WANTED_DESCRIPTORS) {
@@ -31,7 +29,7 @@ static bool serve(struct command_context *context, struct error *error_r)
 {
 	struct error error;
 
-	if (!command_open_store(context, error_r))
+	if (!command_open_store(context, error_r) || !store_defer_flush(context->store, error_r))
 		return false;
 	if (!store_sweep(context->store, &error))
 		log_warning("cannot tidy the cache: %s", error.text);

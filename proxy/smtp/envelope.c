@@ -53,14 +53,15 @@ static const char *add_mail_parameters(struct slice parameters,
 {
 	static const char *const bodies[] = {"7BIT", "8BITMIME", NULL};
 	struct slice keyword, value;
-	uint64_t size;
 
 	while (smtp_parameter_next(&parameters, &keyword, &value)) {
+		uint64_t size = 0;
+
 		if (slice_is(keyword, "BODY") && !slice_is_one_of(value, bodies))
 			return "555 5.5.4 BODY must be 7BIT or 8BITMIME";
 		if (slice_is(keyword, "SIZE") && !slice_to_u64(value, UINT64_MAX, &size))
 			return "501 5.5.4 SIZE must be a number";
-		if (slice_is(keyword, "SIZE") && size > COMPOSE_MAX_MESSAGE_SIZE)
+		if (size > COMPOSE_MAX_MESSAGE_SIZE)
 			return "552 5.3.4 The message is larger than the proxy takes";
 		if (is_for_server(keyword, features))
 			buf_printf(command, " %.*s%s%.*s", SLICE_ARG(keyword),

@@ -38,8 +38,8 @@ def test_status_reaches_a_server_in_a_deep_folder(service, user):
     proxy.settings["state_dir"] = proxy.directory / ("deep" * 30)
     service.connect()
     service.connect()
-    assert f'"{service.name}_sessions": 2' in json.dumps(json.loads(
-        proxy.run("status", "--json").stdout))
+    (entry,) = json.loads(proxy.run("status", "--json").stdout)["users"]
+    assert entry["sessions"][service.name] == 2
 
 
 def test_a_reload_adds_and_removes_users_and_listeners(service, dovecot, user):

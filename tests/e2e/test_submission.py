@@ -141,7 +141,8 @@ def test_commands_out_of_order_or_malformed_do_not_reach_the_server(connect, ser
 
 
 @pytest.mark.parametrize("noise, last", [(b"WHAT\r\n" * 100, "421"), (b"x" * 100_000, "500"),
-                                         (b"BDAT 6\r\nNOOP\r\n", "502")], ids=lambda value: value[:4])
+                                         (b"BDAT 6\r\nNOOP\r\n", "502")],
+                         ids=lambda value: value[:4])
 def test_a_stream_that_cannot_be_followed_ends_the_session(connect, noise, last):
     client = connect(login=False)
     client.write(noise)

@@ -6,6 +6,7 @@
 #include "proxy/auth/login.h"
 #include "proxy/net/limits.h"
 #include "proxy/server.h"
+#include "proxy/session/accept.h"
 #include "proxy/smtp/accept.h"
 #include "proxy/smtp/upstream.h"
 #include "store/device.h"
@@ -206,6 +207,22 @@ static void off_loopback_smtp_takes_no_password_in_the_clear(void **state)
 	assert_true(has_received(&fixture->far, "\r\n530 "));
 }
 
+static void off_loopback_imap_takes_no_password_in_the_clear(void **state)
+{
+	struct fixture *fixture = *state;
+	const struct client_origin origin = {.protocol = CONFIG_IMAP};
+
+	imap_session_accept(&fixture->server, &origin, fixture->near.conn);
+	fixture->near.conn = NULL;
+	conn_write(fixture->far.conn,
+		   SLICE("a LOGIN bob pw\r\nb AUTHENTICATE PLAIN\r\nc LOGOUT\r\n"));
+	RUN_UNTIL(fixture, fixture->far.ended);
+	assert_true(has_received(&fixture->far, " LOGINDISABLED"));
+	assert_false(has_received(&fixture->far, "AUTH="));
+	assert_true(has_received(&fixture->far, "a NO [PRIVACYREQUIRED]"));
+	assert_true(has_received(&fixture->far, "b NO [PRIVACYREQUIRED]"));
+}
+
 static void on_upstream_failed(void *context, enum smtp_upstream_failure failure, const char *cause)
 {
 	assert_int_equal(failure, SMTP_UPSTREAM_UNAVAILABLE);
@@ -316,6 +333,7 @@ int main(void)
 		TEST(a_paused_reader_holds_the_writer_back),
 		TEST(a_failed_write_is_reported_by_the_loop_even_when_paused),
 		TEST(a_silent_peer_times_out),
+		TEST(off_loopback_imap_takes_no_password_in_the_clear),
 		TEST(off_loopback_smtp_takes_no_password_in_the_clear),
 		TEST(off_loopback_a_server_without_starttls_gets_no_password),
 		TEST(off_loopback_only_a_device_password_logs_in),

@@ -41,7 +41,8 @@ class Service:
         """A connection that has had its greeting. Starts `serve` if need be."""
         if self.proxy.process is None:
             self.proxy.start()
-        self._clients.append((Client if self.name == "imap" else SmtpClient)(port or self.port, tls))
+        kind = Client if self.name == "imap" else SmtpClient
+        self._clients.append(kind(port or self.port, tls))
         return self._clients[-1]
 
     def connect(self, user: Optional[str] = None, password: str = PASSWORD) -> AnyClient:
