@@ -42,7 +42,7 @@ static void pack_texts(struct buf *out, struct slice header)
 	bool is_reply;
 
 	imap_fold_header(&text, mime_header_get(header, "Subject"));
-	imap_squeeze_spaces(&squeezed, buf_slice(&text));
+	mime_squeeze_spaces(&squeezed, buf_slice(&text));
 
 	struct slice base = imap_base_subject(buf_slice(&squeezed), &is_reply);
 
@@ -85,7 +85,7 @@ static void subject_search_text(struct buf *out, struct slice value)
 {
 	struct buf squeezed = {0};
 
-	imap_squeeze_spaces(&squeezed, value);
+	mime_squeeze_spaces(&squeezed, value);
 	imap_fold_header(out, buf_slice(&squeezed));
 	buf_free(&squeezed);
 }

@@ -1,25 +1,10 @@
 /* Writes address lists back as text, so that comments and odd spacing do not hide a match. */
 #include "imap/search/address.h"
 
+#include "imap/envelope.h"
 #include "imap/search/collation.h"
 #include "mime/address.h"
 #include "mime/lexer.h"
-
-/* A shallow copy, with what ENVELOPE shows for the pieces that a malformed address lacks. */
-static struct mime_address complete(const struct mime_address *address)
-{
-	struct mime_address shown = *address;
-
-	if ((address->faults & MIME_ADDRESS_BAD_ROUTE) != 0)
-		shown.route = SLICE("INVALID_ROUTE");
-	if ((address->faults & MIME_ADDRESS_NO_LOCAL_PART) != 0)
-		shown.local_part = SLICE("MISSING_MAILBOX");
-	if ((address->faults & MIME_ADDRESS_BAD_BRACKETS) != 0)
-		shown.domain = SLICE("SYNTAX_ERROR");
-	else if ((address->faults & MIME_ADDRESS_NO_DOMAIN) != 0)
-		shown.domain = SLICE("MISSING_DOMAIN");
-	return shown;
-}
 
 static void add_word(struct buf *out, struct slice word, bool allow_dots)
 {
@@ -75,7 +60,7 @@ void imap_address_search_text(struct buf *out, struct slice value)
 			add_name(&text, address->name);
 			buf_add_char(&text, ':');
 		} else {
-			struct mime_address shown = complete(address);
+			struct mime_address shown = imap_envelope_complete(address);
 
 			add_mailbox(&text, &shown);
 		}
@@ -111,7 +96,7 @@ static void add_key_of_first(struct buf *out, struct slice value, bool display)
 
 	mime_address_list_parse(&list, value);
 	if (list.all.count > 0) {
-		struct mime_address first = complete(&list.all.items[0]);
+		struct mime_address first = imap_envelope_complete(&list.all.items[0]);
 
 		add_key(out, &first, display);
 	}

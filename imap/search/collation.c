@@ -81,13 +81,3 @@ void imap_fold_header(struct buf *out, struct slice text)
 	buf_free(&joined);
 	buf_free(&decoded);
 }
-
-void imap_squeeze_spaces(struct buf *out, struct slice text)
-{
-	for (size_t i = 0; i < text.len; i++) {
-		if (!ascii_is_space(text.data[i]))
-			buf_add_char(out, text.data[i]);
-		else if (i == 0 || !ascii_is_space(text.data[i - 1]))
-			buf_add_char(out, ' ');
-	}
-}

@@ -10,7 +10,4 @@ void imap_fold(struct buf *out, struct slice text);
 /* Appends header text unfolded, with encoded words decoded, then folded. Only for workers. */
 void imap_fold_header(struct buf *out, struct slice text);
 
-/* Appends `text` with one space for each run of white space. */
-void imap_squeeze_spaces(struct buf *out, struct slice text);
-
 #endif
