@@ -1,0 +1,117 @@
+"""Workers: their confinement, and what their death, or a locked key, costs."""
+
+import os
+import re
+import signal
+from pathlib import Path
+
+import pytest
+
+from harness.dovecot import PASSWORD
+from harness.mail import BOB, plain, status
+from harness.system import wait_until
+
+
+def process_status(pid):
+    return dict(re.findall(r"(\w+):\s*(.*)", Path(f"/proc/{pid}/status").read_text()))
+
+
+def test_workers_are_confined(dovecot, user, proxy, mail, engine):
+    dovecot.load(user, [mail.protect(plain())])
+    proxy.connect("INBOX").message(1)
+    (worker,) = proxy.workers()
+    facts = process_status(worker)
+    assert facts["NoNewPrivs"] == "1"
+    added = int(facts["Seccomp_filters"]) - int(process_status("self")["Seccomp_filters"])
+    assert added == (1 if engine == "builtin" else 0)
+    assert re.search(r"Max core file size +0 +0 ", Path(f"/proc/{worker}/limits").read_text())
+
+
+def test_a_worker_serves_one_user_and_dies_with_the_server(dovecot, user, proxy, mail):
+    other = dovecot.new_user()
+    proxy.add_user(other)
+    stored = mail.protect(plain())
+    dovecot.load(user, [stored])
+    dovecot.load(other, [stored])
+    assert status(proxy.connect("INBOX").message(1)) == "signed-and-encrypted"
+    assert status(proxy.connect("INBOX", other, PASSWORD).message(1)) == "undecryptable"
+    workers = proxy.workers()
+    assert len(workers) == 2
+    proxy.stop(signal.SIGKILL)
+    wait_until(lambda: all(not Path(f"/proc/{pid}").exists() or "Z" in process_status(pid)["State"]
+                           for pid in workers), "the workers to end")
+
+
+@pytest.fixture
+def frozen(dovecot, user, proxy, mail):
+    """Gives a function that leaves the user one worker, which will take a job and never answer."""
+    proxy.settings.update(workers=1)
+    dovecot.load(user, [mail.protect(plain()) for _ in range(6)], "Warm")
+    dovecot.load(user, [mail.protect(plain(subject="Victim")), plain(subject="Ordinary")])
+    numbers = iter(range(1, 7))
+
+    def freeze():
+        proxy.connect("Warm").message(next(numbers))
+        (worker,) = proxy.workers()
+        os.kill(worker, signal.SIGSTOP)
+        return worker
+    return freeze
+
+
+def assert_only_the_victim_failed(result, cause):
+    assert (result.status, result.code) == ("NO", "UNAVAILABLE") and cause in result.text
+    assert [fetch.items["ENVELOPE"][1] for fetch in result.all("FETCH")] == [b"Ordinary"]
+
+
+def test_a_hung_worker_costs_one_message_once(proxy, frozen):
+    proxy.settings.update(render_timeout=3)
+    frozen()
+    client = proxy.connect("INBOX")
+    assert_only_the_victim_failed(client.command("FETCH 1:2 (ENVELOPE BODY[])"), "render_timeout")
+    assert "\\Seen" not in client.fetch(1, "FLAGS")[1]["FLAGS"]
+    assert status(client.message(1)) == "signed-and-encrypted"
+
+
+def test_a_message_that_keeps_killing_workers_is_set_aside_until_refresh(proxy, frozen, tap):
+    client = proxy.connect("INBOX")
+    for _ in range(3):
+        worker = frozen()
+        tap.clear()
+        tag = client.send("FETCH 1:2 ENVELOPE")
+        wait_until(lambda: b"BODY[] {" in tap.received, "the download")
+        # Answered only once the loop has dealt with the download before it.
+        proxy.connect().ok("NOOP")
+        os.kill(worker, signal.SIGKILL)
+        assert_only_the_victim_failed(client.result(tag), "worker died")
+    view = client.message(1)
+    assert status(view) == "undecryptable" and b"BEGIN PGP MESSAGE" in view
+    proxy.run("refresh", "INBOX")
+    assert status(proxy.connect("INBOX").message(1)) == "signed-and-encrypted"
+
+
+def test_a_message_past_max_render_size_is_served_as_stored(dovecot, user, proxy, mail):
+    proxy.settings.update(max_render_size="100K")
+    large = mail.protect(plain(body=os.urandom(200_000).hex("\n", 30)), "smime")
+    dovecot.load(user, [large, mail.protect(plain())])
+    first, second = proxy.connect("INBOX").fetch("1:2", "BODY.PEEK[]").values()
+    assert status(first["BODY[]"]) == "undecryptable" and first["BODY[]"].endswith(large)
+    assert status(second["BODY[]"]) == "signed-and-encrypted"
+
+
+def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife, mail):
+    home = mail.new_gnupg()
+    # No pinentry: as on a server, or when nobody answers the prompt.
+    (home.home / "gpg-agent.conf").write_text("pinentry-program /bin/false\ns2k-count 65536\n")
+    home.run("--pinentry-mode", "loopback", "--passphrase", "secret", "--quick-generate-key", BOB,
+             "future-default", "default", "never")
+    sender = mail.new_gnupg(home.certificate(BOB))
+    stored = plain(subject="Victim", body=sender.encrypt(b"Opened\n", [BOB]))
+    dovecot.load(user, [stored, plain(subject="Ordinary")])
+    home.stop_agent()
+    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+    client = paperknife.connect("INBOX")
+    for _ in range(4):
+        assert_only_the_victim_failed(client.command("FETCH 1:2 ENVELOPE"), "locked")
+    home.run("--pinentry-mode", "loopback", "--passphrase", "secret", "--decrypt",
+             stdin=stored.partition(b"\r\n\r\n")[2])
+    assert client.message(1).endswith(b"\r\nOpened\r\n")
