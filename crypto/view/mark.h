@@ -13,10 +13,16 @@ const char *view_mark_of(enum view_status status);
  */
 bool view_mark_remove(struct slice subject, struct buf *out);
 
-/* Whether view_mark_defuse() may find something in this raw field value. Decodes nothing. */
-bool view_mark_may_be_imitated(struct slice value);
+/* Whether a Subject in `header` has something that looks like a mark. */
+bool view_mark_is_imitated(struct slice header);
 
-/* Appends `subject`, in UTF-8, with what looks like a mark defused. Returns whether any did. */
-bool view_mark_defuse(struct slice subject, struct buf *out);
+/* True wherever that is, and for any Subject that is not plain ASCII. Safe in the loop. */
+bool view_mark_may_be_imitated(struct slice header);
+
+/* Defuses look-alikes in the Subject of `message`, and puts the mark of `status` before it. */
+void view_mark_apply(struct buf *message, enum view_status status);
+
+/* Safe in the loop: defuses nothing, but puts a mark first even if there is no status. */
+void view_mark_unread(struct buf *message, enum view_status status);
 
 #endif

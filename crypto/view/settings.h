@@ -2,6 +2,8 @@
 #ifndef CRYPTO_VIEW_SETTINGS_H
 #define CRYPTO_VIEW_SETTINGS_H
 
+#include "crypto/view/limits.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -14,5 +16,10 @@ struct view_settings {
 	/* The most bytes of a stored message, and of its cleartext; 0 for VIEW_DEFAULT_MAX_SIZE. */
 	uint64_t max_size;
 };
+
+static inline size_t view_settings_max_size(const struct view_settings *settings)
+{
+	return settings->max_size != 0 ? (size_t)settings->max_size : VIEW_DEFAULT_MAX_SIZE;
+}
 
 #endif

@@ -43,12 +43,13 @@ enum view_headers {
 enum view_reason {
 	VIEW_REASON_NONE,
 	VIEW_REASON_NO_KEY,
-	VIEW_REASON_DAMAGED,	/* or it fails its integrity check */
-	VIEW_REASON_WEAK,	/* no integrity protection, or a broken cipher */
-	VIEW_REASON_TOO_LARGE,	/* the message or its cleartext */
+	VIEW_REASON_DAMAGED,	 /* or it fails its integrity check */
+	VIEW_REASON_WEAK,	 /* no integrity protection, or a broken cipher */
+	VIEW_REASON_TOO_LARGE,	 /* the message or its cleartext */
 	VIEW_REASON_TOO_COMPLEX, /* any other limit on its structure */
-	VIEW_REASON_TOO_SLOW,	/* rendering ran out of time */
-	VIEW_REASON_CRASH,	/* rendering killed workers */
+	VIEW_REASON_TOO_SLOW,	 /* rendering ran out of time */
+	VIEW_REASON_CRASH,	 /* rendering killed workers */
+	VIEW_REASON_UNSUPPORTED,
 	VIEW_REASON_COUNT,
 };
 
@@ -62,6 +63,8 @@ struct view {
 	bool unchanged;
 	/* Something in the message arrived encrypted, whatever its status. */
 	bool confidential;
+	/* Its envelope is encrypted, would show tampering, and has no errant encryption inside. */
+	bool tamperproof;
 	/* Another key, certificate or trust anchor could change the view. */
 	bool improvable;
 	/* The view. Its lines end with CRLF. */
@@ -78,7 +81,7 @@ struct view {
 	struct buf payload_header;
 	/* The address that a valid signature is bound to, or empty. */
 	struct buf signer;
-	/* That signer's X.509 certificate as DER. Empty for OpenPGP, and under a pinned verdict. */
+	/* That signer's X.509 certificates. Empty for OpenPGP, and under a pinned verdict. */
 	struct buf signer_certificate;
 };
 
@@ -107,14 +110,12 @@ bool view_render_consuming(struct keyring *keyring, const struct view_settings *
  * The view of a message that cannot be rendered: as stored, less Paperknife-* fields, and marked
  * undecryptable for `reason` if its header says that it is encrypted. Reads only the header section
  * and needs no keys, so the loop may call it. Its verdict pins this view.
+ *
+ * Of a message too large to hold, pass the header section with its empty line: the view is then
+ * `view_r->bytes` followed by the stored body.
  */
-void view_set_aside(struct slice message, enum view_reason reason, struct view *view_r);
-
-/*
- * The start of that view alone, for a message too large to hold: `header` is the stored header
- * section with its blank line, and the view is `view_r->bytes` followed by the stored body.
- */
-void view_set_aside_header(struct slice header, enum view_reason reason, struct view *view_r);
+void view_set_aside(const struct view_settings *settings, struct slice message,
+		    enum view_reason reason, struct view *view_r);
 
 void view_free(struct view *view);
 

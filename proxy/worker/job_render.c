@@ -69,7 +69,7 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 	if (!render_order_unpack(args, &order))
 		return error_set(error_r, "a worker was given a malformed job");
 	if (order.set_aside != VIEW_REASON_NONE)
-		view_set_aside(buf_slice(message), order.set_aside, &view);
+		view_set_aside(&order.settings, buf_slice(message), order.set_aside, &view);
 	else if (!view_render_consuming(keyring, &order.settings, buf_slice(message), message,
 					order.pinned, &view, error_r))
 		return false;

@@ -1,0 +1,31 @@
+/* Header Protection as received: RFC 9788 4, and the schemes that came before it. */
+#ifndef CRYPTO_SCHEME_HEADER_PROTECTION_H
+#define CRYPTO_SCHEME_HEADER_PROTECTION_H
+
+#include "crypto/view/view.h"
+#include "mime/header.h"
+#include "mime/part.h"
+
+struct header_protection {
+	enum view_headers scheme;
+	/* The part whose header holds the protected fields, if there are any. */
+	const struct mime_part *fields;
+	/* The part that is rendered as the body. */
+	const struct mime_part *body;
+};
+
+/* `encrypted` says whether any layer around the Cryptographic Payload encrypts. */
+struct header_protection header_protection_identify(const struct mime_part *payload,
+						    struct slice outer_header, bool encrypted);
+
+/* Whether both headers have one From field, naming the same addr-specs (RFC 9788 4.4.1.1). */
+bool header_protection_from_matches(struct slice inner_header, struct slice outer_header);
+
+/*
+ * Whether the composer of an encrypted message kept this protected field from the outside
+ * (RFC 9788 4.3.1 step 6). Takes time in proportion to the headers.
+ */
+bool header_protection_hides(const struct header_protection *protection, struct slice outer_header,
+			     const struct mime_field *field);
+
+#endif

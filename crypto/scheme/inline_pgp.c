@@ -1,0 +1,123 @@
+/* Recognizes inline OpenPGP, and turns what it hides into a MIME part. */
+#include "crypto/scheme/inline_pgp.h"
+
+#include "crypto/rfc9580/armor.h"
+#include "crypto/view/detect.h"
+#include "mime/charset.h"
+#include "mime/html.h"
+#include "mime/parameters.h"
+
+#define NO_BREAK_SPACE SLICE("\xc2\xa0")
+
+bool inline_pgp_may_start(enum mime_encoding encoding, struct slice start)
+{
+	struct buf scratch = {0};
+	struct slice text = mime_decoded(encoding, slice_head(start, VIEW_PROBE_SIZE), &scratch);
+	bool found = slice_find(text, SLICE("-----BEGIN PGP MESSAGE-----")) != SLICE_NONE;
+
+	buf_free(&scratch);
+	return found;
+}
+
+/* Editors made for HTML fill the armor's blank line with a no-break space. */
+static void blank_no_break_spaces(struct buf *text)
+{
+	size_t offset = 0;
+	size_t found;
+
+	while ((found = slice_find(slice_skip(buf_slice(text), offset), NO_BREAK_SPACE)) !=
+	       SLICE_NONE) {
+		offset += found;
+		memset(text->data + offset, ' ', NO_BREAK_SPACE.len);
+	}
+}
+
+/* Whether the part's text, which goes to `text`, is one armored message and nothing else. */
+static bool read_armor(const struct mime_part *part, struct buf *text, struct armor *armor_r)
+{
+	mime_part_text(text, part);
+	blank_no_break_spaces(text);
+
+	struct slice whole = slice_trim(buf_slice(text));
+	struct slice rest = whole;
+
+	return armor_next(&rest, armor_r) && slice_equal(armor_r->label, SLICE("MESSAGE")) &&
+	       slice_trim(armor_r->raw).len == whole.len;
+}
+
+static bool equal_but_for_space(struct slice a, struct slice b)
+{
+	for (;;) {
+		a = slice_trim(a);
+		b = slice_trim(b);
+		if (a.len == 0 || b.len == 0 || a.data[0] != b.data[0])
+			return a.len == 0 && b.len == 0;
+		a = slice_skip(a, 1);
+		b = slice_skip(b, 1);
+	}
+}
+
+/* Webmail sends what was pasted into it both as text and as HTML. */
+static bool is_html_twin(const struct mime_part *part, struct slice armor)
+{
+	if (!mime_content_type_is(&part->parent->type, "multipart", "alternative") ||
+	    !mime_content_type_is(&part->type, "text", "html") || part->next != NULL)
+		return false;
+
+	struct buf html = {0};
+	struct buf text = {0};
+
+	mime_part_text(&html, part);
+	mime_html_to_text(&text, buf_slice(&html));
+	blank_no_break_spaces(&text);
+
+	bool same = equal_but_for_space(buf_slice(&text), armor);
+
+	buf_free(&html);
+	buf_free(&text);
+	return same;
+}
+
+bool inline_pgp_identify(const struct mime_part *part, struct layer *layer_r)
+{
+	const struct mime_part *content = part->kind == MIME_PART_MULTIPART ? part->children : part;
+
+	if (content == NULL || !mime_content_type_is(&content->type, "text", "plain") ||
+	    !inline_pgp_may_start(content->encoding, content->body))
+		return false;
+
+	struct buf text = {0};
+	struct armor armor;
+	bool whole = read_armor(content, &text, &armor) &&
+		     (content->next == NULL || is_html_twin(content->next, armor.raw));
+
+	buf_free(&text);
+	*layer_r = (struct layer){.kind = LAYER_PGP_INLINE, .content = content};
+	return whole;
+}
+
+void inline_pgp_read(const struct mime_part *content, struct buf *packets, struct buf *charset)
+{
+	struct buf text = {0};
+	struct armor armor;
+
+	if (read_armor(content, &text, &armor)) {
+		armor_decode(&armor, packets);
+		if (mime_charset_is_known(armor.charset))
+			buf_add(charset, armor.charset);
+		else
+			mime_parameter_get(content->type.parameters, "charset", charset);
+	}
+	buf_free(&text);
+}
+
+void inline_pgp_make_part(struct buf *text, struct slice charset)
+{
+	struct buf part = {0};
+
+	buf_add_str(&part, "Content-Type: text/plain; charset=utf-8\r\n"
+			   "Content-Transfer-Encoding: 8bit\r\n\r\n");
+	mime_charset_to_utf8(&part, charset, buf_slice(text));
+	buf_free(text);
+	*text = part;
+}

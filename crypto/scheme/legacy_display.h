@@ -1,0 +1,20 @@
+/* Legacy Display: the copy of hidden fields that a sender puts in the body for older clients. */
+#ifndef CRYPTO_SCHEME_LEGACY_DISPLAY_H
+#define CRYPTO_SCHEME_LEGACY_DISPLAY_H
+
+#include "mime/part.h"
+
+/* Whether the first of the payload's two parts is the Autocrypt draft's Legacy Display part. */
+bool legacy_display_has_part(const struct mime_part *payload);
+
+/* Whether the part says that it has a Legacy Display Element (RFC 9788 4.5.3.1). */
+bool legacy_display_has_element(const struct mime_part *part);
+
+/*
+ * Appends `content`, the decoded body of a text/plain or text/html `part`, less its Legacy Display
+ * Element and still in its charset. An element with no end is left, since the text may be in it.
+ */
+void legacy_display_omit_element(struct buf *out, const struct mime_part *part,
+				 struct slice content);
+
+#endif

@@ -1,0 +1,68 @@
+/* Recognizes the two security multiparts of RFC 1847. */
+#include "crypto/scheme/security_multipart.h"
+
+#include "mime/lines.h"
+#include "mime/parameters.h"
+#include "util/alloc.h"
+
+static const struct {
+	const char *protocol;
+	const char *subtype;
+	enum layer_kind kind;
+} signature_types[] = {
+	{"application/pgp-signature", "pgp-signature", LAYER_PGP_SIGNED},
+	{"application/pkcs7-signature", "pkcs7-signature", LAYER_SMIME_SIGNED},
+	{"application/x-pkcs7-signature", "x-pkcs7-signature", LAYER_SMIME_SIGNED},
+};
+
+bool multipart_signed_identify(const struct mime_part *part, struct layer *layer_r)
+{
+	/* RFC 1847 2.1 allows two parts. A third is unsigned, and must be neither hidden nor shown
+	 * as signed. */
+	if (!mime_content_type_is(&part->type, "multipart", "signed") || part->child_count != 2)
+		return false;
+
+	const struct mime_part *signature = part->children->next;
+	bool unlabelled = mime_content_type_is(&signature->type, "application", "octet-stream");
+
+	for (size_t i = 0; i < COUNT_OF(signature_types); i++) {
+		if (unlabelled ? mime_parameter_is(part->type.parameters, "protocol",
+						   signature_types[i].protocol)
+			       : mime_content_type_is(&signature->type, "application",
+						      signature_types[i].subtype)) {
+			*layer_r =
+				(struct layer){signature_types[i].kind, part->children, signature};
+			return true;
+		}
+	}
+	return false;
+}
+
+struct slice multipart_signed_data(const struct mime_part *content, struct buf *scratch)
+{
+	/* RFC 8551 3.1.2: a binary part has no lines, so it is signed as it stands. */
+	for (size_t i = 0; i <= content->descendant_count; i++) {
+		if (content[i].encoding == MIME_ENCODING_BINARY && mime_is_crlf(content->header))
+			return content->entity;
+	}
+	return mime_as_crlf(content->entity, scratch);
+}
+
+bool multipart_encrypted_is_control(const struct mime_content_type *type)
+{
+	return mime_content_type_is(type, "application", "pgp-encrypted");
+}
+
+bool multipart_encrypted_identify(const struct mime_part *part, struct layer *layer_r)
+{
+	if (!mime_content_type_is(&part->type, "multipart", "encrypted"))
+		return false;
+	if (!mime_parameter_is(part->type.parameters, "protocol", "application/pgp-encrypted") &&
+	    (part->children == NULL || !multipart_encrypted_is_control(&part->children->type)))
+		return false;
+
+	*layer_r = (struct layer){.kind = LAYER_PGP_ENCRYPTED};
+	if (part->child_count == 2)
+		layer_r->content = part->children->next;
+	return true;
+}

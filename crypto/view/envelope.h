@@ -1,0 +1,55 @@
+/* Opening a Cryptographic Envelope (RFC 9787 4.2), layer by layer, down to its payload. */
+#ifndef CRYPTO_VIEW_ENVELOPE_H
+#define CRYPTO_VIEW_ENVELOPE_H
+
+#include "crypto/engine/operation.h"
+#include "crypto/scheme/layer.h"
+#include "crypto/view/verdict.h"
+
+/* What all the envelopes of one message are opened with. */
+struct opener {
+	struct keyring *keyring;
+	struct verdict verdict;
+	/* The verdict is followed, not written, and no signature is verified. */
+	bool pinned;
+	size_t decryption_count;
+};
+
+struct opened_layer {
+	enum layer_kind kind;
+	/* Nothing in its encryption shows tampering. */
+	bool malleable;
+	/* Empty in an errant envelope and under a pinned verdict. */
+	struct verification verification;
+};
+
+struct envelope {
+	/* From the outside in. None if the part was no layer. */
+	ARRAY(struct opened_layer) layers;
+	/* Of the outermost layer that encrypts, or VIEW_FORMAT_NONE. */
+	enum view_format encryption;
+	/* Why the last layer did not open. If it is set there is no payload. */
+	enum view_reason reason;
+	/* The Cryptographic Payload, in the caller's tree or else in the one below. */
+	const struct mime_part *payload;
+	struct buf unwrapped;
+	struct mime_tree tree;
+};
+
+/*
+ * Opens the layers that start at `part`. Signatures are verified unless `place` is LAYER_ERRANT.
+ * False is a passing failure. Free `envelope_r` either way.
+ */
+bool envelope_open(struct opener *opener, const struct mime_part *part, enum layer_place place,
+		   struct envelope *envelope_r, struct error *error_r);
+
+/* Whether someone without the key could have altered the payload unnoticed. */
+bool envelope_is_malleable(const struct envelope *envelope);
+
+/* Leaves zeroes. */
+void envelope_free(struct envelope *envelope);
+
+/* Gives content that came out of a layer with no MIME header one, so that all of it is body. */
+void envelope_ensure_header(struct buf *content);
+
+#endif

@@ -1,0 +1,233 @@
+/* Opens a message's envelope, finds its protected fields, and judges its signatures. */
+#include "crypto/view/rendering.h"
+
+#include "crypto/engine/openpgp.h"
+#include "crypto/view/detect.h"
+#include "mime/lines.h"
+#include "mime/outline.h"
+
+/* Asks what the loop asks, so that no view differs from a message that the loop would relay. */
+static bool may_differ(const struct rendering *rendering)
+{
+	const struct mime_part *root = rendering->tree.parts;
+	const struct mime_part *first =
+		root->kind == MIME_PART_MULTIPART && root->children != NULL ? root->children : root;
+	struct mime_outline outline;
+
+	mime_outline_from_tree(&rendering->tree, &outline);
+
+	bool differs = view_may_differ(&rendering->opener.verdict.settings, root->header, &outline,
+				       first->body);
+
+	mime_outline_free(&outline);
+	return differs;
+}
+
+/* Records the first signature of the author's, or else which keys might make one count. */
+static bool judge(struct rendering *rendering, const struct verification *verification,
+		  enum view_format format, struct buf *wanted)
+{
+	struct verdict *verdict = &rendering->opener.verdict;
+
+	rendering->signature = author_find_signature(&rendering->author, verification);
+	if (rendering->signature == NULL) {
+		buf_add(wanted, buf_slice(&verification->wanted));
+		return false;
+	}
+	buf_set(&verdict->signer, buf_slice(&rendering->author.address));
+	verdict->signer_format = format;
+	buf_clear(wanted);
+	return true;
+}
+
+/* Every layer covers the whole payload, so one signature of the author's in any is enough. */
+static void judge_envelope(struct rendering *rendering)
+{
+	const struct envelope *envelope = &rendering->envelope;
+	struct verdict *verdict = &rendering->opener.verdict;
+	struct buf wanted = {0};
+
+	for (size_t i = envelope->layers.count; i-- > 0;) {
+		const struct opened_layer *layer = &envelope->layers.items[i];
+
+		if (judge(rendering, &layer->verification, layer_traits(layer->kind)->format,
+			  &wanted))
+			break;
+	}
+	verdict->malleable = envelope_is_malleable(envelope);
+	buf_add(&verdict->wanted, buf_slice(&wanted));
+	buf_free(&wanted);
+}
+
+static struct signed_field *read_signed_field(struct rendering *rendering, struct slice message,
+					      unsigned number)
+{
+	struct signed_headers_claim claim;
+
+	if (!signed_headers_read(message, number, &claim))
+		return NULL;
+
+	struct signed_field *field = ARRAY_PUSH(&rendering->signed_fields);
+
+	*field = (struct signed_field){.number = number, .claim = claim};
+	return field;
+}
+
+static bool judge_signed_fields(struct rendering *rendering, struct slice message,
+				struct error *error_r)
+{
+	struct opener *opener = &rendering->opener;
+	struct buf wanted = {0};
+	bool ok = true;
+
+	for (unsigned number = 0; ok && number < SIGNED_HEADERS_FIELDS; number++) {
+		struct signed_field *field = read_signed_field(rendering, message, number);
+
+		if (field == NULL || field->claim.problem != NULL)
+			continue;
+		ok = openpgp_verify_detached(opener->keyring, buf_slice(&field->claim.data),
+					     buf_slice(&field->claim.signature),
+					     &field->verification, error_r);
+		if (ok && judge(rendering, &field->verification, VIEW_FORMAT_OPENPGP, &wanted)) {
+			opener->verdict.signed_field = (uint8_t)number;
+			break;
+		}
+	}
+	buf_add(&opener->verdict.wanted, buf_slice(&wanted));
+	buf_free(&wanted);
+	return ok;
+}
+
+static bool study_bare(struct rendering *rendering, struct error *error_r)
+{
+	struct opener *opener = &rendering->opener;
+	struct buf canonical = {0};
+	struct slice message = mime_as_crlf(rendering->message, &canonical);
+	bool ok = true;
+
+	rendering->form = RENDERING_BARE;
+	author_free(&rendering->author);
+	author_read(buf_slice(&rendering->outer_header), NULL, &rendering->author);
+	if (!opener->pinned)
+		ok = judge_signed_fields(rendering, message, error_r);
+	else if (opener->verdict.signer.len > 0 &&
+		 read_signed_field(rendering, message, opener->verdict.signed_field) == NULL)
+		buf_clear(&opener->verdict.signer);
+	buf_free(&canonical);
+	return ok && errant_layers_open(&rendering->errant, opener, rendering->tree.parts, error_r);
+}
+
+static bool study_payload(struct rendering *rendering, struct error *error_r)
+{
+	struct opener *opener = &rendering->opener;
+	const struct envelope *envelope = &rendering->envelope;
+	struct slice outer = buf_slice(&rendering->outer_header);
+	bool encrypted = envelope->encryption != VIEW_FORMAT_NONE;
+	bool unobtrusive = envelope->layers.items[0].kind == LAYER_UNOBTRUSIVE;
+
+	rendering->form = RENDERING_OPENED;
+	rendering->protection = header_protection_identify(envelope->payload, outer, encrypted);
+	author_read(outer, &rendering->protection, &rendering->author);
+	if (!opener->pinned) {
+		judge_envelope(rendering);
+		/* The draft's "Signature Failure Handling": then it is an ordinary message. */
+		opener->verdict.bare = unobtrusive && rendering->signature == NULL;
+	}
+	if (opener->verdict.bare)
+		return study_bare(rendering, error_r);
+
+	header_plan_make(outer, &rendering->protection, opener->verdict.signer.len > 0, encrypted,
+			 &rendering->plan);
+	return errant_layers_open(&rendering->errant, opener, rendering->protection.body, error_r);
+}
+
+static bool study(struct rendering *rendering, struct buf *holder, struct error *error_r)
+{
+	struct envelope *envelope = &rendering->envelope;
+
+	buf_add(&rendering->outer_header, rendering->tree.parts->header);
+	if (!may_differ(rendering))
+		return true;
+	if (!envelope_open(&rendering->opener, rendering->tree.parts, LAYER_OUTERMOST, envelope,
+			   error_r))
+		return false;
+	if (envelope->layers.count == 0)
+		return study_bare(rendering, error_r);
+	if (envelope->payload == NULL) {
+		rendering->form = RENDERING_CLOSED;
+		return true;
+	}
+	if (holder != NULL && envelope->tree.parts != NULL) {
+		mime_tree_free(&rendering->tree);
+		rendering->message = (struct slice){0};
+		buf_free(holder);
+	}
+	return study_payload(rendering, error_r);
+}
+
+bool rendering_start(struct keyring *keyring, const struct view_settings *settings,
+		     struct slice message, struct buf *holder, struct slice pinned,
+		     struct rendering *rendering_r, struct error *error_r)
+{
+	struct verdict *verdict = &rendering_r->opener.verdict;
+
+	*rendering_r = (struct rendering){
+		.opener = {.keyring = keyring, .pinned = pinned.len > 0},
+		.message = message,
+	};
+	if (pinned.len == 0)
+		verdict->settings = *settings;
+	else if (!verdict_unpack(pinned, verdict))
+		return error_set(error_r,
+				 "the record of how this message was rendered is damaged or "
+				 "from a later release; run `paperknife refresh`");
+
+	if (verdict->set_aside == VIEW_REASON_NONE &&
+	    message.len > view_settings_max_size(&verdict->settings))
+		verdict->set_aside = VIEW_REASON_TOO_LARGE;
+	if (verdict->set_aside == VIEW_REASON_NONE) {
+		mime_tree_parse(message, &rendering_r->tree);
+		if (rendering_r->tree.limit == MIME_LIMIT_NONE)
+			return study(rendering_r, holder, error_r);
+		verdict->set_aside = VIEW_REASON_TOO_COMPLEX;
+	}
+	rendering_r->form = RENDERING_SET_ASIDE;
+	return true;
+}
+
+enum view_status rendering_status(const struct rendering *rendering)
+{
+	bool is_signed = rendering->opener.verdict.signer.len > 0;
+	bool encrypted = rendering->envelope.encryption != VIEW_FORMAT_NONE;
+
+	switch (rendering->form) {
+	case RENDERING_OPENED:
+		if (encrypted)
+			return is_signed ? VIEW_SIGNED_AND_ENCRYPTED : VIEW_ENCRYPTED_ONLY;
+		return is_signed ? VIEW_SIGNED_ONLY : VIEW_UNPROTECTED;
+	case RENDERING_CLOSED:
+		return encrypted ? VIEW_UNDECRYPTABLE : VIEW_UNPROTECTED;
+	case RENDERING_BARE:
+		return is_signed ? VIEW_SIGNED_HEADERS : VIEW_UNPROTECTED;
+	case RENDERING_ORDINARY:
+	case RENDERING_SET_ASIDE:
+		break;
+	}
+	return VIEW_UNPROTECTED;
+}
+
+void rendering_free(struct rendering *rendering)
+{
+	for (size_t i = 0; i < rendering->signed_fields.count; i++) {
+		signed_headers_claim_free(&rendering->signed_fields.items[i].claim);
+		verification_free(&rendering->signed_fields.items[i].verification);
+	}
+	ARRAY_FREE(&rendering->signed_fields);
+	header_plan_free(&rendering->plan);
+	errant_layers_free(&rendering->errant);
+	author_free(&rendering->author);
+	envelope_free(&rendering->envelope);
+	buf_free(&rendering->outer_header);
+	mime_tree_free(&rendering->tree);
+	verdict_free(&rendering->opener.verdict);
+}

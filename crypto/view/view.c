@@ -1,0 +1,179 @@
+/* The second half of rendering: writing the view of a message that rendering.c has studied. */
+#include "crypto/view/view.h"
+
+#include "crypto/view/body.h"
+#include "crypto/view/fields.h"
+#include "crypto/view/frame.h"
+#include "crypto/view/mark.h"
+#include "crypto/view/rendering.h"
+#include "crypto/view/status.h"
+#include "crypto/view/stored.h"
+
+static const char inert_html_notice[] =
+	"This message is in HTML, and its encryption does not show whether it was\r\n"
+	"altered on the way. Displaying it could send its text to whoever did that,\r\n"
+	"so it is attached instead. To read it, save the attachment, take \".bin\" off\r\n"
+	"its name, and open it while you are offline.\r\n";
+
+/* Appends the Content-* fields and the body, framed if the view has parts of its own to add. */
+static void write_body(struct buf *out, const struct rendering *rendering,
+		       const struct mime_part *root, unsigned rules, struct slice notice)
+{
+	struct keyring *keyring = rendering->opener.keyring;
+
+	if (notice.len == 0 && rendering->errant.attachment_count == 0) {
+		body_write(out, keyring, root, rules);
+		return;
+	}
+
+	struct buf body = {0};
+
+	body_write(&body, keyring, root, rules);
+	frame_write(out, notice, buf_slice(&body), &rendering->errant);
+	buf_free(&body);
+}
+
+static unsigned payload_rules(const struct rendering *rendering)
+{
+	const struct verdict *verdict = &rendering->opener.verdict;
+	unsigned rules = BODY_PAYLOAD;
+
+	/* RFC 9788 4.5.3.1: only under encryption. Elsewhere it would hide signed text. */
+	if (rendering->envelope.encryption != VIEW_FORMAT_NONE)
+		rules |= BODY_OMIT_LEGACY_DISPLAY;
+	if (rendering->protection.scheme == VIEW_HEADERS_PEP)
+		rules |= BODY_OMIT_PEP_MARKER;
+	if (verdict->malleable && !verdict->settings.malleable_html)
+		rules |= BODY_MAKE_HTML_INERT;
+	return rules;
+}
+
+static void write_payload(struct buf *out, const struct rendering *rendering)
+{
+	const struct mime_part *body = rendering->protection.body;
+	unsigned rules = payload_rules(rendering);
+	struct buf notice = {0};
+
+	if (rendering->plan.from_mismatch)
+		header_plan_warn(&rendering->plan, &notice);
+	if ((rules & BODY_MAKE_HTML_INERT) != 0 && body_is_only_html(body))
+		buf_printf(&notice, "%s%s", notice.len > 0 ? "\r\n" : "", inert_html_notice);
+	header_plan_write(&rendering->plan, out);
+	write_body(out, rendering, body, rules, buf_slice(&notice));
+	buf_free(&notice);
+}
+
+static bool stored_body_is_edited(const struct rendering *rendering)
+{
+	return rendering->form == RENDERING_BARE && (rendering->errant.attachment_count > 0 ||
+						     body_needs_editing(rendering->tree.parts));
+}
+
+static void write_stored(struct buf *out, const struct rendering *rendering)
+{
+	if (rendering_status(rendering) == VIEW_SIGNED_HEADERS) {
+		size_t last = rendering->signed_fields.count - 1;
+
+		buf_add(out, buf_slice(&rendering->signed_fields.items[last].claim.verified));
+	}
+	if (!stored_body_is_edited(rendering)) {
+		stored_write(out, rendering->message);
+		return;
+	}
+	stored_write_fields(out, rendering->message, false);
+	buf_add_str(out, "MIME-Version: 1.0\r\n");
+	write_body(out, rendering, rendering->tree.parts, 0, (struct slice){0});
+}
+
+static bool is_unchanged(const struct rendering *rendering)
+{
+	struct slice header = buf_slice(&rendering->outer_header);
+
+	if (rendering->form == RENDERING_ORDINARY)
+		return true;
+	return rendering->form != RENDERING_OPENED &&
+	       rendering_status(rendering) == VIEW_UNPROTECTED && !fields_have_forged(header) &&
+	       !(rendering->opener.verdict.settings.subject_mark &&
+		 view_mark_is_imitated(header)) &&
+	       !stored_body_is_edited(rendering);
+}
+
+static void summarize(const struct rendering *rendering, struct view *view)
+{
+	const struct verdict *verdict = &rendering->opener.verdict;
+	enum view_format encryption = rendering->envelope.encryption;
+	bool has_errant = rendering->errant.encrypted.count > 0;
+
+	view->status = rendering_status(rendering);
+	view->format = encryption != VIEW_FORMAT_NONE ? encryption : verdict->signer_format;
+	view->reason = rendering->envelope.reason;
+	view->unchanged = is_unchanged(rendering);
+	view->confidential = encryption != VIEW_FORMAT_NONE || has_errant;
+	view->improvable = verdict->wanted.len > 0;
+	verdict_pack(verdict, &view->verdict);
+	buf_add(&view->outer_header, buf_slice(&rendering->outer_header));
+	buf_add(&view->signer, buf_slice(&verdict->signer));
+	if (rendering->signature != NULL)
+		buf_add(&view->signer_certificate, buf_slice(&rendering->signature->certificate));
+	if (rendering->form != RENDERING_OPENED)
+		return;
+
+	if (view->status != VIEW_UNPROTECTED)
+		view->headers = rendering->protection.scheme;
+	view->tamperproof = encryption != VIEW_FORMAT_NONE && !verdict->malleable && !has_errant;
+	buf_add(&view->payload_header, rendering->protection.fields->header);
+}
+
+static void write_view(const struct rendering *rendering, struct view *view)
+{
+	const struct verdict *verdict = &rendering->opener.verdict;
+
+	if (rendering->form == RENDERING_SET_ASIDE) {
+		view_set_aside(&verdict->settings, rendering->message, verdict->set_aside, view);
+		return;
+	}
+	summarize(rendering, view);
+	if (view->unchanged)
+		return;
+
+	status_write(&view->bytes, view);
+	if (rendering->form == RENDERING_OPENED)
+		write_payload(&view->bytes, rendering);
+	else
+		write_stored(&view->bytes, rendering);
+	if (verdict->settings.subject_mark)
+		view_mark_apply(&view->bytes, view->status);
+}
+
+bool view_render_consuming(struct keyring *keyring, const struct view_settings *settings,
+			   struct slice message, struct buf *holder, struct slice pinned,
+			   struct view *view_r, struct error *error_r)
+{
+	struct rendering rendering;
+	bool ok = rendering_start(keyring, settings, message, holder, pinned, &rendering, error_r);
+
+	*view_r = (struct view){0};
+	if (ok)
+		write_view(&rendering, view_r);
+	rendering_free(&rendering);
+	if (ok && holder != NULL && !view_r->unchanged)
+		buf_free(holder);
+	return ok;
+}
+
+bool view_render(struct keyring *keyring, const struct view_settings *settings,
+		 struct slice message, struct slice pinned, struct view *view_r,
+		 struct error *error_r)
+{
+	return view_render_consuming(keyring, settings, message, NULL, pinned, view_r, error_r);
+}
+
+void view_free(struct view *view)
+{
+	buf_free(&view->bytes);
+	buf_free(&view->verdict);
+	buf_free(&view->outer_header);
+	buf_free(&view->payload_header);
+	buf_free(&view->signer);
+	buf_free(&view->signer_certificate);
+}
