@@ -12,5 +12,9 @@
 #define COMPOSE_MAX_RECIPIENTS 1000
 /* Identifiers and subjects looked up for one message; with more it counts as confidential. */
 #define COMPOSE_MAX_CLUES 20000
+/* What the store knows of all of them; past it the message is not taken. */
+#define COMPOSE_MAX_NOTES_SIZE (16 * MIB)
+/* Hidden addresses or identifiers kept of one message; with more, a response hides all its own. */
+#define COMPOSE_MAX_SECRETS 256
 
 #endif

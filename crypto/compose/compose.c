@@ -1,0 +1,128 @@
+/* The start and the end of composing, which sending and saving share. */
+#include "crypto/compose/compose.h"
+
+#include "crypto/compose/hcp.h"
+#include "crypto/compose/secrets.h"
+#include "crypto/compose/subject.h"
+#include "crypto/compose/task.h"
+#include "crypto/view/fields.h"
+#include "mime/address.h"
+#include "mime/header.h"
+#include "mime/lines.h"
+
+const char *compose_outcome_name(enum compose_outcome outcome)
+{
+	static const char *const names[COMPOSE_OUTCOMES] = {
+		[COMPOSE_REFUSED] = "refused",
+		[COMPOSE_UNCHANGED] = "unchanged",
+		[COMPOSE_UNPROTECTED] = "unprotected",
+		[COMPOSE_BY_CLIENT] = "protected-by-client",
+		[COMPOSE_SIGNED] = "signed-only",
+		[COMPOSE_ENCRYPTED] = "encrypted-only",
+		[COMPOSE_SIGNED_AND_ENCRYPTED] = "signed-and-encrypted",
+	};
+
+	return names[outcome];
+}
+
+void compose_end_copy(struct compose_task *task, size_t start)
+{
+	*ARRAY_PUSH(&task->result->copy_sizes) = task->result->bytes.len - start;
+}
+
+/* RFC 9788 6.1 holds for a client that encrypts and knows nothing of Header Protection, too. */
+static bool cover_secrets(const struct compose_task *task, struct buf *out)
+{
+	struct hcp hcp = {COMPOSE_HCP_NO_CONFIDENTIALITY, buf_slice(&task->ancestry.secrets),
+			  false};
+	struct slice rest = buf_slice(&task->header);
+	struct buf obscured = {0};
+	struct mime_field field;
+
+	if (task->shape != SHAPE_ENCRYPTED)
+		return false;
+	bool covered = hcp_apply(&hcp, rest, out, &obscured);
+
+	while (mime_header_next(&rest, &field)) {
+		if (field_is_structural(field.name))
+			mime_field_copy(out, &field);
+	}
+	buf_free(&obscured);
+	return covered;
+}
+
+bool compose_header_leaks(const struct compose_task *task)
+{
+	struct buf covered = {0};
+	bool leaks = cover_secrets(task, &covered);
+
+	buf_free(&covered);
+	return leaks;
+}
+
+void compose_pass_on(struct compose_task *task)
+{
+	const struct mime_part *root = task->tree.parts;
+	struct buf *out = &task->result->bytes;
+
+	if (!cover_secrets(task, out))
+		buf_set(out, buf_slice(&task->header));
+	buf_add_str(out, "\r\n");
+	if (root->encoding == MIME_ENCODING_BINARY)
+		buf_add(out, root->body);
+	else
+		mime_add_crlf(out, root->body);
+	compose_end_copy(task, 0);
+	task->result->outcome = COMPOSE_BY_CLIENT;
+}
+
+static struct slice without_mbox_line(struct slice message)
+{
+	struct slice rest = message;
+	struct mime_field field;
+
+	if (slice_starts_with(message, SLICE("From ")) && mime_header_next(&rest, &field) &&
+	    !slice_is(field.name, "From"))
+		return rest;
+	return message;
+}
+
+bool compose_message(struct keyring *keyring, const struct compose_request *request,
+		     struct slice message, struct compose_result *result_r, struct error *error_r)
+{
+	struct compose_task task = {
+		.keyring = keyring,
+		.request = request,
+		.settings = &request->settings,
+		.message = without_mbox_line(message),
+		.result = result_r,
+		.error = error_r,
+	};
+	struct slice subject = mime_header_get(task.message, "Subject");
+
+	*result_r = (struct compose_result){0};
+	mime_tree_parse(task.message, &task.tree);
+	task.shape = shape_of(task.tree.parts);
+	inspect_ancestry(task.message, request->encloses_view, request->notes, &task.ancestry);
+	if (mime_header_count(task.message, "From") == 1)
+		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);
+	/* A sender must not be able to plant the override in the answer to their own message. */
+	task.overridden = subject_overrides(subject) &&
+			  !secrets_explain_override(buf_slice(&task.ancestry.secrets), subject);
+
+	bool ok = request->purpose == COMPOSE_SEND ? compose_send(&task) : compose_save(&task);
+
+	mime_tree_free(&task.tree);
+	buf_free(&task.ancestry.secrets);
+	buf_free(&task.from);
+	buf_free(&task.header);
+	return ok;
+}
+
+void compose_result_free(struct compose_result *result)
+{
+	buf_free(&result->bytes);
+	buf_free(&result->notes);
+	ARRAY_FREE(&result->copy_sizes);
+	ARRAY_FREE(&result->copy_of);
+}

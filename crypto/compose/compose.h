@@ -1,0 +1,72 @@
+/* Turning what a client sends or uploads into what the server may have. docs/sending.md has the
+ * rules. */
+#ifndef CRYPTO_COMPOSE_COMPOSE_H
+#define CRYPTO_COMPOSE_COMPOSE_H
+
+#include "crypto/compose/settings.h"
+#include "util/alloc.h"
+#include "util/error.h"
+
+struct keyring;
+
+enum compose_purpose {
+	COMPOSE_SEND,
+	COMPOSE_SAVE,
+	COMPOSE_SAVE_DRAFT,
+	COMPOSE_SAVE_SENT,
+};
+
+struct compose_recipient {
+	struct slice address;
+	/* Learned certificates, or empty. */
+	struct slice openpgp;
+	struct slice smime;
+	/* The OpenPGP one may have been given up: use it only where the message must be encrypted.
+	 */
+	bool stale;
+};
+
+struct compose_request {
+	enum compose_purpose purpose;
+	struct compose_settings settings;
+	/* From the message's inspection, and the notes found for its clues (inspect.h). */
+	bool encloses_view;
+	struct slice notes;
+	/* Those of the envelope; for saving, those of the header. */
+	ARRAY(struct compose_recipient) recipients;
+};
+
+enum compose_outcome {
+	COMPOSE_REFUSED,
+	COMPOSE_UNCHANGED, /* the one copy is the message as it came, and `bytes` is empty */
+	COMPOSE_UNPROTECTED,
+	COMPOSE_BY_CLIENT,
+	COMPOSE_SIGNED,
+	COMPOSE_ENCRYPTED,
+	COMPOSE_SIGNED_AND_ENCRYPTED,
+	COMPOSE_OUTCOMES,
+};
+
+/* All zeroes is a refusal. */
+struct compose_result {
+	enum compose_outcome outcome;
+	struct error refusal;
+	/* The copies, one after another. */
+	struct buf bytes;
+	ARRAY(size_t) copy_sizes;
+	/* For sending: the number of each recipient's copy. */
+	ARRAY(size_t) copy_of;
+	/* To be stored before the message leaves (confidential.h). */
+	struct buf notes;
+};
+
+/* False is a failure that may pass, such as a locked key. The caller frees the result either way.
+ */
+bool compose_message(struct keyring *keyring, const struct compose_request *request,
+		     struct slice message, struct compose_result *result_r, struct error *error_r);
+void compose_result_free(struct compose_result *result);
+
+/* "signed-only" and the like, for the log. */
+const char *compose_outcome_name(enum compose_outcome outcome);
+
+#endif

@@ -1,0 +1,66 @@
+/* The notes that a rendered message leaves. */
+#include "crypto/compose/confidential.h"
+
+#include "crypto/compose/note.h"
+#include "crypto/compose/subject.h"
+#include "crypto/view/view.h"
+#include "mime/header.h"
+#include "util/pack.h"
+
+/* RFC 9788 4.2.1: what the sender exposed is in HP-Outer. Other schemes have only the outside. */
+static void add_exposed_header(const struct view *view, struct buf *out)
+{
+	struct slice rest = buf_slice(&view->payload_header);
+	struct mime_field field;
+
+	while (mime_header_next(&rest, &field)) {
+		if (slice_is(field.name, "HP-Outer") && field.value.len > 0) {
+			mime_unfold(out, field.value);
+			buf_add_str(out, "\r\n");
+		}
+	}
+	if (out->len == 0)
+		buf_add(out, buf_slice(&view->outer_header));
+}
+
+/*
+ * Having been saved must not stop a draft from being sent to someone without a key. Only whoever
+ * wrote the whole cleartext can have put the field there, so it gives away no one else's secret.
+ */
+static bool is_harmless_draft(const struct view *view)
+{
+	return view->tamperproof &&
+	       mime_header_get(buf_slice(&view->payload_header), NOTE_DRAFT_FIELD).data != NULL;
+}
+
+static void add_draft_notes(struct slice name, struct slice header, struct buf *out)
+{
+	struct buf subject = {0};
+
+	if (note_pack_key(out, NOTE_DRAFT, name))
+		pack_bytes(out, SLICE(""));
+	subject_fold(mime_header_get(header, "Subject"), &subject);
+	if (note_pack_key(out, NOTE_DRAFT, subject_base(buf_slice(&subject))))
+		pack_bytes(out, SLICE(""));
+	buf_free(&subject);
+}
+
+void confidential_notes(const struct view *view, struct slice fingerprint, struct buf *out)
+{
+	struct slice shown = buf_slice(view->unchanged ? &view->outer_header : &view->bytes);
+	struct buf exposed = {0};
+	struct buf name = {0};
+
+	if (!view->confidential)
+		return;
+	note_name_message(shown, fingerprint, &name);
+	if (is_harmless_draft(view)) {
+		add_draft_notes(buf_slice(&name), shown, out);
+	} else {
+		add_exposed_header(view, &exposed);
+		note_encrypted_message(NOTE_ARRIVED, buf_slice(&name), shown, buf_slice(&exposed),
+				       out);
+	}
+	buf_free(&exposed);
+	buf_free(&name);
+}

@@ -1,0 +1,52 @@
+/* Deciding, from the settings and the keys at hand, how a message is protected. */
+#ifndef CRYPTO_COMPOSE_POLICY_H
+#define CRYPTO_COMPOSE_POLICY_H
+
+#include "crypto/compose/task.h"
+#include "crypto/engine/operation.h"
+
+#define POLICY_FORMATS 2
+
+/* What the user's own keys allow in one format. */
+struct policy_format {
+	enum compose_format format;
+	bool sign;	 /* as the author */
+	bool encrypt;	 /* to some key of the user's */
+	bool has_author; /* a key bears the author's address */
+};
+
+enum policy_verdict {
+	POLICY_CLEAR,
+	POLICY_ENCRYPT,
+	POLICY_REFUSE, /* it must be encrypted, and cannot be */
+};
+
+struct policy {
+	/* The preferred one first. */
+	struct policy_format formats[POLICY_FORMATS];
+	enum policy_verdict verdict;
+	/* With POLICY_ENCRYPT: the format for each recipient, and the certificate to use. */
+	ARRAY(const struct policy_format *) format_of;
+	ARRAY(struct recipient) recipients;
+	/* With POLICY_REFUSE: who lacks what, and the way to send the message all the same. */
+	struct error refusal;
+};
+
+/* Whether the message may leave only encrypted, unless the user overrides that. */
+bool policy_requires_encryption(const struct compose_task *task);
+
+/* Starts a policy with its `formats`. Follow with policy_free(), whatever is returned. */
+bool policy_open(const struct compose_task *task, struct policy *policy_r);
+/* Fills in the rest, for the request's recipients. */
+bool policy_decide(const struct compose_task *task, struct policy *policy);
+void policy_free(struct policy *policy);
+
+/* The format in which to sign a message that goes in the clear, or NULL. */
+const struct policy_format *policy_signer(const struct compose_task *task,
+					  const struct policy *policy);
+/* Whether the settings forbid that message to go unsigned. */
+bool policy_demands_signature(const struct compose_task *task);
+/* The format in which to encrypt to the user alone, or NULL. */
+const struct policy_format *policy_self(const struct policy *policy);
+
+#endif

@@ -1,0 +1,158 @@
+/* Composing a message for the user's own mailbox: drafts, Sent copies, and views that come back. */
+#include "crypto/compose/layer.h"
+#include "crypto/compose/note.h"
+#include "crypto/compose/payload.h"
+#include "crypto/compose/policy.h"
+#include "crypto/view/fields.h"
+#include "mime/header.h"
+
+enum need {
+	NEED_NONE,
+	NEED_PRECAUTION, /* a draft: encrypted if the user has a key */
+	NEED_ENCRYPTION, /* or it is refused */
+};
+
+/* What has passed through a mail server has been seen as it is, and is no one's Sent copy. */
+static bool was_delivered(const struct compose_task *task)
+{
+	return mime_header_count(task->message, "Received") > 0;
+}
+
+/* Copies the client's fields, less ours, and returns whether there were any of ours. */
+static bool clean_header(struct compose_task *task, bool keep_tuid)
+{
+	struct slice rest = task->message;
+	struct mime_field field;
+	bool marked = false;
+
+	while (mime_header_next(&rest, &field)) {
+		if (field_is_forged(&field))
+			marked = true;
+		else if (keep_tuid || !slice_is(field.name, "X-TUID"))
+			mime_field_copy(&task->header, &field);
+	}
+	return marked;
+}
+
+/* An undecryptable view is its original under our status field. */
+static void save_ciphertext(struct compose_task *task)
+{
+	bool marked = clean_header(task, true);
+
+	if (was_delivered(task))
+		buf_clear(&task->ancestry.secrets);
+	if (marked || compose_header_leaks(task))
+		compose_pass_on(task);
+	else
+		task->result->outcome = COMPOSE_UNCHANGED;
+}
+
+/* RFC 9787 9.5: to the user alone, and never signed. */
+static bool encrypt_to_self(struct compose_task *task, enum compose_format format, enum need need)
+{
+	struct hcp hcp = {
+		.policy = task->settings->header_policy == COMPOSE_HCP_SHY ? COMPOSE_HCP_SHY
+									   : COMPOSE_HCP_BASELINE,
+		.secrets = buf_slice(&task->ancestry.secrets),
+		.minimal = true,
+	};
+	struct buf *out = &task->result->bytes;
+	struct payload payload;
+	struct mime_field tuid;
+
+	clean_header(task, false);
+	if (need == NEED_PRECAUTION)
+		buf_add_str(&task->header, NOTE_DRAFT_FIELD ": not confidential\r\n");
+	payload_build(&(struct payload_request){.tree = &task->tree,
+						.header = buf_slice(&task->header),
+						.hcp = &hcp,
+						.legacy = COMPOSE_LEGACY_NONE},
+		      &payload);
+	buf_add(out, buf_slice(&payload.outer));
+	/* Outside only, where the next upload of the same message can replace it. */
+	if (mime_header_find(task->message, "X-TUID", &tuid))
+		mime_field_copy(out, &tuid);
+	struct encrypt_request request = {.from = buf_slice(&task->from),
+					  .cleartext = buf_slice(&payload.bytes)};
+	bool ok = layer_encrypt(task->keyring, format, &request, out, task->error);
+
+	compose_end_copy(task, 0);
+	task->result->outcome = COMPOSE_ENCRYPTED;
+	payload_free(&payload);
+	return ok;
+}
+
+static bool is_draft(const struct compose_task *task)
+{
+	return task->request->purpose == COMPOSE_SAVE_DRAFT ||
+	       (task->request->purpose == COMPOSE_SAVE &&
+		mime_header_count(task->message, "X-Mozilla-Draft-Info") > 0);
+}
+
+/* What is known without a look at the keys. */
+static enum need evident_need(const struct compose_task *task)
+{
+	if (task->ancestry.confidential)
+		return NEED_ENCRYPTION;
+	if (is_draft(task) && (task->settings->encrypt_drafts || task->ancestry.was_encrypted))
+		return NEED_PRECAUTION;
+	return task->ancestry.was_encrypted ? NEED_ENCRYPTION : NEED_NONE;
+}
+
+static bool may_be_sent_copy(const struct compose_task *task)
+{
+	return !is_draft(task) && !was_delivered(task) &&
+	       (task->shape == SHAPE_PLAIN || policy_requires_encryption(task));
+}
+
+/* A client may save its copy before it sends, so ask what sending would do. */
+static bool foresee_need(const struct compose_task *task, struct policy *policy, enum need *need)
+{
+	bool by_user = task->request->purpose == COMPOSE_SAVE_SENT ||
+		       policy->formats[0].has_author || policy->formats[1].has_author;
+
+	if (!by_user || policy_self(policy) == NULL)
+		return true;
+	if (!policy_decide(task, policy))
+		return false;
+	if (policy->verdict != POLICY_CLEAR)
+		*need = NEED_ENCRYPTION;
+	return true;
+}
+
+static bool meet_need(struct compose_task *task, const struct policy *policy, enum need need)
+{
+	const struct policy_format *self = policy_self(policy);
+
+	if (need != NEED_NONE && self != NULL)
+		return encrypt_to_self(task, self->format, need);
+	if (need == NEED_ENCRYPTION || task->ancestry.was_encrypted)
+		error_set(
+			&task->result->refusal,
+			"Not stored: this message answers or contains encrypted mail, and you have "
+			"no usable key of your own to encrypt it to. Import or generate one");
+	else
+		task->result->outcome = COMPOSE_UNCHANGED;
+	return true;
+}
+
+bool compose_save(struct compose_task *task)
+{
+	enum need need = evident_need(task);
+	struct policy policy;
+
+	if (task->shape == SHAPE_ENCRYPTED) {
+		save_ciphertext(task);
+		return true;
+	}
+	if (need == NEED_NONE && !may_be_sent_copy(task)) {
+		task->result->outcome = COMPOSE_UNCHANGED;
+		return true;
+	}
+	bool ok = policy_open(task, &policy) &&
+		  (need != NEED_NONE || foresee_need(task, &policy, &need)) &&
+		  meet_need(task, &policy, need);
+
+	policy_free(&policy);
+	return ok;
+}

@@ -1,0 +1,149 @@
+/* Subjects: finding one again behind reply and forward prefixes, and the user's override. */
+#include "crypto/compose/subject.h"
+
+#include "crypto/view/mark.h"
+#include "mime/words.h"
+#include "util/alloc.h"
+
+#define MAX_BASE_SIZE 256
+#define MAX_PREFIXES 16
+#define FULLWIDTH_COLON "\xef\xbc\x9a"
+#define FORWARD_SUFFIX "(fwd)"
+
+static const char *const reply_words[] = {
+	"re", "aw", "sv", "antw", "odp", "res", "r", "rif", "ynt", "回复", "回覆", "答复", NULL,
+};
+static const char *const forward_words[] = {
+	"fwd", "fw", "wg", "tr",     "rv",   "vs",   "vb", "vl",
+	"enc", "i",  "pd", "doorst", "转发", "轉寄", NULL,
+};
+
+void subject_fold(struct slice value, struct buf *folded_r)
+{
+	struct buf decoded = {0};
+	size_t kept = 0;
+
+	buf_clear(folded_r);
+	mime_words_decode(&decoded, value);
+	view_mark_remove(buf_slice(&decoded), folded_r);
+	for (size_t i = 0; i < folded_r->len; i++) {
+		struct slice rest = slice_skip(buf_slice(folded_r), i);
+
+		if (slice_starts_with(rest, SLICE(FULLWIDTH_COLON))) {
+			folded_r->data[kept++] = ':';
+			i += SLICE(FULLWIDTH_COLON).len - 1;
+		} else if (!ascii_is_space(rest.data[0])) {
+			folded_r->data[kept++] = ascii_lower(rest.data[0]);
+		}
+	}
+	buf_truncate(folded_r, kept);
+	buf_free(&decoded);
+}
+
+/* Takes "re:", "fwd:" or "re[2]:" off `rest`. */
+static enum subject_prefix take_prefix(struct slice *rest)
+{
+	size_t colon = slice_find_char(slice_head(*rest, 16), ':');
+
+	if (colon == SLICE_NONE)
+		return SUBJECT_PREFIX_NONE;
+	struct slice word = slice_head(*rest, colon);
+
+	word = slice_head(word, MIN_OF(slice_find_char(word, '['), slice_find_char(word, '(')));
+	bool reply = slice_is_one_of(word, reply_words);
+
+	if (!reply && !slice_is_one_of(word, forward_words))
+		return SUBJECT_PREFIX_NONE;
+	*rest = slice_skip(*rest, colon + 1);
+	return reply ? SUBJECT_PREFIX_REPLY : SUBJECT_PREFIX_FORWARD;
+}
+
+/* Takes "[list]" off `rest`, unless that is all there is. */
+static bool take_tag(struct slice *rest)
+{
+	if (!slice_starts_with(*rest, SLICE("[")))
+		return false;
+	size_t end = slice_find_char(*rest, ']');
+
+	if (end == SLICE_NONE || end + 1 == rest->len)
+		return false;
+	*rest = slice_skip(*rest, end + 1);
+	return true;
+}
+
+struct slice subject_base(struct slice folded)
+{
+	while (slice_ends_with(folded, SLICE(FORWARD_SUFFIX)))
+		folded.len -= SLICE(FORWARD_SUFFIX).len;
+	while (take_prefix(&folded) != SUBJECT_PREFIX_NONE || take_tag(&folded))
+		continue;
+	return slice_head(folded, MAX_BASE_SIZE);
+}
+
+enum subject_prefix subject_prefix_of(struct slice folded)
+{
+	if (slice_ends_with(folded, SLICE(FORWARD_SUFFIX)))
+		return SUBJECT_PREFIX_FORWARD;
+	while (take_tag(&folded))
+		continue;
+	/* Mutt forwards as "[author: subject]". */
+	if (slice_starts_with(folded, SLICE("[")) && slice_find_char(folded, ':') != SLICE_NONE)
+		return SUBJECT_PREFIX_FORWARD;
+	return take_prefix(&folded);
+}
+
+void subject_each_repeated(struct slice folded, void (*visit)(void *context, struct slice base),
+			   void *context)
+{
+	bool bracketed = slice_ends_with(folded, SLICE("]")) || slice_ends_with(folded, SLICE(")"));
+
+	if (subject_prefix_of(folded) != SUBJECT_PREFIX_NONE)
+		visit(context, subject_base(folded));
+	for (int i = 0; i < MAX_PREFIXES; i++) {
+		size_t colon = slice_find_char(folded, ':');
+
+		if (colon == SLICE_NONE)
+			break;
+		folded = slice_skip(folded, colon + 1);
+		visit(context, subject_base(folded));
+		if (bracketed)
+			visit(context, subject_base(slice_head(folded, folded.len - 1)));
+	}
+}
+
+static bool take_override(struct slice *text)
+{
+	if (!slice_starts_with_nocase(*text, SLICE(SUBJECT_OVERRIDE)))
+		return false;
+	*text = slice_trim(slice_skip(*text, SLICE(SUBJECT_OVERRIDE).len));
+	return true;
+}
+
+bool subject_clean(struct slice value, struct buf *out)
+{
+	struct buf decoded = {0};
+	struct buf unmarked = {0};
+
+	mime_words_decode(&decoded, value);
+	bool marked = view_mark_remove(buf_slice(&decoded), &unmarked);
+	struct slice text = slice_trim(buf_slice(&unmarked));
+	bool changed = take_override(&text) || marked;
+
+	if (changed)
+		mime_words_encode(out, text);
+	buf_free(&decoded);
+	buf_free(&unmarked);
+	return changed;
+}
+
+bool subject_overrides(struct slice value)
+{
+	struct buf decoded = {0};
+
+	mime_words_decode(&decoded, value);
+	struct slice text = slice_trim(buf_slice(&decoded));
+	bool overrides = take_override(&text);
+
+	buf_free(&decoded);
+	return overrides;
+}

@@ -1,0 +1,42 @@
+/* Subjects: finding one again behind reply and forward prefixes, and the user's override. */
+#ifndef CRYPTO_COMPOSE_SUBJECT_H
+#define CRYPTO_COMPOSE_SUBJECT_H
+
+#include "util/buf.h"
+
+/* At the very start of a Subject, it lets that one message leave unencrypted. */
+#define SUBJECT_OVERRIDE "[cleartext]"
+/* RFC 9788 3.2.1. */
+#define SUBJECT_OBSCURED "[...]"
+
+enum subject_prefix {
+	SUBJECT_PREFIX_NONE,
+	SUBJECT_PREFIX_REPLY,
+	SUBJECT_PREFIX_FORWARD,
+};
+
+/*
+ * Replaces `folded_r` with the form in which a field's value is compared: decoded, in lower case,
+ * without white space and status marks.
+ */
+void subject_fold(struct slice value, struct buf *folded_r);
+
+/* A folded subject without its prefixes and leading [tags], cut to a bounded length. */
+struct slice subject_base(struct slice folded);
+/* The kind of the first prefix of a folded subject. */
+enum subject_prefix subject_prefix_of(struct slice folded);
+
+/*
+ * Visits each base that a folded subject may repeat. Any text before a colon is taken for a prefix,
+ * since clients translate and reformat theirs: "Odp: x", "[alice@example.org: x]", "y (was: x)".
+ */
+void subject_each_repeated(struct slice folded, void (*visit)(void *context, struct slice base),
+			   void *context);
+
+/* Appends a Subject's value without status marks and the override. False, and nothing, if it has
+ * neither. */
+bool subject_clean(struct slice value, struct buf *out);
+/* Whether a Subject's value starts with the override. */
+bool subject_overrides(struct slice value);
+
+#endif
