@@ -6,6 +6,7 @@
 #include "imap/response.h"
 #include "imap/write.h"
 #include "proxy/auth/secret.h"
+#include "proxy/net/starttls.h"
 #include "proxy/net/tls.h"
 #include "proxy/smtp/upstream.h"
 
@@ -32,6 +33,7 @@ struct probe {
 	const struct config_url *url;
 	enum config_protocol protocol;
 	SSL_CTX *tls;
+	bool has_ca_file;
 	unsigned int timeout;
 	struct credentials credentials;
 	bool logs_in;
@@ -144,11 +146,16 @@ static void imap_log_in(struct probe *probe)
 
 static void imap_use_capabilities(struct probe *probe)
 {
-	bool secure = conn_is_tls(probe->imap);
+	const struct starttls_facts facts = {
+		.offered = (probe->offers & IMAP_CAP_STARTTLS) != 0,
+		.login_offered = (probe->offers & IMAP_CAP_LOGINDISABLED) == 0,
+		.has_ca_file = probe->has_ca_file,
+	};
+	enum starttls_choice choice = starttls_choose(probe->imap, facts);
 
-	if (!secure && (probe->offers & IMAP_CAP_STARTTLS) != 0)
+	if (choice == STARTTLS_USE)
 		imap_send(probe, "STARTTLS", STEP_STARTTLS);
-	else if (!secure && !conn_is_loopback(probe->imap))
+	else if (choice == STARTTLS_MISSING)
 		fail(probe, "the server does not offer STARTTLS; try imaps:// and port 993");
 	else if (probe->logs_in)
 		imap_log_in(probe);
@@ -249,8 +256,13 @@ static void on_secret(void *context, enum store_result result, const struct erro
 	probe->logs_in = result == STORE_FOUND;
 	conn = conn_dial(&probe->loop, probe->url, probe->tls);
 	if (probe->protocol == CONFIG_SMTP) {
-		probe->smtp = smtp_upstream_open(conn, probe->logs_in ? &probe->credentials : NULL,
-						 probe->timeout, &smtp_handler, probe);
+		const struct smtp_upstream_settings settings = {
+			.credentials = probe->logs_in ? &probe->credentials : NULL,
+			.timeout = probe->timeout,
+			.has_ca_file = probe->has_ca_file,
+		};
+
+		probe->smtp = smtp_upstream_open(conn, &settings, &smtp_handler, probe);
 	} else {
 		probe->imap = conn;
 		conn_set_handler(conn, &imap_handler, probe);
@@ -265,6 +277,7 @@ bool probe_upstream(const struct config *config, const struct config_user *user,
 	struct probe probe = {
 		.url = &user->upstream[protocol],
 		.protocol = protocol,
+		.has_ca_file = config->services[protocol].ca_file != NULL,
 		.timeout = MIN_OF(config->upstream_timeout, MAX_SECONDS),
 		.error = error_r,
 		.reader = {.responses = true, .max_line = MAX_RESPONSE_LINE},

@@ -19,10 +19,15 @@ static void on_proceed(void *context, const struct config_url *url,
 		       const struct credentials *credentials)
 {
 	struct smtp_session *session = context;
+	const struct config *config = session->client.server->config;
+	const struct smtp_upstream_settings settings = {
+		.credentials = credentials,
+		.timeout = config->upstream_timeout,
+		.has_ca_file = config->services[CONFIG_SMTP].ca_file != NULL,
+	};
 
 	session->upstream_url = url->text;
-	session->upstream = smtp_upstream_open(client_dial(&session->client, url), credentials,
-					       session->client.server->config->upstream_timeout,
+	session->upstream = smtp_upstream_open(client_dial(&session->client, url), &settings,
 					       &smtp_session_upstream_handler, session);
 }
 

@@ -1,6 +1,7 @@
 /* The conversation with a submission server. It never pipelines, so it suits any server. */
 #include "proxy/smtp/upstream.h"
 
+#include "proxy/net/starttls.h"
 #include "proxy/smtp/data.h"
 #include "proxy/smtp/limits.h"
 #include "util/error.h"
@@ -29,11 +30,10 @@ enum state {
 struct smtp_upstream {
 	enum state state;
 	struct conn *conn;
-	unsigned int timeout;
+	struct smtp_upstream_settings settings;
 	const struct smtp_upstream_handler *handler;
 	void *context;
 	struct smtp_features features;
-	const struct credentials *credentials;
 	struct sasl_client sasl;
 	bool reset_due;
 	struct buf request; /* a command that waits behind an aside */
@@ -48,7 +48,8 @@ static void await(struct smtp_upstream *upstream, enum state state)
 	unsigned int factor = state == STATE_VERDICT ? SMTP_VERDICT_PATIENCE : 1;
 
 	upstream->state = state;
-	conn_set_timeout(upstream->conn, state == STATE_NOTHING ? 0 : upstream->timeout * factor);
+	conn_set_timeout(upstream->conn,
+			 state == STATE_NOTHING ? 0 : upstream->settings.timeout * factor);
 }
 
 static void send_line(struct smtp_upstream *upstream, struct slice line, enum state state)
@@ -116,7 +117,7 @@ static void read_feature(struct slice line, struct smtp_features *features)
 
 static void report_opened(struct smtp_upstream *upstream)
 {
-	upstream->credentials = NULL;
+	upstream->settings.credentials = NULL;
 	await(upstream, STATE_NOTHING);
 	upstream->handler->opened(upstream->context);
 }
@@ -144,7 +145,7 @@ static void send_auth(struct smtp_upstream *upstream)
 
 static void log_in(struct smtp_upstream *upstream)
 {
-	const struct credentials *credentials = upstream->credentials;
+	const struct credentials *credentials = upstream->settings.credentials;
 
 	if (credentials == NULL)
 		report_opened(upstream);
@@ -169,19 +170,25 @@ static void on_ehlo(struct smtp_upstream *upstream, const struct smtp_reply *rep
 {
 	struct slice lines = reply->lines;
 	struct slice text;
-	bool secure = conn_is_tls(upstream->conn);
+	enum starttls_choice choice;
 
 	/* RFC 3207 4.2: nothing that was learnt in the clear is kept. */
 	upstream->features = (struct smtp_features){0};
 	smtp_reply_next_text(&lines, &text);
 	while (smtp_reply_next_text(&lines, &text))
 		read_feature(text, &upstream->features);
+	choice = starttls_choose(upstream->conn,
+				 (struct starttls_facts){
+					 .offered = upstream->features.starttls,
+					 .login_offered = upstream->features.mechanisms != 0,
+					 .has_ca_file = upstream->settings.has_ca_file,
+				 });
 
 	if (reply->code != 250)
 		on_unexpected(upstream, reply);
-	else if (!secure && upstream->features.starttls)
+	else if (choice == STARTTLS_USE)
 		send_line(upstream, SLICE("STARTTLS"), STATE_STARTTLS);
-	else if (!secure && !conn_is_loopback(upstream->conn))
+	else if (choice == STARTTLS_MISSING)
 		fail(upstream, "the server does not offer STARTTLS; try smtps:// and port 465");
 	else
 		log_in(upstream);
@@ -316,16 +323,15 @@ static void on_ended(void *context, const char *failure)
 	fail(context, failure != NULL ? failure : "the server closed the connection");
 }
 
-struct smtp_upstream *smtp_upstream_open(struct conn *conn, const struct credentials *credentials,
-					 unsigned int timeout,
+struct smtp_upstream *smtp_upstream_open(struct conn *conn,
+					 const struct smtp_upstream_settings *settings,
 					 const struct smtp_upstream_handler *handler, void *context)
 {
 	static const struct conn_handler conn_handler = {on_input, send_message, on_ended};
 	struct smtp_upstream *upstream = xcalloc(1, sizeof(*upstream));
 
 	upstream->conn = conn;
-	upstream->credentials = credentials;
-	upstream->timeout = timeout;
+	upstream->settings = *settings;
 	upstream->handler = handler;
 	upstream->context = context;
 	conn_set_handler(conn, &conn_handler, upstream);

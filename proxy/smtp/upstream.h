@@ -35,12 +35,16 @@ struct smtp_features {
 	uint64_t max_size;	 /* 0 if it names none */
 };
 
-/*
- * Takes over a newly dialled connection. `credentials` must last until `opened` or `failed`; with
- * NULL there is no login. `timeout` is in seconds, for each reply.
- */
-struct smtp_upstream *smtp_upstream_open(struct conn *conn, const struct credentials *credentials,
-					 unsigned int timeout,
+struct smtp_upstream_settings {
+	/* Must last until `opened` or `failed`. With NULL there is no login. */
+	const struct credentials *credentials;
+	unsigned int timeout; /* in seconds, for each reply */
+	bool has_ca_file;
+};
+
+/* Takes over a newly dialled connection, and copies the settings. */
+struct smtp_upstream *smtp_upstream_open(struct conn *conn,
+					 const struct smtp_upstream_settings *settings,
 					 const struct smtp_upstream_handler *handler,
 					 void *context);
 /* No callback follows. A message that is only partly sent is not delivered. NULL is allowed. */

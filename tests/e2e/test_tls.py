@@ -5,6 +5,7 @@ import ssl
 import pytest
 
 from harness.dovecot import PASSWORD
+from harness.pki import Authority
 from harness.smtp import ScriptedSmtp, SmtpClient
 from harness.system import HOST, reserve_port, run
 from harness.tap import Tap
@@ -62,12 +63,21 @@ def test_replies_behind_the_servers_starttls_are_dropped(paperknife, dovecot, us
 
 
 @pytest.mark.parametrize("implicit", [False, True])
-def test_a_server_of_an_unknown_authority_gets_no_login(service, dovecot, user, implicit):
+def test_a_server_of_an_unknown_authority_gets_no_login(service, dovecot, user, tmp_path, implicit):
     port = service.upstream_tls_port if implicit else service.upstream_port
-    service.section.update(upstream=service.url(port, implicit), ca_file=None)
+    service.section.update(upstream=service.url(port, implicit),
+                           ca_file=Authority(tmp_path / "other", "Other CA").certificate)
     assert service.try_login()[0] == "unavailable"
     assert "ca_file" in service.proxy.log
     assert f"user=<{user}>" not in dovecot.log
+
+
+def test_a_local_server_needs_no_ca_file_unless_it_speaks_only_tls(service):
+    service.section["ca_file"] = None
+    service.connect()
+    service.section["upstream"] = service.url(service.upstream_tls_port, implicit_tls=True)
+    service.proxy.restart()
+    assert service.try_login()[0] == "unavailable"
 
 
 @pytest.mark.parametrize("host", [HOST, "localhost"])

@@ -234,8 +234,9 @@ static void off_loopback_a_server_without_starttls_gets_no_password(void **state
 	static const struct smtp_upstream_handler handler = {.failed = on_upstream_failed};
 	struct fixture *fixture = *state;
 	const struct credentials credentials = {0};
-	struct smtp_upstream *upstream = smtp_upstream_open(fixture->near.conn, &credentials, 0,
-							    &handler, &fixture->outcome);
+	const struct smtp_upstream_settings settings = {.credentials = &credentials};
+	struct smtp_upstream *upstream =
+		smtp_upstream_open(fixture->near.conn, &settings, &handler, &fixture->outcome);
 
 	fixture->near.conn = NULL;
 	conn_write(fixture->far.conn, SLICE("220 ready\r\n"));

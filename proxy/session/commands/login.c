@@ -5,6 +5,7 @@
 #include "proxy/auth/login.h"
 
 #include "imap/write.h"
+#include "proxy/net/starttls.h"
 #include "proxy/server.h"
 #include "proxy/session/handlers.h"
 #include "proxy/session/reply.h"
@@ -146,28 +147,23 @@ static void on_starttls(void *context, const struct imap_response *result)
 	upstream_sendf(session, negotiate, login, "CAPABILITY");
 }
 
-/* On loopback TLS is optional, and a local server's own certificate would only fail to verify. */
-static bool may_stay_plain(const struct session *session)
-{
-	const struct upstream *upstream = &session->upstream;
-	const struct config *config = session->client.server->config;
-
-	return conn_is_loopback(upstream->conn) &&
-	       ((upstream->offers & IMAP_CAP_STARTTLS) == 0 ||
-		((upstream->offers & IMAP_CAP_LOGINDISABLED) == 0 &&
-		 config->services[CONFIG_IMAP].ca_file == NULL));
-}
-
 /* Called once the server's capabilities are known. */
 static void negotiate(void *context, const struct imap_response *result)
 {
 	struct login_task *login = context;
-	struct upstream *upstream = &login->task.session->upstream;
+	const struct upstream *upstream = &login->task.session->upstream;
+	const struct config *config = login->task.session->client.server->config;
+	const struct starttls_facts facts = {
+		.offered = (upstream->offers & IMAP_CAP_STARTTLS) != 0,
+		.login_offered = (upstream->offers & IMAP_CAP_LOGINDISABLED) == 0,
+		.has_ca_file = config->services[CONFIG_IMAP].ca_file != NULL,
+	};
+	enum starttls_choice choice = starttls_choose(upstream->conn, facts);
 
 	(void)result;
-	if (conn_is_tls(upstream->conn) || may_stay_plain(login->task.session))
+	if (choice == STARTTLS_NEEDLESS)
 		authenticate(login);
-	else if ((upstream->offers & IMAP_CAP_STARTTLS) != 0)
+	else if (choice == STARTTLS_USE)
 		upstream_sendf(login->task.session, on_starttls, login, "STARTTLS");
 	else
 		abandon(login, "it does not offer STARTTLS; use an imaps:// upstream");
