@@ -4,31 +4,6 @@
 #include <signal.h>
 #include <sys/resource.h>
 
-#pragma weak command_backup
-#pragma weak command_check
-#pragma weak command_compose
-#pragma weak command_device_add
-#pragma weak command_device_list
-#pragma weak command_device_remove
-#pragma weak command_init
-#pragma weak command_keys_accept
-#pragma weak command_keys_export
-#pragma weak command_keys_generate
-#pragma weak command_keys_import
-#pragma weak command_keys_list
-#pragma weak command_keys_locate
-#pragma weak command_keys_remove
-#pragma weak command_keys_trust
-#pragma weak command_refresh
-#pragma weak command_render
-#pragma weak command_serve
-#pragma weak command_status
-#pragma weak command_user_add
-#pragma weak command_user_list
-#pragma weak command_user_password
-#pragma weak command_user_remove
-#pragma weak command_worker
-
 struct command {
 	const char *name; /* one word or two */
 	command_function *run;
