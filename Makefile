@@ -3,7 +3,7 @@
 
 VERSION := $(shell cat VERSION)
 FOLDERS := util mime store imap crypto proxy
-PACKAGES := libuv openssl gpgme librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib
+PACKAGES := libuv openssl gpgme libassuan librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \
@@ -31,11 +31,21 @@ LIBRARY_SOURCES := $(filter-out proxy/main.c,$(SOURCES))
 LIBRARY := $(BUILD)/libpaperknife.a
 PROGRAM := $(BUILD)/paperknife
 
-.PHONY: all clean
+# For a target that installs packages and only then builds, on every core unless -j was given.
+SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+.PHONY: all packages have-packages clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(if $(wildcard proxy/main.c),$(PROGRAM),$(LIBRARY))
+all: $(PROGRAM)
+
+packages:
+	@scripts/install-packages build
+
+have-packages:
+	@pkg-config --print-errors --exists $(PACKAGES) || \
+		{ echo 'Libraries are missing. On Debian, `make packages` installs them.'; exit 1; }
 
 $(PROGRAM): $(BUILD)/obj/proxy/main.o $(LIBRARY)
 	@echo "LINK $@"
@@ -46,7 +56,7 @@ $(LIBRARY): $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 	@rm -f $@
 	@$(AR) rcsT $@ $^
 
-$(BUILD)/obj/%.o: %.c VERSION
+$(BUILD)/obj/%.o: %.c VERSION | have-packages
 	@mkdir -p $(@D)
 	@echo "CC $<"
 	@$(COMPILE) -MMD -MP -c -o $@ $<

@@ -1,12 +1,20 @@
 # Formatting and static analysis. FILES narrows `format` and `tidy`.
 
-FILES ?= $(sort $(shell find $(wildcard $(FOLDERS)) tests -name node_modules -prune -o -name '*.[ch]' -print))
+FILES ?= $(sort $(shell find $(FOLDERS) tests -name node_modules -prune -o -name '*.[ch]' -print))
 
-.PHONY: format tidy
+SHELL_SCRIPTS = .ci/run $(wildcard scripts/*)
+
+.PHONY: lint format tidy
+
+lint: tidy
+	@clang-format --dry-run -Werror $(FILES)
+	flake8 tests
+	shellcheck $(SHELL_SCRIPTS)
+	scripts/check-layers
 
 format:
 	clang-format -i $(filter %.c %.h,$(FILES))
 
 tidy:
-	printf '%s\n' $(filter %.c,$(FILES)) | \
+	@printf '%s\n' $(filter %.c,$(FILES)) | \
 		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE)
