@@ -1,0 +1,162 @@
+"""The first list of a mailbox, when every message has to be looked at."""
+
+import contextlib
+import os
+import re
+import statistics
+import subprocess
+import threading
+import time
+from typing import Iterator
+
+from corpus import subject
+from harness.gnupg import Gnupg
+from harness.system import run
+from harness.tap import Tap
+from rig import THUNDERBIRD_LIST, Rig, Row, SlowLink, Stopwatch, Timing, check_list
+
+COUNT = 2000
+
+
+def first_list(rig: Rig, kind: str, gnupg: Gnupg | None = None, upstream_port: int = 0) -> Timing:
+    user = rig.encrypted_user(kind, COUNT)
+    with rig.proxy(upstream_port) as proxy:
+        if gnupg:
+            proxy.add_user(user, openpgp="gnupg", gnupg_home=gnupg.home)
+        else:
+            rig.add_reader(proxy, user, kind)
+        with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
+            timing = check_list(client.time(THUNDERBIRD_LIST), COUNT)
+        assert timing.data.count(b"$PaperknifeSigned $PaperknifeEncrypted") == COUNT
+    return timing
+
+
+@contextlib.contextmanager
+def reader_home(rig: Rig, kind: str) -> Iterator[Gnupg]:
+    """A GnuPG home that opens the mail, by gpg or by gpgsm."""
+    keys = rig.corpus.keys(kind)
+    with Gnupg() as home:
+        if not keys.anchor:
+            home.import_keys(*keys.files)
+        else:
+            fingerprint = run("openssl", "x509", "-noout", "-fingerprint", "-sha1", stdin=keys.anchor)
+            (home.home / "trustlist.txt").write_bytes(fingerprint.split(b"=")[1].strip() + b" S relax\n")
+            (home.home / "gpgsm.conf").write_text("disable-crl-checks\ndisable-dirmngr\n")
+            (home.home / "pem").write_bytes(keys.files[0])
+            (home.home / "p12").write_bytes(run(
+                "openssl", "pkcs12", "-export", "-legacy", "-passout", "pass:", "-in", home.home / "pem"))
+            gpgsm = ("gpgsm", "--homedir", home.home, "--batch", "--pinentry-mode", "loopback")
+            run(*gpgsm, "--import", stdin=keys.anchor)
+            run(*gpgsm, "--passphrase-fd", "0", "--import", home.home / "p12", stdin=b"\n")
+        yield home
+
+
+def notmuch_rate(rig: Rig, kind: str, home: Gnupg) -> float:
+    """Run once, since it takes minutes; the rate is still a mean over all the messages."""
+    root = rig.scratch()
+    (root / "mail").mkdir()
+    for number, message in enumerate(rig.corpus.encrypted(kind, COUNT)):
+        (root / "mail" / str(number)).write_bytes(message)
+    (root / "config").write_text(f"[database]\npath={root}/mail\n")
+    environment = {**os.environ, "GNUPGHOME": str(home.home), "NOTMUCH_CONFIG": str(root / "config")}
+    start = time.perf_counter()
+    subprocess.run(["notmuch", "new", "--quiet", "--decrypt=true"], env=environment, check=True)
+    seconds = time.perf_counter() - start
+    assert int(run("notmuch", "count", "property:index.decryption=success", env=environment)) == COUNT
+    return COUNT / seconds
+
+
+def rsa_limit(bits: int) -> float:
+    """Private-key operations a second, on every core."""
+    report = run("openssl", "speed", "-seconds", 2, "-multi", os.cpu_count(), f"rsa{bits}")
+    return float(report.split()[-2])
+
+
+def against_notmuch(name: str, rate: float, peer: float, least: float) -> Row:
+    return Row(f"First list of {COUNT:,} encrypted, {name}", f"{rate:,.0f}/s",
+               f"notmuch, {peer:.1f}/s", rate / peer, "× its rate", least=least)
+
+
+def curve25519(rig: Rig) -> Iterator[Row]:
+    with reader_home(rig, "curve25519") as home:
+        builtin, gnupg = rig.race(lambda: first_list(rig, "curve25519").seconds,
+                                  lambda: first_list(rig, "curve25519", home).seconds)
+        peer = notmuch_rate(rig, "curve25519", home)
+    yield against_notmuch("Curve25519, `builtin`", COUNT / builtin, peer, 15)
+    yield against_notmuch("Curve25519, `gnupg`", COUNT / gnupg, peer, 1.5)
+
+
+def rsa(rig: Rig) -> Iterator[Row]:
+    rate = COUNT / rig.median(lambda: first_list(rig, "rsa3072").seconds)
+    with reader_home(rig, "rsa3072") as home:
+        row = against_notmuch("RSA-3072, `builtin`", rate, notmuch_rate(rig, "rsa3072", home), 4)
+    row.peer += f"; `openssl speed`, {rsa_limit(3072):,.0f}/s"
+    yield row
+
+
+def smime(rig: Rig) -> Iterator[Row]:
+    rate = COUNT / rig.median(lambda: first_list(rig, "smime").seconds)
+    limit = rsa_limit(3072)
+    with reader_home(rig, "smime") as home:
+        yield against_notmuch("S/MIME, RSA-3072", rate, notmuch_rate(rig, "smime", home), 4)
+    yield Row("The same, against the key's own cost", f"{rate:,.0f}/s",
+              f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time", most=2)
+
+
+def ordinary(rig: Rig) -> Iterator[Row]:
+    messages = rig.corpus.ordinary(10_000)
+
+    def cold_list(through_proxy: bool, upstream_port: int = 0) -> float:
+        user = rig.user_with(messages)
+        with rig.proxy(upstream_port) as proxy:
+            proxy.add_user(user)
+            port = proxy.start().port if through_proxy else rig.server.port
+            with contextlib.closing(Stopwatch(port, user)) as client:
+                return check_list(client.time(THUNDERBIRD_LIST), len(messages)).seconds
+
+    with Tap(rig.server.port) as tap:
+        cold_list(True, tap.port)
+        assert b"BODY.PEEK[]" not in tap.sent and len(tap.received) < sum(map(len, messages)) / 5
+    ours, peer = rig.race(lambda: cold_list(True), lambda: cold_list(False))
+    yield Row("First list of 10,000 ordinary", f"{ours * 1e3:.0f} ms",
+              f"Dovecot, cold, {peer * 1e3:.0f} ms", ours / peer, "× its time", most=2)
+
+
+def slow_link(rig: Rig) -> Iterator[Row]:
+    with SlowLink(rig.server.port, 0.05) as link:
+        far = [first_list(rig, "curve25519", upstream_port=link.port) for _ in range(rig.runs)]
+        commands = len(re.findall(rb"FETCH", link.sent)) / rig.runs
+    near = rig.median(lambda: first_list(rig, "curve25519").seconds)
+    seconds = statistics.median(timing.seconds for timing in far)
+    yield Row(f"First list of {COUNT:,} encrypted, 50 ms round trip",
+              f"{seconds:.2f} s, {commands:.0f} commands", f"loopback, {near:.2f} s",
+              statistics.median(timing.first_row for timing in far), "s to the first row", most=1)
+
+
+def click(rig: Rig) -> Iterator[Row]:
+    reader = rig.user_with(rig.corpus.encrypted("curve25519", COUNT)[:1])
+    syncer = rig.encrypted_user("curve25519", 10_000)
+
+    def percentile(client: Stopwatch, background: threading.Thread) -> float:
+        samples = []
+        background.start()
+        while background.is_alive():
+            timing = client.time("UID FETCH 1 (FLAGS BODY.PEEK[])")
+            assert subject(1) in timing.data
+            samples.append(timing.seconds * 1e3)
+            time.sleep(0.003)
+        return statistics.quantiles(samples, n=100)[98]
+
+    def measure() -> tuple[float, float]:
+        with rig.proxy() as proxy:
+            for user in (reader, syncer):
+                rig.add_reader(proxy, user, "curve25519")
+            with contextlib.closing(Stopwatch(proxy.start().port, reader)) as client, \
+                    contextlib.closing(Stopwatch(proxy.port, syncer)) as other:
+                client.time("UID FETCH 1 BODY.PEEK[]")
+                return (percentile(client, threading.Thread(target=time.sleep, args=(3,))),
+                        percentile(client, threading.Thread(target=other.time, args=(THUNDERBIRD_LIST,))))
+
+    idle, busy = map(statistics.median, zip(*(measure() for _ in range(rig.runs))))
+    yield Row("Opening a cached message during another user's first sync", f"{busy:.1f} ms",
+              f"idle, {idle:.1f} ms", busy - idle, "ms more at the 99th percentile", most=10)
