@@ -15,6 +15,8 @@
 #include <openssl/rand.h>
 
 #define ENCODING_FIELD "Content-Transfer-Encoding"
+/* Escaped for HTML, so much text still fits on a line of 998 bytes. */
+#define MAX_UNENCODED_ELEMENT 160
 
 /* How a part's header has to follow its body. */
 struct change {
@@ -184,6 +186,14 @@ static enum mime_encoding safe_encoding(const struct mime_part *part)
 	return readable ? MIME_ENCODING_QUOTED_PRINTABLE : MIME_ENCODING_BASE64;
 }
 
+static bool encoding_still_fits(const struct entity_options *options, const struct mime_part *part,
+				struct slice content)
+{
+	if (part->encoding == MIME_ENCODING_8BIT)
+		return options->legacy_lines.len <= MAX_UNENCODED_ELEMENT && mime_is_crlf(content);
+	return mime_is_7bit(content);
+}
+
 static void decode_body(const struct mime_part *part, struct buf *content)
 {
 	struct buf scratch = {0};
@@ -212,7 +222,7 @@ static void write_leaf(const struct entity_options *options, const struct mime_p
 	decode_body(part, &content);
 	if (wants_legacy)
 		change.legacy = legacy_add_element(part, options->legacy_lines, &content);
-	if (unsafe || !mime_is_7bit(buf_slice(&content)))
+	if (unsafe || !encoding_still_fits(options, part, buf_slice(&content)))
 		change.encoding = safe_encoding(part);
 	write_header(options, part, header, change, out);
 	mime_encode(out, change.encoding, buf_slice(&content));

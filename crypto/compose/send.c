@@ -194,23 +194,38 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 	return true;
 }
 
-static bool *find_blind_recipients(const struct compose_task *task)
+/* Appends each address that the header names, normalized, between line ends. */
+static void list_named_recipients(struct slice header, struct buf *out)
 {
 	static const char *const fields[] = {"To", "Cc", "Resent-To", "Resent-Cc"};
-	size_t count = task->request->recipients.count;
-	bool *blind = xcalloc(count, sizeof(*blind));
 	struct mime_address_list named = {0};
 
 	for (size_t i = 0; i < COUNT_OF(fields); i++)
-		mime_address_list_parse_fields(&named, buf_slice(&task->header), fields[i]);
-	for (size_t i = 0; i < count; i++) {
-		blind[i] = true;
-		for (size_t j = 0; blind[i] && j < named.all.count; j++)
-			blind[i] =
-				!mime_addr_spec_equal(named.all.items[j].addr_spec,
-						      task->request->recipients.items[i].address);
+		mime_address_list_parse_fields(&named, header, fields[i]);
+	buf_add_char(out, '\n');
+	for (size_t i = 0; i < named.all.count; i++) {
+		if (mime_addr_spec_normalize(out, named.all.items[i].addr_spec))
+			buf_add_char(out, '\n');
 	}
 	mime_address_list_free(&named);
+}
+
+static bool *find_blind_recipients(const struct compose_task *task)
+{
+	size_t count = task->request->recipients.count;
+	bool *blind = xcalloc(count, sizeof(*blind));
+	struct buf named = {0};
+	struct buf line = {0};
+
+	list_named_recipients(buf_slice(&task->header), &named);
+	for (size_t i = 0; i < count; i++) {
+		buf_set(&line, SLICE("\n"));
+		mime_addr_spec_normalize(&line, task->request->recipients.items[i].address);
+		buf_add_char(&line, '\n');
+		blind[i] = slice_find(buf_slice(&named), buf_slice(&line)) == SLICE_NONE;
+	}
+	buf_free(&named);
+	buf_free(&line);
 	return blind;
 }
 

@@ -38,8 +38,8 @@ def test_other_mail_is_stored_byte_for_byte(proxy, direct, mail, folders):
                 b"Received: by mx.example.org\r\n" + letter(), b"no header at all\r\n"]
     client = proxy.connect()
     for message in messages:
-        client.append(message, "Sent", r"\Seen work", "02-Mar-2026 10:00:00 +0000")
-    assert stored(direct, "Sent") == messages
+        client.append(message, "Archive", r"\Seen work", "02-Mar-2026 10:00:00 +0000")
+    assert stored(direct, "Archive") == messages
     items = direct.fetch(1, "(FLAGS INTERNALDATE)")[1]
     assert {r"\Seen", "work"} <= set(items["FLAGS"])
     assert items["INTERNALDATE"] == b"02-Mar-2026 10:00:00 +0000"

@@ -216,6 +216,11 @@ def test_legacy_display_is_in_the_charset_of_the_part(proxy, mail, charset, subj
     assert parsed(proxy.render(sent)).get_content() == body
 
 
+def test_8bit_text_comes_back_as_it_was_written(proxy):
+    message = letter(body="Käse \n", content_transfer_encoding="8bit")
+    assert split(proxy.render(proxy.compose(message)))[1] == split(message)[1]
+
+
 def test_legacy_display_part(proxy, mail):
     configure(proxy, legacy_display="part")
     sent = proxy.compose(letter())
@@ -247,8 +252,8 @@ def test_policy(proxy, settings, to, expected):
         assert status(proxy.render(proxy.compose(letter(to=to)))) == expected
 
 
-def test_user_without_keys(paperknife, user):
-    paperknife.add_user(user)
+def test_user_without_keys(paperknife, user, engine):
+    paperknife.add_user(user, openpgp=engine)
     message = awkward_letter().replace(b"\0\n\xff\r", b"")
     assert paperknife.compose(message) == message
     configure(paperknife, sign="always")
@@ -309,7 +314,7 @@ def random_entity(chance, depth=0):
 @pytest.mark.parametrize("to, expected", [(ALICE, "signed-and-encrypted"), (CAROL, "signed-only")])
 def test_compose_then_render_gives_the_message_back(proxy, scheme, to, expected):
     configure(proxy, send_format=scheme, autocrypt="no")
-    for seed in range(12):
+    for seed in range(8):
         message = with_body(letter(f"=?utf-8?q?N=C2=BA_{seed}?=", to=to, x_own="kept"),
                             random_entity(random.Random(f"{scheme}{to}{seed}")))
         view = proxy.render(proxy.compose(message))

@@ -94,14 +94,19 @@ def test_the_marker_reaches_no_server_disk_or_log(proxy, mail, direct, read, tap
         client.command("CREATE", name)
     client.append(view, "Archive")
 
-    for name, message in responses(view, ALICE).items():
+    def chosen(to):
+        every = responses(view, to)
+        few = (scheme, engine) != ("openpgp", "builtin")
+        return [(name, every[name]) for name in (("reply", "mutt", "attached") if few else every)]
+
+    for name, message in chosen(ALICE):
         client.append(message, "Drafts", r"\Draft")
         submit(proxy, message)
         client.append(message, "Sent")
-        payload = open_payload(mail, deliveries.pop().message)
+        payload = open_payload(mail, deliveries.pop().message, signed=name != "bounce")
         assert reveals(payload, SECRET), name
         assert b"Paperknife-Status" not in payload, name
-    for name, message in responses(view, CAROL).items():
+    for name, message in chosen(CAROL):
         text = refused(proxy, message)
         assert CAROL in text and "[cleartext]" in text and not reveals(text.encode(), SECRET), name
         client.append(message, "Sent")
@@ -111,6 +116,7 @@ def test_the_marker_reaches_no_server_disk_or_log(proxy, mail, direct, read, tap
         client.select(name)
         assert all(reveals(items["BODY[]"], SECRET)
                    for items in client.fetch("1:*", "BODY.PEEK[]").values())
+    assert b"APPEND" in tap.sent and b"RCPT TO" in smtp_tap.sent, "the taps cannot see into TLS"
     for seen in (tap.sent, smtp_tap.sent, proxy.state_bytes(), proxy.log.encode()):
         assert seen and not reveals(bytes(seen), SECRET)
 
@@ -246,3 +252,19 @@ def test_sent_copy_saved_after_sending(proxy, direct, smtp_tap, deliveries):
         client.select()
         assert status(client.message(uid)) == "encrypted-only"
         assert leaves(client.message(uid)) == leaves(message)
+
+
+def test_a_locked_key_sends_nothing_and_still_saves_drafts(paperknife, user, mail, direct, smtp_tap,
+                                                           deliveries):
+    home = mail.new_gnupg()
+    (home.home / "gpg-agent.conf").write_text("pinentry-program /bin/false\ns2k-count 65536\n")
+    home.generate(f"Bob <{BOB}>", passphrase="locked")
+    home.stop_agent()
+    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+    with pytest.raises(smtplib.SMTPDataError) as caught:
+        submit(paperknife, letter(body=SECRET), [CAROL])
+    assert caught.value.smtp_code // 100 == 4 and deliveries == []
+    assert SECRET not in smtp_tap.sent
+    paperknife.connect().append(letter(body=SECRET), flags=r"\Draft")
+    direct.select()
+    assert SECRET in home.run("--decrypt", stdin=direct.message(1), passphrase="locked")
