@@ -132,6 +132,44 @@ static void search_text(struct search *search, struct slice text)
 	}
 }
 
+/* The length of `html` up to the next tag that ends a line on the screen. */
+static size_t html_line_length(struct slice html)
+{
+	static const struct slice breaks[] = {
+		SLICE_INIT("<br"),  SLICE_INIT("<p"),	 SLICE_INIT("</p"),
+		SLICE_INIT("<div"), SLICE_INIT("</div"), SLICE_INIT("</tr"),
+	};
+
+	for (size_t at = 1; at < html.len; at++) {
+		for (size_t i = 0; html.data[at] == '<' && i < COUNT_OF(breaks); i++) {
+			if (slice_starts_with_nocase(slice_skip(html, at), breaks[i]))
+				return at;
+		}
+	}
+	return html.len;
+}
+
+/* Lines end at tags, or inside <pre> at line ends. Each is read both ways. */
+static void search_html(struct search *search, struct slice html)
+{
+	struct buf text = {0};
+
+	while (html.len > 0) {
+		size_t len = html_line_length(html);
+
+		buf_clear(&text);
+		mime_html_to_text(&text, slice_head(html, len));
+		search_text(search, buf_slice(&text));
+		for (size_t i = 0; i < text.len; i++) {
+			if (ascii_is_space(text.data[i]))
+				text.data[i] = ' ';
+		}
+		search_text(search, buf_slice(&text));
+		html = slice_skip(html, len);
+	}
+	buf_free(&text);
+}
+
 static void search_leaf(struct search *search, const struct mime_part *part)
 {
 	struct buf decoded = {0};
@@ -139,8 +177,7 @@ static void search_leaf(struct search *search, const struct mime_part *part)
 
 	if (mime_content_type_is(&part->type, "text", "html")) {
 		mime_part_text(&decoded, part);
-		mime_html_to_text(&text, buf_slice(&decoded));
-		search_text(search, buf_slice(&text));
+		search_html(search, buf_slice(&decoded));
 	} else if (mime_content_type_is(&part->type, "text", NULL)) {
 		mime_part_text(&text, part);
 		search_text(search, buf_slice(&text));

@@ -64,6 +64,8 @@ def responses(view, to):
         "inline": letter("Look", b"--- Forwarded ---\nSubject: %s\n\n%s" % (SUBJECT, quoted), to),
         "inline html": letter("Look", b"<p><b>Subject:</b> %s<br>%s" % (SUBJECT, SECRET), to,
                               content_type="text/html"),
+        "html table": letter("Look", b"<table><tr>\n<th>Subject:\n</th>\n<td>%s</td>\n</tr><tr>%s"
+                             % (SUBJECT, SECRET), to, content_type="text/html"),
         "attached": attaching(part("message/rfc822", view)),
         "attached bare": attaching(part("message/rfc822", re.sub(
             rb"Subject: .*\n", b"", unmarked))),
