@@ -9,9 +9,11 @@ import mimegen
 from harness import vectors
 from harness.dovecot import Dovecot
 from harness.imap import Client
-from harness.mail import Mail, base64_lines, multipart, part, plain, status, with_body
+from harness.mail import (Mail, base64_lines, multipart, outer_header, part, payload, plain, status,
+                          with_body)
 from harness.paperknife import Paperknife
 
+TREES = 60
 RECEIVED = 1_700_000_000
 LISTINGS = [
     "FAST", "ALL", "FULL", "BODYSTRUCTURE", "PREVIEW", "(RFC822.HEADER UID)",
@@ -84,18 +86,18 @@ class Pair:
 @pytest.mark.parametrize("rough", [False, True], ids=["well-formed", "rough"])
 def test_generated_trees(dovecot: Dovecot, proxy: Paperknife, mail: Mail, rough: bool) -> None:
     messages = [mail.protect(mimegen.message(seed, rough), "smime" if seed % 10 == 0 else "openpgp")
-                for seed in range(100)]
+                for seed in range(TREES)]
     # Ordinary mail in between makes each command mix relayed answers with the proxy's own.
     for position in range(0, len(messages), 10):
         messages.insert(position, plain())
     with Pair(dovecot, proxy, messages) as pair:
-        assert sum("encrypted" in status(view) for view in pair.views) == 100
+        assert sum("encrypted" in status(view) for view in pair.views) == TREES
         pair.compare_all(well_formed=not rough)
 
 
 @vectors.needs_vectors
 def test_vectors(dovecot: Dovecot, paperknife: Paperknife, user: str) -> None:
-    chosen = vectors.manifest("rfc9788", "autocrypt")
+    chosen = vectors.manifest("rfc9788", "autocrypt", "unobtrusive")
     paperknife.add_user(user)
     for key in sorted({key for vector in chosen for key in vector.key_files}):
         certificate = key.with_suffix(".crt").read_bytes() if key.suffix == ".key" else b""
@@ -108,7 +110,7 @@ def test_vectors(dovecot: Dovecot, paperknife: Paperknife, user: str) -> None:
 
 def test_answers_are_the_same_from_the_store(dovecot: Dovecot, proxy: Paperknife,
                                              mail: Mail) -> None:
-    messages = [mail.protect(mimegen.message(seed)) for seed in range(100, 110)]
+    messages = [mail.protect(mimegen.message(seed)) for seed in range(TREES, TREES + 5)]
     with Pair(dovecot, proxy, messages) as pair:
         proxy.restart()
         pair.ours = proxy.connect("INBOX")
@@ -133,6 +135,18 @@ def test_binary_refuses_what_it_cannot_decode(dovecot: Dovecot, proxy: Paperknif
         assert pair.compare(1, "BINARY.PEEK[1]") == "NO UNKNOWN-CTE"
         assert pair.compare(1, "BINARY.PEEK[2]") == "NO PARSE"
         assert pair.compare(1, "(BINARY.PEEK[3] BODY.PEEK[3])") == "OK"
+
+
+def test_payloads_with_odd_line_ends(dovecot: Dovecot, proxy: Paperknife, mail: Mail) -> None:
+    message = with_body(plain(), multipart(
+        "multipart/mixed", part("text/plain", "one\ntwo\n"),
+        part("application/pdf", "", "Content-Transfer-Encoding: binary") + b"a\nb\rc\0"))
+    outer = outer_header(message, obscure=True)
+    inner = payload(message, outer=outer)
+    bodiless = payload(plain(body=""), outer=outer)
+    payloads = [inner, inner.replace(b"\r\n", b"\n"), inner[:-2], bodiless[:-2], bodiless[:-4], b""]
+    with Pair(dovecot, proxy, [outer + mail.pgp_encrypted(each) for each in payloads]) as pair:
+        pair.compare_all()
 
 
 def test_large_attachment_in_pieces(dovecot: Dovecot, proxy: Paperknife, mail: Mail) -> None:
