@@ -61,7 +61,7 @@ def _wrap(kind: str, ciphertext: bytes) -> bytes:
 
 
 class Corpus:
-    """`kind` is "curve25519", "rsa3072" or "smime" (RSA-2048)."""
+    """`kind` is "curve25519", "rsa3072" or "smime" (also RSA-3072)."""
 
     def __init__(self, directory: Path, protect: Path) -> None:
         directory.mkdir(parents=True, exist_ok=True)
@@ -79,7 +79,7 @@ class Corpus:
     def _make_keys(self, kind: str) -> Keys:
         if kind == "smime":
             authority = Authority(self.directory / "ca", "Benchmark CA")
-            alice, bob = authority.person(ALICE), authority.person(BOB)
+            alice, bob = (authority.person(address, "rsa3072") for address in (ALICE, BOB))
             return Keys([bob.key.read_bytes() + bob.certificate.read_bytes()],
                         authority.certificate.read_bytes(),
                         [path.read_bytes() for path in (alice.key, alice.certificate,

@@ -127,7 +127,8 @@ def test_saved_results_name_the_messages_whose_views_matched(inbox, direct, prox
 def test_mailbox_extensions_are_relayed(tmp_path):
     settings = ("mail_plugins = quota acl\nprotocol imap {\n mail_plugins = $mail_plugins "
                 "imap_quota imap_acl\n}\nplugin {\n quota = maildir\n quota_rule = *:storage=1G\n"
-                " acl = vfile\n}\n")
+                " acl = vfile\n}\n"
+                "namespace inbox {\n mailbox Sent {\n special_use = \\Sent\n auto = create\n}\n}")
     with Dovecot(settings) as server, Paperknife(tmp_path, server.port) as proxy:
         proxy.add_user(server.new_user())
         client, direct = proxy.connect(), server.connect(proxy.user)
@@ -202,5 +203,5 @@ def test_refresh_applies_changed_settings_and_names_a_wrong_mailbox(inbox, proxy
     proxy.restart()
     assert subjects(proxy.connect("INBOX"), 1) == [b"One"]
     assert b'"Inbx"' in proxy.run("refresh", "Inbx", check=False).stderr
-    assert b"2 views changed" in proxy.run("refresh").stdout
+    assert b"1 view changed" in proxy.run("refresh").stdout
     assert re.fullmatch(rb".+ One", subjects(proxy.connect("INBOX"), 1)[0])

@@ -84,17 +84,9 @@ def test_a_missing_body_fails_alone_and_is_not_remembered(inbox, proxy, meddler,
 
 
 def test_one_unavailable_message_does_not_sink_its_batch(inbox, proxy, meddler):
-    failing = []
-
-    def give_up(unit):
-        if is_download(unit, 1):
-            failing.append(True)
-        if failing and unit.startswith(b"p"):
-            failing.clear()
-            return unit.split()[0] + b" NO [UNAVAILABLE] Try later\r\n"
-        return b"" if failing else unit
-
-    meddler.response = give_up
+    # Any download that includes the first message fails as a whole.
+    meddler.command = edit(rb"UID FETCH 1\b\S* \(UID BODY.PEEK\[\]\)", b"NOOP")
+    meddler.response = edit(rb"OK NOOP completed", b"NO [UNAVAILABLE] Try later")
     result = proxy.connect("INBOX").command("UID FETCH 1:* ENVELOPE")
     assert (result.status, result.code) == ("NO", "UNAVAILABLE") and "Try later" in result.text
     assert [fetch.items["ENVELOPE"][1] for fetch in result.all("FETCH")] == SUBJECTS[1:]
@@ -113,6 +105,8 @@ def test_an_expunge_amid_the_downloads_renumbers_the_answers(inbox, proxy, meddl
     expunged = []
 
     def renumber(unit):
+        if expunged and unit.startswith(b"* 2 FETCH"):
+            return b""
         if is_download(unit, 3):
             expunged.append(True)
             unit = b"* 2 EXPUNGE\r\n" + unit

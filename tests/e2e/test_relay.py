@@ -112,7 +112,8 @@ def test_numbers_follow_expunges_by_other_clients(dovecot, user, direct, proxy, 
     # RFC 9051 7.5.1: no EXPUNGE during a FETCH, so the old numbers hold.
     during = client.command("FETCH 1:6 ENVELOPE")
     assert not during.all("EXPUNGE") and (during.status, during.code) == ("OK", "EXPUNGEISSUED")
-    subjects = {fetch.number: fetch.items["ENVELOPE"][1] for fetch in during.all("FETCH")}
+    subjects = {fetch.number: fetch.items["ENVELOPE"][1] for fetch in during.all("FETCH")
+                if "ENVELOPE" in fetch.items}
     assert [subjects[n] for n in (2, 3, 5, 6)] == [b"Number %d" % n for n in (2, 3, 5, 6)]
 
     assert len(client.ok("NOOP").all("EXPUNGE")) == 2
@@ -125,7 +126,7 @@ def test_sets_mean_what_they_mean_to_the_server(dovecot, user, direct, proxy, ma
     direct.select()
     client = proxy.connect("INBOX")
     for command in ("UID FETCH 1:4294967295", "UID FETCH 99:*", "UID FETCH 99", "FETCH 3,1,2:1",
-                    "FETCH *:2", "FETCH 4", "FETCH 1:4294967295", "FETCH 0", "FETCH 1,"):
+                    "FETCH *:2", "FETCH 4", "FETCH 1:4294967295", "FETCH 0", "FETCH 1:x"):
         ours, theirs = (side.command(command, "RFC822.SIZE") for side in (client, direct))
         assert ours.status == theirs.status, command
         assert [f.number for f in ours.all("FETCH")] == [f.number for f in theirs.all("FETCH")]

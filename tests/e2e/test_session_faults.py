@@ -161,8 +161,8 @@ class Reader:
         if "UID" in items:
             assert self.uids[number - 1] in (None, items["UID"])
             self.uids[number - 1] = items["UID"]
-        # Of a message that is already expunged, Dovecot sends empty items.
-        if items.get("BODY[]") and items["ENVELOPE"][1]:
+        # Of a message that is already expunged, Dovecot sends empty items and the epoch.
+        if items.get("BODY[]") and items["ENVELOPE"][1] and b"1970" not in items["INTERNALDATE"]:
             # Each message was stored with its own number as the day of its INTERNALDATE.
             subject = b"Number %d" % int(items["INTERNALDATE"][:2])
             assert items["ENVELOPE"][1] == field(items["BODY[]"], "Subject") == subject

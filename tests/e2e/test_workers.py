@@ -102,8 +102,7 @@ def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife
     home = mail.new_gnupg()
     # No pinentry: as on a server, or when nobody answers the prompt.
     (home.home / "gpg-agent.conf").write_text("pinentry-program /bin/false\ns2k-count 65536\n")
-    home.run("--pinentry-mode", "loopback", "--passphrase", "secret", "--quick-generate-key", BOB,
-             "future-default", "default", "never")
+    home.generate(BOB, passphrase="secret")
     sender = mail.new_gnupg(home.certificate(BOB))
     stored = plain(subject="Victim", body=sender.encrypt(b"Opened\n", [BOB]))
     dovecot.load(user, [stored, plain(subject="Ordinary")])
@@ -112,6 +111,5 @@ def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife
     client = paperknife.connect("INBOX")
     for _ in range(4):
         assert_only_the_victim_failed(client.command("FETCH 1:2 ENVELOPE"), "locked")
-    home.run("--pinentry-mode", "loopback", "--passphrase", "secret", "--decrypt",
-             stdin=stored.partition(b"\r\n\r\n")[2])
+    home.run("--decrypt", stdin=stored.partition(b"\r\n\r\n")[2], passphrase="secret")
     assert client.message(1).endswith(b"\r\nOpened\r\n")

@@ -13,7 +13,7 @@ struct select_task {
 };
 
 /* Takes the result of the task's own UID SEARCH. */
-static bool on_response(struct task *task, const struct imap_response *response)
+static bool take_found(struct task *task, const struct imap_response *response)
 {
 	struct select_task *select = (struct select_task *)task;
 
@@ -22,6 +22,29 @@ static bool on_response(struct task *task, const struct imap_response *response)
 		return false;
 	if (!imap_search_result_read(response, &select->found))
 		imap_seqset_free(&select->found);
+	return true;
+}
+
+/*
+ * At once, since the mailbox may change before the command ends. If the count is off even now, the
+ * UIDs are asked for when they are needed.
+ */
+static bool take_numbering(struct task *task, const struct imap_response *response)
+{
+	const struct imap_seqset *found = &((struct select_task *)task)->found;
+	struct imap_uid_map *map;
+	uint32_t seq = 0;
+
+	if (!take_found(task, response))
+		return false;
+	map = &task->session->selection->map;
+	if (imap_seqset_size(found) != imap_uid_map_count(map))
+		return true;
+	for (size_t i = 0; i < found->ranges.count; i++) {
+		for (uint64_t uid = found->ranges.items[i].first;
+		     uid <= found->ranges.items[i].last; uid++)
+			imap_uid_map_learn(map, ++seq, (uint32_t)uid);
+	}
 	return true;
 }
 
@@ -43,11 +66,13 @@ static void free_select(struct task *task)
 	imap_seqset_free(&select->found);
 }
 
-static void conclude(struct select_task *select)
+static void conclude(void *context, const struct imap_response *last)
 {
+	struct select_task *select = context;
 	struct selection *selection = select->task.session->selection;
 	struct imap_response result;
 
+	(void)last;
 	/* Higher UIDs may be new mail that another session has already seen. */
 	if (selection->map.unknown == 0) {
 		folder_prune(selection->folder, &selection->map,
@@ -56,25 +81,6 @@ static void conclude(struct select_task *select)
 	}
 	imap_response_parse(buf_slice(&select->result), &result);
 	task_finish_as(&select->task, &result);
-}
-
-/* If the count is off, the mailbox changed meanwhile: the UIDs are then asked for when needed. */
-static void on_numbered(void *context, const struct imap_response *result)
-{
-	struct select_task *select = context;
-	struct imap_uid_map *map = &select->task.session->selection->map;
-	uint32_t seq = 0;
-
-	if (imap_response_is_ok(result) &&
-	    imap_seqset_size(&select->found) == imap_uid_map_count(map)) {
-		for (size_t i = 0; i < select->found.ranges.count; i++) {
-			struct imap_range range = select->found.ranges.items[i];
-
-			for (uint64_t uid = range.first; uid <= range.last; uid++)
-				imap_uid_map_learn(map, ++seq, (uint32_t)uid);
-		}
-	}
-	conclude(select);
 }
 
 static void on_selected(void *context, const struct imap_response *result)
@@ -95,9 +101,9 @@ static void on_selected(void *context, const struct imap_response *result)
 			       slice_is(select->task.command->parsed.name, "EXAMINE");
 	buf_add(&select->result, result->whole);
 	if (selection->map.unknown > 0)
-		search(select, "ALL", on_numbered);
+		search(select, "ALL", conclude);
 	else
-		conclude(select);
+		conclude(select, result);
 }
 
 /* RFC 7162 3.2.5: the UIDVALIDITY that the client remembers has to become the server's. */
@@ -145,7 +151,7 @@ void handle_select(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.start = start_select,
-		.response = on_response,
+		.response = take_numbering,
 		.free = free_select,
 	};
 
@@ -179,7 +185,7 @@ void handle_close(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.start = start_close,
-		.response = on_response,
+		.response = take_found,
 		.free = free_select,
 	};
 

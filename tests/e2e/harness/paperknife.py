@@ -146,6 +146,8 @@ class Paperknife:
             process.wait(PATIENCE)
         finally:
             process.kill()
+        # A worker that was just being forked holds the port for a moment longer.
+        wait_until(lambda: not is_listening(self.port), "the port to be free")
         assert not _SANITIZER_REPORT.search(self.log), self.log
         assert process.returncode == (-how if how == signal.SIGKILL else 0), (
             f"serve exited with {process.returncode}:\n{self.log}")

@@ -9,6 +9,7 @@ from .system import run
 
 KEY_OPTIONS = {
     "rsa": ("-newkey", "rsa:2048"),
+    "rsa3072": ("-newkey", "rsa:3072"),
     "ec": ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"),
 }
 
@@ -69,7 +70,7 @@ class Authority:
         return self.issue("Test server", [f"subjectAltName={names}", "extendedKeyUsage=serverAuth"])
 
     def person(self, address: str, kind: str = "rsa") -> Identity:
-        usage = "keyEncipherment" if kind == "rsa" else "keyAgreement"
+        usage = "keyEncipherment" if kind.startswith("rsa") else "keyAgreement"
         return self.issue(address, [f"subjectAltName=email:{address}",
                                     f"keyUsage=critical,digitalSignature,{usage}",
                                     "extendedKeyUsage=emailProtection"], kind)
