@@ -1,7 +1,7 @@
 """Fixtures. Servers and keys last for the session; each test gets its own user and proxy."""
 
 from pathlib import Path
-from typing import Iterator
+from typing import Callable, Iterator
 
 import pytest
 
@@ -14,6 +14,7 @@ from harness.service import Service
 from harness.sink import Delivery, Sink
 from harness.system import HOST
 from harness.tap import Tap
+from harness.viewer import View, Viewer, viewing
 from openpgpjs import OpenPGPjs, is_installed
 
 
@@ -112,3 +113,24 @@ def meddler(paperknife: Paperknife, dovecot: Dovecot) -> Iterator[Meddler]:
     with Meddler(dovecot.port) as editor:
         paperknife.imap["upstream"] = f"imap://{HOST}:{editor.port}"
         yield editor
+
+
+@pytest.fixture(scope="module")
+def show(tmp_path_factory: pytest.TempPathFactory, dovecot: Dovecot,
+         mail: Mail) -> Iterator[Viewer]:
+    """Gives the view of a message, from a proxy that the tests of one file share."""
+    with viewing(tmp_path_factory.mktemp("builtin"), dovecot, mail) as viewer:
+        yield viewer
+
+
+@pytest.fixture(scope="module")
+def show_both(tmp_path_factory: pytest.TempPathFactory, dovecot: Dovecot, mail: Mail,
+              show: Viewer) -> Iterator[Callable[[bytes], View]]:
+    """The same under both OpenPGP engines, which must agree."""
+    def both(message: bytes) -> View:
+        view = show(message)
+        assert gnupg(message).raw == view.raw
+        return view
+
+    with viewing(tmp_path_factory.mktemp("gnupg"), dovecot, mail, "gnupg") as gnupg:
+        yield both
