@@ -7,6 +7,8 @@
 
 /* An empty document as a server writes it, with room to spare. */
 #define MAX_FILLER_SIZE (4 * KIB)
+/* "Version: 1". An encrypted file, which some programs give the same type, is longer. */
+#define MAX_CONTROL_SIZE 64
 
 static bool is_blank_text(const struct mime_part *part)
 {
@@ -52,8 +54,8 @@ static const struct mime_part *skip_filler(const struct mime_part *part)
 
 bool rewrapped_identify_errant(const struct mime_part *part, struct layer *layer_r)
 {
-	if (!multipart_encrypted_is_control(&part->type) || part->next == NULL ||
-	    !mime_content_type_is(&part->next->type, "application", NULL))
+	if (!multipart_encrypted_is_control(&part->type) || part->body.len > MAX_CONTROL_SIZE ||
+	    part->next == NULL || !mime_content_type_is(&part->next->type, "application", NULL))
 		return false;
 	*layer_r = (struct layer){.kind = LAYER_PGP_ENCRYPTED, .content = part->next};
 	return true;

@@ -111,6 +111,11 @@ class TestAsItArrives:
                                     encoded("application/pkcs7-mime; name=bill.pdf.p7m", document))
         assert show(message).raw == message
 
+    def test_encrypted_files_stay_attachments(self, show, mail):
+        file = encoded("application/pgp-encrypted", mail.gpg.encrypt(TEXT, [BOB], "--no-armor"))
+        message = OUTER + multipart("multipart/mixed", EMPTY, file, file)
+        assert show(message).raw == message
+
     def test_signatures_outside_and_triple_wrapping(self, show, mail):
         for entity in (mail.pgp_signed(mail.pgp_encrypted(TEXT)),
                        mail.smime_signed(mail.smime_encrypted(mail.smime_signed(TEXT)), CAROL)):

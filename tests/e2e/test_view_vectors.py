@@ -22,11 +22,13 @@ OTHER_STATUS = {
 PHRASE_IS_ATTACHED = {
     "wrapped-protected-header.eml": "nested encryption is never spliced into the body",
 }
+# It has a passphrase, and another key opens each of its messages.
+LOCKED_KEY = "carol@example.com-0x3099ff1238852b9f-secret.asc"
 
 
 def import_keys(proxy, files):
     anchors = [path for path in files if re.match(r"ca\.|sample-ca|TestCA", path.name)]
-    keys = [path for path in files if path not in anchors]
+    keys = [path for path in files if path not in anchors and path.name != LOCKED_KEY]
     keys += [path.with_suffix(".crt") for path in keys if path.suffix == ".key"]
     if anchors:
         proxy.run("keys", "trust", *anchors)

@@ -21,7 +21,7 @@ class View:
         self.leaves = [part for part in self.message.walk() if not part.is_multipart()]
 
     def __getitem__(self, name: str) -> list[str]:
-        return [str(value) for value in self.message.get_all(name, [])]
+        return [str(value).strip() for value in self.message.get_all(name, [])]
 
     @property
     def types(self) -> list[str]:
