@@ -74,6 +74,6 @@ void view_set_aside(const struct view_settings *settings, struct slice message,
 		return;
 	status_write(&view_r->bytes, view_r);
 	stored_write(&view_r->bytes, message);
-	if (settings->subject_mark)
+	if (doubtful || (settings->subject_mark && view_r->confidential))
 		view_mark_unread(&view_r->bytes, view_r->status);
 }

@@ -83,7 +83,7 @@ def test_the_standards_vectors(viewer_for, vector):
 def test_real_clients_mail(viewer_for, vector):
     view = view_of(viewer_for, vector)
     assert view.status == OTHER_STATUS.get(vector.path.name, (vector.status,))[0]
-    assert view["Subject"] == [vector.subject]
+    assert set(view["Subject"]) == {vector.subject}
     if vector.path.name in PHRASE_IS_ATTACHED:
         assert vector.body_phrase not in view.text
         view = View(view.files["decrypted-1.eml.bin"])
