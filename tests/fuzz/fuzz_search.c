@@ -39,7 +39,8 @@ static void load(struct mailbox *mailbox, struct slice input)
 		/* A worker's reply is not trusted either. */
 		imap_facts_read(text, &mailbox->messages[i].facts);
 		imap_facts_build(text, text.len, &mailbox->facts[i]);
-		require(imap_facts_read(buf_slice(&mailbox->facts[i]), &mailbox->messages[i].facts));
+		require(imap_facts_read(buf_slice(&mailbox->facts[i]),
+					&mailbox->messages[i].facts));
 		mailbox->texts[i] = text;
 		mailbox->messages[i].number = (uint32_t)i + 1;
 	}
@@ -95,7 +96,8 @@ static void check_program(const struct mailbox *mailbox, const struct imap_progr
 						 .facts = mailbox->messages[i].facts,
 						 .text_matches = buf_slice(&matches)};
 
-		require(!imap_plan_matches(&plan, i + 1, &evidence) || imap_plan_allows(&plan, i + 1));
+		require(!imap_plan_matches(&plan, i + 1, &evidence) ||
+			imap_plan_allows(&plan, i + 1));
 	}
 	buf_free(&terms);
 	buf_free(&matches);

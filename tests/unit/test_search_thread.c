@@ -98,7 +98,8 @@ static void test_a_loop_is_left_open_however_long(void **state)
 		struct mailbox mailbox = {0};
 		struct buf expected = {0};
 
-		/* Each answers the one before; the last, which the first answers, closes the loop. */
+		/* Each answers the one before; the last, which the first answers, closes the loop.
+		 */
 		buf_printf(&expected, "* THREAD (%zu", lengths[i]);
 		for (size_t own = 1; own <= lengths[i]; own++) {
 			add_reply(&mailbox, own, own > 1 ? own - 1 : lengths[i]);
