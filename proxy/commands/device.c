@@ -13,14 +13,12 @@ static bool add_device(struct command_context *context, struct slice label, stru
 {
 	struct buf password = {0};
 	struct error ignored;
-	bool shown;
+	bool added = store_device_add(context->store_user, label, &password, error_r);
+	bool shown = added && ((puts(buf_cstr(&password)) >= 0 && fflush(stdout) == 0) ||
+			       error_set_errno(error_r, "cannot print the password"));
 
-	if (!store_device_add(context->store_user, label, &password, error_r))
-		return false;
-	shown = (puts(buf_cstr(&password)) >= 0 && fflush(stdout) == 0) ||
-		error_set_errno(error_r, "cannot print the password");
 	/* Nobody will ever know it, and the label should be free for another try. */
-	if (!shown)
+	if (added && !shown)
 		store_device_remove(context->store_user, label, &ignored);
 	buf_free(&password);
 	return shown;
