@@ -135,9 +135,9 @@ def test_mailbox_extensions_are_relayed(tmp_path):
         client.append(plain())
         assert {"QUOTA", "ACL", "NAMESPACE", "LIST-STATUS", "SPECIAL-USE", "LIST-EXTENDED",
                 "ID"} <= client.capabilities()
-        client.ok("SETACL INBOX anyone lr")
+        client.ok("SETACL INBOX carol lr")
         for command in ("GETQUOTAROOT INBOX", "GETACL INBOX", "MYRIGHTS INBOX", "NAMESPACE",
-                        "LISTRIGHTS INBOX anyone", 'ID ("name" "x")', 'LSUB "" *',
+                        "LISTRIGHTS INBOX carol", 'ID ("name" "x")', 'LSUB "" *',
                         'LIST "" * RETURN (CHILDREN SPECIAL-USE STATUS (MESSAGES UIDVALIDITY))'):
             assert ([response.raw for response in client.ok(command).untagged]
                     == [response.raw for response in direct.ok(command).untagged])
