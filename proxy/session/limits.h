@@ -22,7 +22,7 @@
 /* A header or first part in a probe's answer; with a larger one the message is downloaded. */
 #define SESSION_MAX_PROBED (1 * MIB)
 /* A message that is larger is never held in memory: it is relayed as it is stored. */
-#define SESSION_MAX_DOWNLOAD (256 * MIB)
+#define SESSION_MAX_DOWNLOAD (448 * MIB)
 /* What the sections of one FETCH response may take to decode. */
 #define SESSION_MAX_DECODED (512 * MIB)
 /* A message that has cost this many workers is set aside. */
