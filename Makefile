@@ -22,7 +22,7 @@ endif
 # Expanded when used, so that a target can first install the packages.
 LANGUAGE = -std=c11 -D_GNU_SOURCE -DPAPERKNIFE_VERSION='"$(VERSION)"' -I. \
 	$(shell pkg-config --cflags $(PACKAGES))
-LIBRARIES = $(shell pkg-config --libs $(PACKAGES)) -letpan -lunistring -lbz2
+LIBRARIES = $(shell pkg-config --libs $(PACKAGES)) -lunistring -lbz2
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) $(CPPFLAGS) $(CFLAGS) $(FLAVOUR)
 LINK = $(CC) $(CFLAGS) $(FLAVOUR) -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
 
@@ -49,8 +49,7 @@ have-packages:
 
 $(PROGRAM): $(BUILD)/obj/proxy/main.o $(LIBRARY)
 	@echo "LINK $@"
-	@$(LINK) -o $@ $< -Wl,--whole-archive $(LIBRARY) -Wl,--no-whole-archive $(LIBRARIES) \
-		-Wl,--warn-unresolved-symbols,-z,lazy,--export-dynamic
+	@$(LINK) -o $@ $^ $(LIBRARIES)
 
 $(LIBRARY): $(LIBRARY_SOURCES:%.c=$(BUILD)/obj/%.o)
 	@rm -f $@

@@ -5,8 +5,6 @@
 #include "proxy/session/handlers.h"
 #include "proxy/session/limits.h"
 
-#pragma weak handle_append
-
 #define BEFORE_LOGIN SESSION_NOT_AUTHENTICATED
 #define SELECTED SESSION_SELECTED
 #define LOGGED_IN (SESSION_AUTHENTICATED | SESSION_SELECTED)

@@ -13,9 +13,6 @@
 #include <sys/stat.h>
 #include <time.h>
 
-#pragma weak job_inspect
-#pragma weak job_compose
-
 static job_function *const jobs[JOB_KIND_COUNT] = {
 	[JOB_RENDER] = job_render,   [JOB_LEARN] = job_learn, [JOB_FACTS] = job_facts,
 	[JOB_TERMS] = job_terms,     [JOB_MATCH] = job_match, [JOB_INSPECT] = job_inspect,
