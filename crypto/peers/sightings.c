@@ -123,11 +123,9 @@ static void sight_sender(struct slice header, struct slice sender, int64_t time,
 	struct mime_field field;
 	size_t valid = 0;
 
-	while (mime_header_next(&header, &field)) {
+	while (mime_header_next_named(&header, "Autocrypt", &field)) {
 		struct autocrypt_field autocrypt;
 
-		if (!slice_is(field.name, "Autocrypt"))
-			continue;
 		if (read_field(field.value, &autocrypt) &&
 		    slice_equal(buf_slice(&autocrypt.address), sender) && valid++ == 0) {
 			certificate = buf_take(&autocrypt.certificate);
@@ -173,11 +171,10 @@ static void sight_gossip(struct slice header, struct slice payload, int64_t time
 	struct mime_field field;
 	size_t count = 0;
 
-	while (count < PEERS_MAX_GOSSIP && mime_header_next(&payload, &field)) {
+	while (count < PEERS_MAX_GOSSIP &&
+	       mime_header_next_named(&payload, "Autocrypt-Gossip", &field)) {
 		struct autocrypt_field gossip;
 
-		if (!slice_is(field.name, "Autocrypt-Gossip"))
-			continue;
 		if (count++ == 0)
 			list_recipients(header, &recipients);
 		if (read_field(field.value, &gossip) &&

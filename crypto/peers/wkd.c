@@ -1,6 +1,7 @@
 /* The URLs of a Web Key Directory, and the filter on its answers. */
 #include "crypto/peers/wkd.h"
 
+#include "crypto/engine/openpgp/certificate.h"
 #include "crypto/peers/limits.h"
 #include "crypto/rfc9580/packet.h"
 #include "mime/address.h"
@@ -84,15 +85,15 @@ bool wkd_url(struct buf *out, struct slice address, enum wkd_method method)
 	return ok;
 }
 
-/* A User ID is "anything <address>" or a bare address; the name follows no syntax. */
 static bool user_id_is_for(struct slice user_id, struct slice address)
 {
-	size_t open = slice_find_char(user_id, '<');
+	struct address_names names = {0};
+	bool matches;
 
-	user_id = slice_trim(open == SLICE_NONE ? user_id : slice_skip(user_id, open + 1));
-	if (open != SLICE_NONE && slice_ends_with(user_id, SLICE(">")))
-		user_id.len--;
-	return mime_addr_spec_equal(user_id, address);
+	user_id_add_address(&names, user_id);
+	matches = address_names_has(&names, address);
+	address_names_free(&names);
+	return matches;
 }
 
 bool wkd_restrict(struct buf *out, struct slice certificate, struct slice address)

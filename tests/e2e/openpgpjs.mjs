@@ -20,6 +20,9 @@ const operations = {
   async certificate({ key }) {
     return (await readKey(key)).toPublic().armor();
   },
+  async fingerprint({ key }) {
+    return Buffer.from((await readKey(key)).getFingerprint(), 'hex');
+  },
   async lock({ key, passphrase, config }) {
     const privateKey = await readKey(key);
     return (await openpgp.encryptKey({ privateKey, passphrase, config })).armor();
@@ -51,7 +54,10 @@ const operations = {
     container.packets = { write: () => binary(packets) };
     await container.encrypt(openpgp.enums.symmetric.aes128, data);
     sealed.packets.push(container);
-    return sealed.armor();
+    const reader = sealed.armor().getReader();
+    let armored = '';
+    for (let chunk; !(chunk = await reader.read()).done;) armored += chunk.value;
+    return armored;
   },
   async verify({ data, signature, certificate }) {
     await openpgp.verify({

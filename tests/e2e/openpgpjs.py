@@ -45,6 +45,10 @@ class OpenPGPjs:
     def certificate(self, key: bytes) -> bytes:
         return self._call("certificate", key=key)
 
+    def fingerprint(self, key: bytes) -> bytes:
+        """In binary."""
+        return self._call("fingerprint", key=key)
+
     def lock(self, key: bytes, passphrase: str, **config: Any) -> bytes:
         return self._call("lock", key=key, passphrase=passphrase, config=config)
 

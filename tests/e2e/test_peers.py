@@ -1,0 +1,214 @@
+"""Learning certificates: from mail that is read, and from a Web Key Directory on loopback."""
+
+import email.utils
+import http.server
+import ssl
+import threading
+import time
+
+import pytest
+
+from harness.mail import ALICE, BOB, CAROL, base64_lines, plain, status
+from harness.pki import Authority
+from harness.system import HOST, run
+
+ADVANCED = "openpgpkey.example.org"
+DIRECT = "example.org"
+
+
+def days_ago(days):
+    return email.utils.formatdate(time.time() - days * 86400)
+
+
+def keydata(gpg, address):
+    lines = base64_lines(gpg.run("--export", address)).replace(b"\r\n", b"\r\n ").rstrip()
+    return b"addr=%s; keydata=\r\n %s" % (address.encode(), lines)
+
+
+def to_carol(proxy):
+    return proxy.compose(plain(sender=BOB, to=CAROL))
+
+
+def from_carol(mail):
+    return mail.protect(plain(sender=CAROL, date=days_ago(0)), signer=CAROL, to=())
+
+
+def is_for(gpg, message):
+    """Whether the message is encrypted to a key of this keyring."""
+    try:
+        return b"BEGIN PGP MESSAGE" in message and b"The ink is dry" in gpg.run(
+            "--skip-verify", "--decrypt", stdin=message)
+    except RuntimeError:
+        return False
+
+
+def read(proxy, dovecot, user, *messages):
+    dovecot.load(user, list(messages))
+    proxy.connect("INBOX").ok("FETCH 1:* (BODY.PEEK[])")
+    proxy.stop()
+
+
+@pytest.fixture(scope="module")
+def carol(mail):
+    """A keyring with Carol's key alone."""
+    return mail.new_gnupg(mail.gpg.secret_key(CAROL))
+
+
+@pytest.fixture(scope="module")
+def other_carol(mail):
+    gpg = mail.new_gnupg()
+    gpg.generate(CAROL)
+    return gpg
+
+
+def test_autocrypt_encrypts_but_earns_nothing_until_accepted(dovecot, user, proxy, mail, carol):
+    assert not is_for(carol, to_carol(proxy))
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL)))
+    assert is_for(carol, to_carol(proxy))
+    assert status(proxy.render(from_carol(mail))) == "unprotected"
+    assert CAROL.encode() not in proxy.state_bytes()
+    proxy.run("keys", "accept", CAROL)
+    assert status(proxy.render(from_carol(mail))) == "signed-only"
+
+
+def test_the_newest_autocrypt_field_wins(dovecot, user, proxy, carol, other_carol):
+    read(proxy, dovecot, user, *(
+        plain(sender=CAROL, date=days_ago(days), autocrypt=keydata(gpg, CAROL))
+        for days, gpg in ((3, other_carol), (1, carol), (2, other_carol))))
+    sent = to_carol(proxy)
+    assert is_for(carol, sent) and not is_for(other_carol, sent)
+
+
+def test_a_learned_certificate_never_displaces_an_accepted_one(dovecot, user, proxy, carol,
+                                                               other_carol):
+    proxy.run("keys", "import", proxy.file(carol.certificate(CAROL)))
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(other_carol, CAROL)))
+    sent = to_carol(proxy)
+    assert is_for(carol, sent) and not is_for(other_carol, sent)
+
+
+def test_gossip_is_learned_from_encrypted_mail(dovecot, user, proxy, mail, carol):
+    message = plain(cc=CAROL)
+    gossip = b"Autocrypt-Gossip: " + keydata(carol, CAROL) + b"\r\n"
+    read(proxy, dovecot, user, gossip + mail.protect(message))
+    assert not is_for(carol, to_carol(proxy))
+    read(proxy, dovecot, user, mail.protect(gossip + message))
+    assert is_for(carol, to_carol(proxy))
+
+
+def test_a_valid_smime_signature_teaches_its_certificate(dovecot, user, proxy, mail):
+    message = mail.protect(plain(sender=CAROL, date=days_ago(0)), "smime", signer=CAROL, to=())
+    read(proxy, dovecot, user, message.replace(b"dry", b"wet"))
+    assert b"enveloped-data" not in to_carol(proxy).lower()
+    read(proxy, dovecot, user, message)
+    signed = mail.identity(CAROL).decrypt(to_carol(proxy))
+    assert b"The ink is dry" in mail.authority.verify(signed)
+
+
+class Directory(http.server.HTTPServer):
+    """Poses as an HTTPS proxy, and answers for every host itself, so that no name is resolved."""
+
+    def __init__(self, identity):
+        super().__init__((HOST, 0), DirectoryHandler)
+        self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self.tls.load_cert_chain(identity.certificate, identity.key)
+        # The hosts that exist, each with its answer; None is 404.
+        self.hosts = {}
+        self.requests = []
+
+
+class DirectoryHandler(http.server.BaseHTTPRequestHandler):
+    def do_CONNECT(self):
+        exists = self.path.removesuffix(":443") in self.server.hosts
+        self.send_response(200 if exists else 502)
+        self.end_headers()
+        if exists:
+            try:
+                with self.server.tls.wrap_socket(self.connection, server_side=True) as tunnel:
+                    DirectoryHandler(tunnel, self.client_address, self.server)
+            except OSError:
+                pass  # The client refused the certificate or the answer.
+
+    def do_GET(self):
+        self.server.requests.append(f"https://{self.headers['Host']}{self.path}")
+        answer = self.server.hosts[self.headers["Host"]]
+        self.send_response(404 if answer is None else 200)
+        self.send_header("Content-Length", str(len(answer or b"")))
+        self.end_headers()
+        self.wfile.write(answer or b"")
+
+
+@pytest.fixture
+def directory(proxy, mail):
+    with Directory(mail.authority.server(f"DNS:{ADVANCED},DNS:{DIRECT}")) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        proxy.environment = {name: value for name, value in proxy.environment.items()
+                             if not name.lower().endswith("_proxy")}
+        proxy.environment["https_proxy"] = f"http://{HOST}:{server.server_port}"
+        proxy.settings["ca_file"] = mail.authority.certificate
+        yield server
+        server.shutdown()
+
+
+def locate_fails(proxy, cause, address=CAROL):
+    done = proxy.run("keys", "locate", address, check=False)
+    return done.returncode != 0 and cause in done.stderr
+
+
+def test_locate_asks_where_gnupg_would(proxy, mail, directory, carol):
+    directory.hosts[ADVANCED] = carol.run("--export")
+    proxy.run("keys", "locate", "Carol@Example.ORG")
+    listing = carol.run("--with-wkd-hash", "--list-keys").decode()
+    digest = listing.split("@example.org")[1].split()[-1]
+    assert directory.requests == [
+        f"https://{ADVANCED}/.well-known/openpgpkey/example.org/hu/{digest}?l=Carol"]
+    assert is_for(carol, to_carol(proxy))
+    assert status(proxy.render(from_carol(mail))) == "unprotected"
+
+
+def test_the_direct_method_is_for_domains_with_no_openpgpkey_host(proxy, directory, carol):
+    directory.hosts = {ADVANCED: None, DIRECT: carol.run("--export")}
+    assert locate_fails(proxy, b"no certificate is published")
+    del directory.hosts[ADVANCED]
+    proxy.run("keys", "locate", CAROL)
+    assert directory.requests[-1].startswith(f"https://{DIRECT}/.well-known/openpgpkey/hu/")
+    assert is_for(carol, to_carol(proxy))
+
+
+def test_a_directory_vouches_for_one_address_only(proxy, mail, directory):
+    gpg = mail.new_gnupg()
+    gpg.run("--quick-add-uid", gpg.generate(CAROL), ALICE)
+    directory.hosts[ADVANCED] = gpg.run("--export")
+    proxy.run("keys", "locate", CAROL)
+    proxy.run("keys", "accept", CAROL)
+    exported = run("gpg", "--homedir", gpg.home, "--list-packets",
+                   stdin=proxy.run("keys", "export", CAROL).stdout)
+    assert CAROL.encode() in exported and ALICE.encode() not in exported
+
+
+def test_a_published_revocation_takes_effect(proxy, mail, directory, carol):
+    gpg = mail.new_gnupg()
+    revocation = gpg.home / "openpgp-revocs.d" / f"{gpg.generate(CAROL)}.rev"
+    directory.hosts[ADVANCED] = gpg.run("--export")
+    proxy.run("keys", "locate", CAROL)
+    gpg.import_keys(revocation.read_bytes().replace(b":-----", b"-----"))
+    directory.hosts[ADVANCED] = gpg.run("--export")
+    assert locate_fails(proxy, b"revoked")
+    assert not is_for(gpg, to_carol(proxy))
+    directory.hosts[ADVANCED] += carol.run("--export")
+    proxy.run("keys", "locate", CAROL)
+    assert is_for(carol, to_carol(proxy))
+
+
+def test_bad_answers_teach_nothing(proxy, mail, directory, carol, tmp_path):
+    for answer, cause in ((b"<html>", b"holds no certificate"),
+                          (mail.gpg.run("--export", ALICE), b"holds no certificate"),
+                          (carol.run("--export-secret-keys"), b"holds no certificate"),
+                          (bytes(2 << 20), b"exceeds")):
+        directory.hosts[ADVANCED] = answer
+        assert locate_fails(proxy, cause)
+    assert locate_fails(proxy, b"not an address", "carol@example.org/x")
+    directory.hosts[ADVANCED] = carol.run("--export")
+    proxy.settings["ca_file"] = Authority(tmp_path).certificate
+    assert locate_fails(proxy, b"SSL peer certificate")
+    assert not is_for(carol, to_carol(proxy))
