@@ -34,12 +34,16 @@ def reserve_port() -> int:
 
 
 def is_listening(port: int) -> bool:
-    """Asks the kernel's socket table: a trial connection would count against server limits."""
-    for table in (Path("/proc/net/tcp"), Path("/proc/net/tcp6")):
-        for row in table.read_text().splitlines()[1:] if table.exists() else []:
-            _, local, _, state = row.split()[:4]
-            if state == "0A" and local.endswith(f":{port:04X}"):
-                return True
+    """Tries to share the port, which only a listener forbids.
+
+    A trial connection would count against the server's limits.
+    """
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, port))
+        except OSError:
+            return True
     return False
 
 
