@@ -1,11 +1,13 @@
 """Logging in, with the upstream's credentials and with device passwords, for IMAP and SMTP."""
 
 import re
+import socket
+import threading
 
 import pytest
 
 from harness.dovecot import PASSWORD
-from harness.system import REPOSITORY
+from harness.system import HOST, REPOSITORY
 
 
 def add_device(proxy, label):
@@ -97,3 +99,29 @@ def test_the_server_hears_the_configured_name(service, dovecot, user):
     service.connect(user.upper())
     assert dovecot.wait_for_login(known_as)
     assert f"user=<{user}>" not in dovecot.log
+
+
+def test_check_tries_the_proxys_token(service, user):
+    proxy = service.proxy
+    proxy.users[user].update(token_command=f"echo {PASSWORD}", token_mechanism="oauthbearer")
+    assert b"accepts the login" in proxy.run("check").stdout
+    proxy.users[user]["token_command"] = "echo stale"
+    failures = proxy.run("check", check=False).stderr.decode()
+    assert re.search(f"{service.name}://.*refused.*the token", failures), failures
+
+
+def test_check_logs_in_without_sasl_and_waits_before_a_literal(paperknife, user):
+    heard = []
+
+    def converse(listener):
+        with listener.accept()[0] as peer, peer.makefile("rb") as lines:
+            for reply in (b"* OK", b"* CAPABILITY IMAP4rev1\r\np OK", b"+ Go on", b"p OK"):
+                peer.sendall(reply + b"\r\n")
+                heard.append(lines.readline())
+
+    with socket.create_server((HOST, 0)) as listener:
+        threading.Thread(target=converse, args=(listener,), daemon=True).start()
+        paperknife.add_user(user, password_command="echo pä",
+                            imap_upstream=f"imap://{HOST}:{listener.getsockname()[1]}")
+        assert b"accepts the login" in paperknife.run("check").stdout
+    assert heard[1:3] == [f'p LOGIN "{user}" {{3}}\r\n'.encode(), "pä\r\n".encode()]
