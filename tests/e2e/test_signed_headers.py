@@ -72,6 +72,21 @@ def test_a_weak_digest_earns_nothing(paperknife, mail):
         assert status(paperknife.render(message)) == expected
 
 
+def test_gpg_verifies_what_we_send(proxy, mail):
+    proxy.users[proxy.user]["signature"] = "signed-header"
+    sent = proxy.compose(plain(sender=BOB, to=CAROL, date=email.utils.formatdate(NOW)))
+    partial, signature = field(sent, "Signed").decode().split("; sig=")
+    partial = re.sub('[ "]', "", partial)
+    data = crlf(f"signed: {partial}\ndate: {NOW}\nfrom: {BOB}\n"
+                f"to: {CAROL}\nsubject: Contract signed\n"
+                f"content-type: text/plain;charset=utf-8\ncontent-md5: {DIGEST}\n")
+    armor = "\n".join(["-----BEGIN PGP SIGNATURE-----", "", *signature.strip('"').split(),
+                       "-----END PGP SIGNATURE-----", ""])
+    report = mail.gpg.run("--status-fd", "1", "--verify", proxy.file(armor.encode()), "-",
+                          stdin=data)
+    assert b"GOODSIG" in report
+
+
 @pytest.mark.skipif(not DRAFT.exists(), reason=f"no {DRAFT}; set VECTORS")
 def test_the_drafts_own_cases(proxy, mail):
     """Appendix B, less the fields of which lines are missing in our copy of the draft."""
