@@ -1,9 +1,7 @@
-/* The URLs of a Web Key Directory, and the filter on its answers. */
+/* The URLs of a Web Key Directory. */
 #include "crypto/peers/wkd.h"
 
-#include "crypto/engine/openpgp/certificate.h"
 #include "crypto/peers/limits.h"
-#include "crypto/rfc9580/packet.h"
 #include "mime/address.h"
 
 #include <openssl/evp.h>
@@ -83,37 +81,4 @@ bool wkd_url(struct buf *out, struct slice address, enum wkd_method method)
 
 	buf_free(&normal);
 	return ok;
-}
-
-static bool user_id_is_for(struct slice user_id, struct slice address)
-{
-	struct address_names names = {0};
-	bool matches;
-
-	user_id_add_address(&names, user_id);
-	matches = address_names_has(&names, address);
-	address_names_free(&names);
-	return matches;
-}
-
-bool wkd_restrict(struct buf *out, struct slice certificate, struct slice address)
-{
-	struct packet packet;
-	bool keep = true;
-	bool matched = false;
-
-	if (!packet_next(&certificate, &packet) || packet.type != PACKET_PUBLIC_KEY)
-		return false;
-	buf_add(out, packet.raw);
-	while (packet_next(&certificate, &packet)) {
-		if (packet.type == PACKET_USER_ID) {
-			keep = user_id_is_for(packet.body, address);
-			matched |= keep;
-		} else if (packet.type != PACKET_SIGNATURE) {
-			keep = packet.type == PACKET_PUBLIC_SUBKEY;
-		}
-		if (keep)
-			buf_add(out, packet.raw);
-	}
-	return matched;
 }

@@ -1,4 +1,4 @@
-/* Web Key Directory (draft-koch-openpgp-webkey-service 3.1): where to ask, and what to keep. */
+/* Web Key Directory (draft-koch-openpgp-webkey-service 3.1): where to ask. */
 #ifndef CRYPTO_PEERS_WKD_H
 #define CRYPTO_PEERS_WKD_H
 
@@ -11,11 +11,5 @@ enum wkd_method {
 
 /* Appends the URL for an addr-spec. False if that is none, or its domain is no host name. */
 bool wkd_url(struct buf *out, struct slice address, enum wkd_method method);
-
-/*
- * Appends one binary certificate less its User IDs for other addresses, for which the directory
- * cannot vouch. False if it has none for `address`, or is not a public key.
- */
-bool wkd_restrict(struct buf *out, struct slice certificate, struct slice address);
 
 #endif

@@ -1,5 +1,6 @@
 /* `keys locate`: learns a certificate from the Web Key Directory of an address's domain. */
 #include "crypto/engine/openpgp.h"
+#include "crypto/keys/make.h"
 #include "crypto/peers/limits.h"
 #include "crypto/peers/wkd.h"
 #include "crypto/rfc9580/armor.h"
@@ -125,22 +126,34 @@ static bool is_usable(struct slice address, struct slice certificate)
 	return usable;
 }
 
+static bool starts_with_public_key(struct slice key)
+{
+	struct packet first;
+
+	return packet_next(&key, &first) && first.type == PACKET_PUBLIC_KEY;
+}
+
 /* Revoked certificates may come with the current one. Returns whether `chosen_r` is usable. */
 static bool choose(struct slice answer, struct slice address, struct buf *chosen_r)
 {
 	struct buf scratch = {0};
 	struct buf candidate = {0};
 	struct slice rest = armor_unwrap(answer, &scratch);
+	char *name = slice_dup(address);
+	struct error ignored;
 	struct slice key;
 	bool usable = false;
 
 	for (int i = 0; !usable && i < MAX_CERTIFICATES && packet_next_key(&rest, &key); i++) {
 		buf_clear(&candidate);
-		if (!wkd_restrict(&candidate, key, address))
+		/* A directory vouches for no User ID but the one that was asked for. */
+		if (!starts_with_public_key(key) ||
+		    !key_restrict_to_address(key, name, &candidate, &ignored))
 			continue;
 		buf_set(chosen_r, buf_slice(&candidate));
 		usable = is_usable(address, buf_slice(chosen_r));
 	}
+	free(name);
 	buf_free(&candidate);
 	buf_free(&scratch);
 	return usable;
