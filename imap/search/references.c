@@ -51,12 +51,12 @@ static void number_ids(struct graph *graph, const struct imap_sortable *messages
 	}
 	qsort(mentions.items, mentions.count, sizeof(*mentions.items), compare_mentions);
 	graph->node_at = xcalloc(mentions.count, sizeof(size_t));
-	for (size_t i = 0; i < mentions.count; i++) {
+	for (size_t i = 0, node = add_node(graph); i < mentions.count; i++) {
 		const struct mention *mention = &mentions.items[i];
 
-		if (i == 0 || mention->id.len == 0 || !slice_equal(mention->id, mention[-1].id))
-			add_node(graph);
-		graph->node_at[mention->position] = graph->nodes.count - 1;
+		if (i > 0 && (mention->id.len == 0 || !slice_equal(mention->id, mention[-1].id)))
+			node = add_node(graph);
+		graph->node_at[mention->position] = node;
 	}
 	ARRAY_FREE(&mentions);
 }
