@@ -71,16 +71,11 @@ static void descend_into(struct envelope *envelope, struct buf *content)
 		envelope->reason = VIEW_REASON_TOO_COMPLEX;
 }
 
-static bool open_multipart_signed(struct peeling *peeling, struct error *error_r)
+static bool verify_multipart_signed(struct peeling *peeling, struct error *error_r)
 {
 	const struct layer *layer = &peeling->layer;
 	struct keyring *keyring = peeling->opener->keyring;
 	struct verification *verification = &peeling->opened->verification;
-
-	peeling->envelope->payload = layer->content;
-	if (!peeling->verify)
-		return true;
-
 	struct buf canonical = {0};
 	struct buf decoded = {0};
 	struct slice data = multipart_signed_data(layer->content, &canonical);
@@ -95,6 +90,22 @@ static bool open_multipart_signed(struct peeling *peeling, struct error *error_r
 	buf_free(&canonical);
 	buf_free(&decoded);
 	return ok;
+}
+
+static bool open_multipart_signed(struct peeling *peeling, struct error *error_r)
+{
+	const struct mime_part *content = peeling->layer.content;
+	struct buf text = {0};
+
+	if (peeling->verify && !verify_multipart_signed(peeling, error_r))
+		return false;
+	peeling->envelope->payload = content;
+	/* Signed plain text, passed off as a MIME part, would lose its first paragraph. */
+	if (!has_header(content->entity)) {
+		buf_add(&text, content->entity);
+		descend_into(peeling->envelope, &text);
+	}
+	return true;
 }
 
 /* Each Sig field is verified alone, so that a broken one cannot spoil the others. */

@@ -136,7 +136,8 @@ class TestAsItArrives:
         for seed in range(12):
             fields, body = split(mimegen.message(seed))
             entity = b"".join(line for line in fields if line.lower().startswith(b"content-"))
-            view = show(OUTER + mail.pgp_encrypted(b"MIME-Version: 1.0\r\n" + entity + b"\r\n" + body))
+            entity += b"MIME-Version: 1.0\r\n\r\n" + body
+            view = show(OUTER + mail.pgp_encrypted(entity))
             assert split(view.raw)[1] == body, seed
 
 
@@ -182,7 +183,8 @@ class TestUndecryptable:
         self.check(show, mail.pgp_encrypted(entity), "limit")
 
     def test_too_many_parts(self, show, mail):
-        self.check(show, mail.pgp_encrypted(multipart("multipart/mixed", *[EMPTY] * 10001)), "limit")
+        entity = multipart("multipart/mixed", *[EMPTY] * 10001)
+        self.check(show, mail.pgp_encrypted(entity), "limit")
 
     def test_too_large_once_decompressed(self, proxy, mail):
         proxy.settings["max_render_size"] = "1M"

@@ -7,8 +7,8 @@ from time import time
 
 import pytest
 
-from harness.mail import (ALICE, BOB, CAROL, field, multipart, outer_header, part, payload, plain,
-                          with_body)
+from harness.mail import (ALICE, BOB, CAROL, crlf, field, multipart, outer_header, part, payload,
+                          plain, with_body)
 from harness.viewer import View, viewing
 
 FORGED = f'Paperknife-Status: signed-and-encrypted; signer="{ALICE}"\r\n'.encode()
@@ -32,7 +32,8 @@ def outer(**fields):
 def test_the_status_field_comes_first(show_both, mail, scheme, signer, to, expected):
     view = show_both(mail.protect(plain(), scheme, signer=signer, to=to))
     line = f"Paperknife-Status: {expected}; format={scheme}; headers=rfc9788"
-    assert view.raw.startswith((line + (f'; signer="{signer}"' if signer else "") + "\r\n").encode())
+    line += f'; signer="{signer}"\r\n' if signer else "\r\n"
+    assert view.raw.startswith(line.encode())
     assert (view["Subject"], view.types) == (["Contract signed"], ["text/plain"])
     assert view.text == "The ink is dry.\n"
 
@@ -52,7 +53,8 @@ def test_changed_outer_fields_gain_nothing(show, mail, headers, to):
 def test_fields_added_in_transit_are_kept(show, mail):
     added = {"Received": "by mx.example.org", "List-Id": "<list.example.org>", "X-Spam": "no",
              "Authentication-Results": "mx.example.org; dkim=pass", "X-TUID": "abcdefghijkl"}
-    view = show(mail.protect(plain(x_priority="1", bcc=CAROL), outer=outer(x_priority="5", **added)))
+    view = show(mail.protect(plain(x_priority="1", bcc=CAROL),
+                             outer=outer(x_priority="5", **added)))
     assert {name: view[name][0] for name in added} == added
     assert (view["X-Priority"], view["Bcc"], view["HP-Outer"]) == (["1"], [CAROL], [])
 
@@ -139,11 +141,17 @@ def test_a_third_part_is_neither_signed_nor_lost(show_both, mail):
     assert show_both(message).raw == message
 
 
+def test_signed_text_cannot_be_passed_off_as_a_header(show, mail):
+    text = "Never: do this\n\nSell the house.\n"
+    assert show(outer() + mail.pgp_signed(crlf(text))).texts == [text]
+
+
 def test_a_signature_under_a_list_footer_earns_nothing(show, mail):
     text, footer = part("text/plain", "Signed.\n"), part("text/plain", "Footer.\n")
     message = outer() + multipart("multipart/mixed", mail.pgp_signed(text), footer)
     assert show(message).raw == message
-    view = show(outer() + multipart("multipart/mixed", mail.smime_signed(text, opaque=True), footer))
+    opaque = mail.smime_signed(text, opaque=True)
+    view = show(outer() + multipart("multipart/mixed", opaque, footer))
     assert (view.status, view.texts) == ("unprotected", ["Signed.\n", "Footer.\n"])
 
 
@@ -282,7 +290,7 @@ class TestRenderCommand:
         message = outer(subject="...") + mail.pgp_encrypted(mail.pgp_signed(payload(plain())))
         text = show.explain(message)
         assert "  PGP/MIME encrypted: decrypted\n    PGP/MIME signed\n" in text
-        assert ["signed-only", "Subject:", "Contract", "signed"] in map(str.split, text.splitlines())
+        assert "signed-only Subject: Contract signed" in " ".join(text.split())
 
     def test_explain_says_why_a_signature_does_not_count(self, show, mail):
         text = show.explain(mail.protect(plain(sender=CAROL, subject="\x1b[2J\u009b")))
