@@ -5,7 +5,7 @@
 #include "util/alloc.h"
 
 /* Of a stored message and of its cleartext, where the settings name no size. */
-#define VIEW_DEFAULT_MAX_SIZE (128 * MIB)
+#define VIEW_DEFAULT_MAX_SIZE (256 * MIB)
 
 /* Layers in one Cryptographic Envelope. Past it the message is served as stored. */
 #define VIEW_MAX_LAYERS 8

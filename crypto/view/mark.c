@@ -28,11 +28,6 @@ static const char *const imitations[] = {
 	"signedheaders", "undecryptabie", "signedoniy",	     "encryptedoniy",
 };
 
-const char *view_mark_of(enum view_status status)
-{
-	return marks[status];
-}
-
 static size_t leading_mark_length(struct slice text)
 {
 	for (size_t i = 0; i < COUNT_OF(marks); i++) {

@@ -4,9 +4,6 @@
 
 #include "crypto/view/view.h"
 
-/* "[signed]" and the like, or NULL for a status that has no mark. */
-const char *view_mark_of(enum view_status status);
-
 /*
  * Appends `subject` less every mark in it, each with the space that follows. Marks are ASCII, so
  * it may be raw or decoded. Returns whether there was one.
