@@ -129,6 +129,7 @@ static gpgme_error_t note_status(void *context, const char *keyword, const char 
 
 	if (slice_is(word, "ERROR"))
 		note_error_line(status, arguments);
+	status->session_key_recovered |= slice_is(word, "DECRYPTION_KEY");
 	status->integrity_good |= slice_is(word, "GOODMDC");
 	status->finished |= slice_is(word, "END_DECRYPTION");
 	status->decryption_failed |= slice_is_one_of(word, failed);

@@ -7,6 +7,7 @@
 /* From gpg's status lines, since GPGME folds most of their errors into one. */
 struct gnupg_status {
 	bool not_found;
+	bool session_key_recovered;
 	bool integrity_good;
 	bool decryption_failed;
 	bool finished;

@@ -48,7 +48,7 @@ const struct gnupg_secret *gnupg_secrets_find(const struct gnupg_secrets *secret
 /* Adds the certificates that match one of gpg's `patterns`, which end with NULL. NULL is all. */
 bool gnupg_find(struct gnupg *gnupg, const char **patterns, struct pgp_certificates *found,
 		struct error *error_r);
-/* Adds the certificates of the secret keys. */
+/* Adds the certificates of the secret keys. They need no validity. */
 bool gnupg_find_own(struct gnupg *gnupg, struct pgp_certificates *found, struct error *error_r);
 
 /*

@@ -140,7 +140,7 @@ static bool export_keys(struct gnupg *gnupg, const char **fingerprints, gpgme_ex
  * Adds what only GnuPG knows: its validity, designated revokers, and disabled keys. Its word on
  * expiry is not taken, since it wraps round in 2106 and is about now, not the time of signing.
  */
-static void apply_listing(const struct gnupg *gnupg, gpgme_key_t listed,
+static void apply_listing(gpgme_key_t listed, bool needs_validity,
 			  struct pgp_certificate *certificate)
 {
 	struct address_names accepted = {0};
@@ -148,7 +148,7 @@ static void apply_listing(const struct gnupg *gnupg, gpgme_key_t listed,
 	certificate->disabled = listed->disabled;
 	for (size_t i = 0; i < certificate->keys.count; i++)
 		certificate->keys.items[i].revoked |= listed->revoked;
-	if (!gnupg->validity)
+	if (!needs_validity)
 		return;
 	for (gpgme_user_id_t uid = listed->uids; uid != NULL; uid = uid->next) {
 		struct address_names named = {0};
@@ -173,7 +173,7 @@ static gpgme_key_t find_listed(const gnupg_keys *keys, struct slice fingerprint)
 }
 
 /* The export is whole: a minimal one drops expired subkeys, which old mail was signed with. */
-static bool add_certificates(struct gnupg *gnupg, const gnupg_keys *keys,
+static bool add_certificates(struct gnupg *gnupg, const gnupg_keys *keys, bool needs_validity,
 			     struct pgp_certificates *found, struct error *error_r)
 {
 	if (keys->count == 0)
@@ -196,7 +196,7 @@ static bool add_certificates(struct gnupg *gnupg, const gnupg_keys *keys,
 				: NULL;
 
 		if (listed != NULL) {
-			apply_listing(gnupg, listed, certificate);
+			apply_listing(listed, needs_validity, certificate);
 			*ARRAY_PUSH(&found->list) = certificate;
 		} else {
 			pgp_certificate_free(certificate);
@@ -211,8 +211,9 @@ bool gnupg_find(struct gnupg *gnupg, const char **patterns, struct pgp_certifica
 		struct error *error_r)
 {
 	gnupg_keys keys = {0};
-	bool ok = gnupg_is_unused(gnupg) || (list_keys(gnupg, patterns, false, &keys, error_r) &&
-					     add_certificates(gnupg, &keys, found, error_r));
+	bool ok = gnupg_is_unused(gnupg) ||
+		  (list_keys(gnupg, patterns, false, &keys, error_r) &&
+		   add_certificates(gnupg, &keys, gnupg->validity, found, error_r));
 
 	gnupg_keys_free(&keys);
 	return ok;
@@ -223,7 +224,7 @@ bool gnupg_find_own(struct gnupg *gnupg, struct pgp_certificates *found, struct 
 	const struct gnupg_secrets *secrets;
 
 	return gnupg_secrets(gnupg, &secrets, error_r) &&
-	       add_certificates(gnupg, &secrets->primaries, found, error_r);
+	       add_certificates(gnupg, &secrets->primaries, false, found, error_r);
 }
 
 bool gnupg_export_secret(struct gnupg *gnupg, const char *fingerprint, struct buf *out,

@@ -16,12 +16,24 @@ static void read_session_key(const char *text, struct rfc9580_session_key *key_r
 		key_r->key[key_r->size++] = (uint8_t)mime_hex_pair(hex);
 }
 
-static enum rfc9580_result judge_run(const struct gnupg_status *status, bool has_session_key)
+/* With `armor` in gpg.conf, gpg armors even what it unwraps. */
+static void remove_armor(struct buf *output)
+{
+	struct buf packets = {0};
+
+	if (!slice_starts_with(buf_slice(output), SLICE("-----BEGIN")))
+		return;
+	armor_unwrap(buf_slice(output), &packets);
+	buf_free(output);
+	*output = packets;
+}
+
+static enum rfc9580_result judge_run(const struct gnupg_status *status)
 {
 	/* GOODMDC, because with ignore-mdc-error in gpg.conf DECRYPTION_OKAY says nothing. */
-	if (has_session_key && status->integrity_good && !status->decryption_failed)
+	if (status->integrity_good && !status->decryption_failed)
 		return RFC9580_OK;
-	if (has_session_key && (status->decryption_failed || status->finished))
+	if (status->session_key_recovered && (status->decryption_failed || status->finished))
 		return RFC9580_DAMAGED;
 	if (status->private_key_error != 0)
 		return gnupg_input_is_at_fault(status->private_key_error) ? RFC9580_NO_KEY
@@ -43,13 +55,13 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 		return RFC9580_UNAVAILABLE;
 	buf_reserve(packets_r, container.len);
 
-	gpgme_error_t code =
-		gpgme_op_decrypt_ext(gnupg->context, GPGME_DECRYPT_UNWRAP,
-				     gnupg_stream_read(&input, session_key_packet, container),
-				     gnupg_stream_write(&output, packets_r, container.len));
+	gpgme_error_t code = gpgme_op_decrypt_ext(
+		gnupg->context, GPGME_DECRYPT_UNWRAP,
+		gnupg_stream_read(&input, session_key_packet, container),
+		gnupg_stream_write(&output, packets_r, 2 * container.len + KIB));
 	gpgme_decrypt_result_t report = gpgme_op_decrypt_result(gnupg->context);
 	char *session_key = report != NULL ? report->session_key : NULL;
-	enum rfc9580_result result = judge_run(&gnupg->status, session_key != NULL);
+	enum rfc9580_result result = judge_run(&gnupg->status);
 
 	gnupg_stream_close(&input);
 	gnupg_stream_close(&output);
@@ -64,7 +76,9 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 
 		gnupg_fail(gnupg, "decrypt", cause != 0 ? cause : code, error_r);
 	}
-	if (result != RFC9580_OK)
+	if (result == RFC9580_OK)
+		remove_armor(packets_r);
+	else
 		buf_free(packets_r);
 	return result;
 }
@@ -73,7 +87,7 @@ bool gnupg_sign(struct gnupg *gnupg, const struct gnupg_secret *secret, struct s
 		bool detached, struct buf *out, unsigned *digest_r, struct error *error_r)
 {
 	struct gnupg_stream input, output;
-	struct buf signed_data = {0}, scratch = {0};
+	struct buf signed_data = {0};
 
 	if (!gnupg_begin(gnupg, error_r))
 		return false;
@@ -94,9 +108,9 @@ bool gnupg_sign(struct gnupg *gnupg, const struct gnupg_secret *secret, struct s
 
 	if (ok) {
 		*digest_r = report->signatures->hash_algo;
-		buf_add(out, armor_unwrap(buf_slice(&signed_data), &scratch));
+		remove_armor(&signed_data);
+		buf_add(out, buf_slice(&signed_data));
 	}
 	buf_free(&signed_data);
-	buf_free(&scratch);
 	return ok || gnupg_fail(gnupg, "sign", code, error_r);
 }

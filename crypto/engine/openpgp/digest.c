@@ -4,15 +4,15 @@
 #include "util/alloc.h"
 
 static const struct digest digests[] = {
-	{1, "MD5", "pgp-md5", true},
-	{2, "SHA1", "pgp-sha1", true},
-	{3, "RIPEMD160", "pgp-ripemd160", true},
-	{8, "SHA256", "pgp-sha256", false},
-	{9, "SHA384", "pgp-sha384", false},
-	{10, "SHA512", "pgp-sha512", false},
-	{11, "SHA224", "pgp-sha224", false},
-	{12, "SHA3-256", "pgp-sha3-256", false},
-	{14, "SHA3-512", "pgp-sha3-512", false},
+	{1, true, "MD5", "pgp-md5"},
+	{2, true, "SHA1", "pgp-sha1"},
+	{3, true, "RIPEMD160", "pgp-ripemd160"},
+	{8, false, "SHA256", "pgp-sha256"},
+	{9, false, "SHA384", "pgp-sha384"},
+	{10, false, "SHA512", "pgp-sha512"},
+	{11, false, "SHA224", "pgp-sha224"},
+	{12, false, "SHA3-256", "pgp-sha3-256"},
+	{14, false, "SHA3-512", "pgp-sha3-512"},
 };
 
 const struct digest *digest_by_id(unsigned id)

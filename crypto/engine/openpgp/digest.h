@@ -6,10 +6,10 @@
 
 struct digest {
 	unsigned id;
+	bool weak;
 	const char *name;
 	/* RFC 3156 5 */
 	const char *micalg;
-	bool weak;
 };
 
 /* NULL if unknown. */

@@ -22,13 +22,15 @@ struct need {
 	const struct gnupg_secrets *held;
 };
 
-static bool meets(const struct pgp_certificate *certificate, const struct pgp_key *key,
-		  const struct need *need)
+static bool has_secret(const struct pgp_key *key, const struct need *need)
 {
-	bool has_secret =
-		need->held != NULL ? gnupg_secrets_find(need->held, key->id) != NULL : key->secret;
+	if (need->held == NULL)
+		return key->secret;
 
-	return (has_secret || !need->secret) && pgp_key_is_usable(certificate, key, need->usage);
+	const struct gnupg_secret *secret = gnupg_secrets_find(need->held, key->id);
+
+	/* gpg does not sign with a key that it takes for expired, even if it is wrong. */
+	return secret != NULL && !(need->usage == KEY_USAGE_SIGN && secret->subkey->expired);
 }
 
 /* Replaces the choice with any fit key that is newer. */
@@ -40,7 +42,8 @@ static void consider(const struct pgp_certificate *certificate, const struct nee
 	for (size_t i = 0; i < certificate->keys.count; i++) {
 		const struct pgp_key *key = &certificate->keys.items[i];
 
-		if (meets(certificate, key, need) &&
+		if (pgp_key_is_usable(certificate, key, need->usage) &&
+		    (!need->secret || has_secret(key, need)) &&
 		    (choice->key == NULL || key->created >= choice->key->created))
 			*choice = (struct pgp_choice){certificate, key};
 	}

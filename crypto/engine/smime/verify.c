@@ -17,22 +17,22 @@ struct signed_data {
 
 struct cms_digest {
 	int nid;
-	const char *name;
 	bool weak;
+	const char *name;
 };
 
 static const struct cms_digest *digest_of(CMS_SignerInfo *signer)
 {
 	static const struct cms_digest digests[] = {
-		{NID_md5, "MD5", true},
-		{NID_sha1, "SHA1", true},
-		{NID_sha224, "SHA224", false},
-		{NID_sha256, "SHA256", false},
-		{NID_sha384, "SHA384", false},
-		{NID_sha512, "SHA512", false},
-		{NID_sha3_256, "SHA3-256", false},
-		{NID_sha3_384, "SHA3-384", false},
-		{NID_sha3_512, "SHA3-512", false},
+		{NID_md5, true, "MD5"},
+		{NID_sha1, true, "SHA1"},
+		{NID_sha224, false, "SHA224"},
+		{NID_sha256, false, "SHA256"},
+		{NID_sha384, false, "SHA384"},
+		{NID_sha512, false, "SHA512"},
+		{NID_sha3_256, false, "SHA3-256"},
+		{NID_sha3_384, false, "SHA3-384"},
+		{NID_sha3_512, false, "SHA3-512"},
 	};
 	X509_ALGOR *algorithm = NULL;
 
