@@ -81,7 +81,7 @@ static void trim_lines(struct slice text, struct buf *out)
 			buf_add_char(out, '\n');
 			line = slice_skip(line, begin + 1);
 		}
-		buf_add(out, slice_trim(line));
+		buf_add(out, text_trim(line));
 		buf_add_char(out, '\n');
 	}
 }
@@ -108,11 +108,22 @@ static enum read_result read_text(struct key_import *import, struct slice text, 
 	return result;
 }
 
+static const char *why_unreadable(struct slice content, enum key_kind kind)
+{
+	if (content.len == 0)
+		return "it is empty";
+	if (slice_find(content, BLOCK_BEGIN) != SLICE_NONE)
+		return "it has a NUL byte amid its text; export it again";
+	if (kind == KEY_X509_ANCHOR)
+		return "it holds no X.509 certificate in PEM or DER";
+	return "it holds no OpenPGP key, PKCS#12 bundle, or X.509 key or certificate in PEM or DER";
+}
+
 static bool read_file(struct key_import *import, struct slice content, enum key_kind kind,
 		      struct error *error_r)
 {
 	struct buf decoded = {0}, text = {0}, binary = {0};
-	enum read_result result;
+	enum read_result result = READ_OTHER;
 
 	if (text_decode(content, &decoded)) {
 		trim_lines(buf_slice(&decoded), &text);
@@ -120,8 +131,6 @@ static bool read_file(struct key_import *import, struct slice content, enum key_
 		/* Bare base64, as in an Autocrypt field. */
 		if (result == READ_OTHER && mime_base64_decode(&binary, buf_slice(&text)))
 			result = read_binary(import, buf_slice(&binary), kind, error_r);
-	} else {
-		result = READ_OTHER;
 	}
 	if (result == READ_OTHER)
 		result = read_binary(import, content, kind, error_r);
@@ -129,13 +138,9 @@ static bool read_file(struct key_import *import, struct slice content, enum key_
 	buf_free(&text);
 	buf_free(&binary);
 	ERR_clear_error();
-	if (result != READ_OTHER)
-		return result == READ_OK;
-	return error_set(error_r,
-			 kind == KEY_X509_ANCHOR
-				 ? "it holds no X.509 certificate in PEM or DER"
-				 : "it holds no OpenPGP key, PKCS#12 bundle, or X.509 key or "
-				   "certificate in PEM or DER");
+	if (result == READ_OTHER)
+		error_set(error_r, "%s", why_unreadable(content, kind));
+	return result == READ_OK;
 }
 
 bool key_import_file(struct key_import *import, struct slice content, struct error *error_r)

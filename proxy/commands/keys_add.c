@@ -205,6 +205,10 @@ static int add_files(struct addition *addition, read_fn *read)
 		      error_prefix(&error, "%s", path));
 		buf_free(&content);
 	}
+	if (!ok && slice_trim(buf_slice(&addition->passphrase)).len < addition->passphrase.len)
+		fprintf(stderr,
+			"paperknife: the passphrase in %s starts or ends with a space, which counts\n",
+			addition->passphrase_file);
 	if (ok && addition->passphrase_file != NULL && !addition->passphrase_read &&
 	    addition->for_gnupg.len > 0)
 		puts("Keys in GnuPG keep their passphrase, and gpg-agent asks for it. To unlock a key "
