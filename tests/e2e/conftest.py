@@ -10,12 +10,16 @@ from harness.imap import Client
 from harness.mail import Mail
 from harness.meddler import Meddler
 from harness.paperknife import Paperknife
+from harness.samples import Sample, make_samples
 from harness.service import Service
 from harness.sink import Delivery, Sink
 from harness.system import HOST
 from harness.tap import Tap
 from harness.viewer import View, Viewer, viewing
 from openpgpjs import OpenPGPjs, is_installed
+
+# These need a browser and more, so they run only when named, as by `make interop`.
+collect_ignore = ["interop"]
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +40,11 @@ def mail() -> Iterator[Mail]:
     maker = Mail()
     yield maker
     maker.close()
+
+
+@pytest.fixture(scope="session")
+def samples(mail: Mail) -> list[Sample]:
+    return make_samples(mail)
 
 
 @pytest.fixture(scope="session")
