@@ -170,6 +170,14 @@ def test_a_key_counts_for_what_it_signed_in_time(reader: Reader, mail: Mail) -> 
     assert status(reader(gpg.certificate(key)).render(too_late)) == "signed-only"
 
 
+def test_a_key_that_expires_after_2106(reader: Reader, openpgpjs: OpenPGPjs) -> None:
+    """The date overflows 32 bits, and both GnuPG and librnp take it for one long past."""
+    key = openpgpjs.generate(ALICE, type="ecc", keyExpirationTime=100 * 365 * DAY,
+                             config={"v6Keys": False})
+    ciphertext = openpgpjs.encrypt(ENTITY, openpgpjs.certificate(key), signers=[key], mode=None)
+    assert_opens(reader(key), ciphertext, "signed-and-encrypted")
+
+
 def test_the_time_of_a_signature(reader: Reader, mail: Mail) -> None:
     gpg = mail.new_gnupg()
     key = make_key(gpg, ALICE)
@@ -286,7 +294,8 @@ def test_gpg_conf_cannot_waive_integrity_or_add_recipients(paperknife: Paperknif
     gnupg.import_keys(mail.gpg.certificate(CAROL))
     options = f"ignore-mdc-error\narmor\nencrypt-to {CAROL}\n"
     (gnupg.home / "gpg.conf").write_text(options)
-    good = mail.gpg.encrypt(ENTITY, [BOB], "--no-armor", "-z0")
+    # Twofish, since the common ciphers are not left to gpg.
+    good = mail.gpg.encrypt(ENTITY, [BOB], "--no-armor", "-z0", "--cipher-algo", "TWOFISH")
     assert_opens(paperknife, good)
     assert_refused(paperknife, good[:-1] + bytes([good[-1] ^ 1]), b"damaged")
 

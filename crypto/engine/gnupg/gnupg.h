@@ -54,7 +54,8 @@ bool gnupg_find_own(struct gnupg *gnupg, struct pgp_certificates *found, struct 
 /*
  * Has gpg remove the encryption from `container`, given one session key packet that names a
  * key from gnupg_secrets(). RFC9580_NO_KEY means that the packet does not open with that key;
- * RFC9580_UNAVAILABLE sets the error. `packets_r` is empty unless all is well.
+ * RFC9580_UNAVAILABLE sets the error. `packets_r` is empty unless all is well; `key_r` is set
+ * whenever the packet opens.
  */
 enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_packet,
 				 struct slice container, struct buf *packets_r,

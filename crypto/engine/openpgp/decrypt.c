@@ -15,6 +15,8 @@
 #define MAX_WANTED_RECIPIENTS 16
 /* Where the key ID lies in a version 3 session key packet (RFC 9580 5.1.1). */
 #define KEY_ID_END 9
+/* Enough of an encrypted packet for gpg to take it as one. */
+#define SEIPD_START_SIZE 64
 
 struct attempt {
 	struct keyring *keyring;
@@ -86,6 +88,44 @@ static void try_keyset(struct attempt *attempt, struct rfc9580_keyset *keyset)
 	note_result(attempt, result);
 }
 
+/* Shown only the start of the data, gpg finds it damaged, but tells the session key first. */
+static enum rfc9580_result open_with_key_from_gpg(struct attempt *attempt, struct slice packet)
+{
+	struct buf start = {0}, unused = {0};
+
+	packet_write(&start, PACKET_SEIPD,
+		     slice_head(attempt->encrypted.data.body, SEIPD_START_SIZE));
+	attempt->session_key.size = 0;
+
+	enum rfc9580_result result =
+		gnupg_unwrap(attempt->keyring->gnupg, packet, buf_slice(&start), &unused,
+			     &attempt->session_key, attempt->error);
+
+	buf_free(&start);
+	buf_free(&unused);
+	if (attempt->session_key.size == 0)
+		return result == RFC9580_OK ? RFC9580_UNSUPPORTED : result;
+	return rfc9580_decrypt(&attempt->encrypted, &attempt->session_key, attempt->max_size,
+			       &attempt->content);
+}
+
+/* GPGME's pipes are slow, so the data goes through gpg only if its cipher or packet has to. */
+static enum rfc9580_result open_with_gpg(struct attempt *attempt, struct slice packet)
+{
+	enum rfc9580_result result = RFC9580_UNSUPPORTED;
+	struct buf inner = {0};
+
+	if (attempt->encrypted.container == RFC9580_CONTAINER_SEIPD_V1)
+		result = open_with_key_from_gpg(attempt, packet);
+	if (result != RFC9580_UNSUPPORTED)
+		return result;
+	result = gnupg_unwrap(attempt->keyring->gnupg, packet, attempt->encrypted.data.raw, &inner,
+			      &attempt->session_key, attempt->error);
+	if (result != RFC9580_OK)
+		return result;
+	return rfc9580_content_read(&inner, attempt->max_size, &attempt->content);
+}
+
 /*
  * The engine gets one session key packet, with our key's ID written in. librnp tries no key for
  * a hidden recipient; gpg tries all, and then reports a locked one as missing.
@@ -94,8 +134,7 @@ static enum rfc9580_result try_own_key(struct attempt *attempt,
 				       const struct rfc9580_recipient *recipient,
 				       const struct own_key *key)
 {
-	struct slice container = attempt->encrypted.data.raw;
-	struct buf body = {0}, packet = {0}, inner = {0};
+	struct buf body = {0}, packet = {0};
 	enum rfc9580_result result;
 
 	pack_u8(&body, 3);
@@ -103,13 +142,11 @@ static enum rfc9580_result try_own_key(struct attempt *attempt,
 	buf_add(&body, slice_skip(recipient->packet.body, KEY_ID_END));
 	packet_write(&packet, PACKET_PKESK, buf_slice(&body));
 	if (key->certificate != NULL) {
-		result = builtin_decrypt(key->certificate, buf_slice(&packet), container,
-					 attempt->max_size, &attempt->content);
+		result = builtin_decrypt(key->certificate, buf_slice(&packet),
+					 attempt->encrypted.data.raw, attempt->max_size,
+					 &attempt->content);
 	} else {
-		result = gnupg_unwrap(attempt->keyring->gnupg, buf_slice(&packet), container,
-				      &inner, &attempt->session_key, attempt->error);
-		if (result == RFC9580_OK)
-			result = rfc9580_content_read(&inner, attempt->max_size, &attempt->content);
+		result = open_with_gpg(attempt, buf_slice(&packet));
 	}
 	buf_free(&body);
 	buf_free(&packet);

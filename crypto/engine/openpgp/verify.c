@@ -74,6 +74,44 @@ static bool run_librnp(rnp_ffi_t ffi, struct slice data, struct slice packet, st
 	return status == RNP_SUCCESS || status == RNP_ERROR_SIGNATURE_EXPIRED;
 }
 
+/*
+ * librnp finds a key's end in 32 bits when it verifies, so one that lasts beyond 2106 fails all
+ * its signatures. It is given such a primary key without the self-signatures that tell of the
+ * end, and takes a subkey's binding as proof of it. judge() has the true dates.
+ */
+static rnp_ffi_t context_without_expiry(const struct pgp_key *primary)
+{
+	struct buf whole = {0}, stripped = {0};
+	rnp_ffi_t ffi = librnp_new();
+	bool in_subkeys = false;
+	struct packet packet;
+
+	librnp_export(primary->handle, false, &whole);
+	for (struct slice rest = buf_slice(&whole); packet_next(&rest, &packet);) {
+		in_subkeys = in_subkeys || packet.type == PACKET_PUBLIC_SUBKEY;
+		if (in_subkeys || packet.type == PACKET_PUBLIC_KEY)
+			buf_add(&stripped, packet.raw);
+	}
+	librnp_import(ffi, buf_slice(&stripped), false);
+	buf_free(&whole);
+	buf_free(&stripped);
+	return ffi;
+}
+
+static bool is_intact(const struct pgp_certificate *certificate, const struct pgp_key *key,
+		      struct slice data, struct slice packet)
+{
+	bool overflows = key == &certificate->keys.items[0] && key->expires > UINT32_MAX &&
+			 key->expires != INT64_MAX;
+	rnp_ffi_t ffi = overflows ? context_without_expiry(key) : certificate->ffi;
+	struct claim unused;
+	bool intact = run_librnp(ffi, data, packet, &unused);
+
+	if (overflows)
+		rnp_ffi_destroy(ffi);
+	return intact;
+}
+
 static enum signature_outcome judge(const struct pgp_certificate *certificate,
 				    const struct pgp_key *key, const struct claim *claim,
 				    bool intact)
@@ -108,12 +146,11 @@ static void try_candidates(const struct pgp_certificates *candidates, struct sli
 	for (size_t i = 0; i < candidates->list.count; i++) {
 		const struct pgp_certificate *certificate = candidates->list.items[i];
 		const struct pgp_key *key = pgp_certificate_find_key(certificate, claim->key_id);
-		struct claim again;
 
 		if (key == NULL)
 			continue;
 
-		bool intact = run_librnp(certificate->ffi, data, packet, &again);
+		bool intact = is_intact(certificate, key, data, packet);
 		enum signature_outcome outcome = judge(certificate, key, claim, intact);
 
 		signature->intact = signature->intact || intact;
