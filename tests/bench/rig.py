@@ -17,7 +17,7 @@ from typing import Any, Callable, Iterator
 from corpus import Corpus, subject
 from harness.dovecot import PASSWORD, Dovecot
 from harness.paperknife import Paperknife
-from harness.system import HOST, is_listening, reserve_port, wait_until
+from harness.system import HOST, PATIENCE, is_listening, reserve_port, wait_until
 from harness.tap import Tap
 
 THUNDERBIRD_LIST = ("UID FETCH 1:* (UID RFC822.SIZE FLAGS BODY.PEEK[HEADER.FIELDS (From To Cc Bcc "
@@ -53,7 +53,7 @@ class Stopwatch:
     """A client that parses nothing while the clock runs."""
 
     def __init__(self, port: int, user: str, mailbox: str = "INBOX") -> None:
-        self.socket = socket.create_connection((HOST, port))
+        self.socket = socket.create_connection((HOST, port), PATIENCE)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.recv(4096)
         self._tags = (b"stopwatch%d" % number for number in itertools.count())
@@ -73,7 +73,7 @@ class Stopwatch:
         sender = threading.Thread(target=self.socket.sendall, args=(request,))
         start = time.perf_counter()
         sender.start() if len(commands) > 1 else sender.run()
-        while not (result := last.search(view[max(0, size - 300):size].tobytes())):
+        while not (result := last.search(view[max(0, size - 1000):size].tobytes())):
             if size == len(view):
                 self._buffer = self._buffer + bytes(size)
                 view = memoryview(self._buffer)
