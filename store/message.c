@@ -24,7 +24,6 @@ static const struct table columns[STORE_COLUMN_COUNT] = {
 	[STORE_LISTING] = TABLE("listing", SEAL_LISTING),
 	[STORE_STRUCTURE] = TABLE("structure", SEAL_STRUCTURE),
 	[STORE_FACTS] = TABLE("facts", SEAL_FACTS),
-	[STORE_VERDICT] = TABLE("verdict", SEAL_VERDICT),
 };
 static const struct table pins = TABLE("pin", SEAL_PIN);
 
@@ -214,24 +213,17 @@ bool store_pin_put(struct store_mailbox *mailbox, uint32_t uid, struct slice ver
 	return store_finish(store, written, error_r);
 }
 
-enum store_result store_verdict_get(struct store_mailbox *mailbox, uint32_t uid, struct buf *out,
-				    struct error *error_r)
+enum store_result store_pin_get(struct store_mailbox *mailbox, uint32_t uid, struct buf *out,
+				struct error *error_r)
 {
-	struct store *store = mailbox->user->store;
-	enum store_result result;
-
 	if (!store_mailbox_read(mailbox, error_r))
 		return STORE_FAILED;
-	result = get_value(mailbox, &store->precious, &pins, uid, out, error_r);
-	if (result != STORE_MISSING)
-		return result;
-	return get_value(mailbox, &store->cache, &columns[STORE_VERDICT], uid, out, error_r);
+	return get_value(mailbox, &mailbox->user->store->precious, &pins, uid, out, error_r);
 }
 
-bool store_pin_each(struct store_mailbox *mailbox, store_message_visit *visit, void *context,
+bool store_pin_each(struct store_mailbox *mailbox, store_pin_visit *visit, void *context,
 		    struct error *error_r)
 {
-	struct store_message message = {0};
 	struct buf plain = {0};
 	struct db_query query;
 	bool intact = true;
@@ -244,9 +236,7 @@ bool store_pin_each(struct store_mailbox *mailbox, store_message_visit *visit, v
 		buf_clear(&plain);
 		intact = open_value(mailbox, &pins, &query, &plain) ||
 			 db_fail_damaged(query.db, "a pin does not unseal", error_r);
-		message.uid = (uint32_t)db_integer(&query, 0);
-		message.columns[STORE_VERDICT] = buf_slice(&plain);
-		if (!intact || !visit(&message, context))
+		if (!intact || !visit((uint32_t)db_integer(&query, 0), buf_slice(&plain), context))
 			break;
 	}
 	buf_free(&plain);

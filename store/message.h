@@ -12,7 +12,6 @@ enum store_column {
 	STORE_LISTING,	 /* the view's header and size */
 	STORE_STRUCTURE, /* ENVELOPE, BODYSTRUCTURE, the part index */
 	STORE_FACTS,	 /* for SEARCH, SORT and THREAD */
-	STORE_VERDICT,	 /* what makes rendering again give the same bytes */
 	STORE_COLUMN_COUNT,
 };
 
@@ -47,16 +46,17 @@ bool store_message_each(struct store_mailbox *mailbox, uint32_t first, uint32_t 
 			unsigned int mask, store_message_visit *visit, void *context,
 			struct error *error_r);
 
-/* Keeps a verdict in the precious database, so that it outlives the cache. */
+/* Keeps the verdict that makes a view come out the same again. It outlives the cache. */
 bool store_pin_put(struct store_mailbox *mailbox, uint32_t uid, struct slice verdict,
 		   struct error *error_r);
 
-/* Appends the pinned verdict to `out`, or else the STORE_VERDICT column. */
-enum store_result store_verdict_get(struct store_mailbox *mailbox, uint32_t uid, struct buf *out,
-				    struct error *error_r);
+/* Appends it to `out`. */
+enum store_result store_pin_get(struct store_mailbox *mailbox, uint32_t uid, struct buf *out,
+				struct error *error_r);
 
-/* As store_message_each(), over the pins: only `uid` and the STORE_VERDICT column are set. */
-bool store_pin_each(struct store_mailbox *mailbox, store_message_visit *visit, void *context,
+/* Visits the pins in UID order, under the rules of store_message_each(). */
+typedef bool store_pin_visit(uint32_t uid, struct slice verdict, void *context);
+bool store_pin_each(struct store_mailbox *mailbox, store_pin_visit *visit, void *context,
 		    struct error *error_r);
 
 /*

@@ -46,7 +46,6 @@ static const char *const cache_steps[] = {
 	"CREATE TABLE listing (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
 	"CREATE TABLE structure (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
 	"CREATE TABLE facts (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
-	"CREATE TABLE verdict (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
 
 	"CREATE TABLE blob ("
 	" id INTEGER PRIMARY KEY,"

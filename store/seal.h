@@ -24,7 +24,6 @@ enum seal_kind {
 	SEAL_LISTING = 9,
 	SEAL_STRUCTURE = 10,
 	SEAL_FACTS = 11,
-	SEAL_VERDICT = 12,
 };
 
 /* The one place where a value opens. */

@@ -8,6 +8,7 @@ struct folder_entry {
 	uint32_t uid; /* 0 in a free slot */
 	uint8_t state;
 	uint8_t casualties;
+	uint8_t reason;
 };
 
 /* The slot that holds `uid`, or else the free one where it belongs. */
@@ -76,17 +77,22 @@ void folder_set_state(struct folder *folder, uint32_t uid, uint8_t state)
 		set_state(folder, claim(folder, uid), state);
 }
 
-unsigned int folder_casualties(const struct folder *folder, uint32_t uid)
+unsigned int folder_casualties(const struct folder *folder, uint32_t uid,
+			       enum view_reason *reason_r)
 {
-	return slot_of(folder, uid)->casualties;
+	const struct folder_entry *entry = slot_of(folder, uid);
+
+	*reason_r = entry->reason;
+	return entry->casualties;
 }
 
-void folder_add_casualty(struct folder *folder, uint32_t uid)
+void folder_add_casualty(struct folder *folder, uint32_t uid, enum view_reason reason)
 {
 	struct folder_entry *entry = claim(folder, uid);
 
 	if (entry->casualties < UINT8_MAX)
 		entry->casualties++;
+	entry->reason = (uint8_t)reason;
 }
 
 static bool load_state(const struct store_message *message, void *context)

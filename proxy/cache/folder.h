@@ -39,9 +39,10 @@ uint8_t folder_state(const struct folder *folder, uint32_t uid);
 /* In memory only: the caller writes the store. */
 void folder_set_state(struct folder *folder, uint32_t uid, uint8_t state);
 
-/* How many workers have died over the message while the folder was open. */
-unsigned int folder_casualties(const struct folder *folder, uint32_t uid);
-void folder_add_casualty(struct folder *folder, uint32_t uid);
+/* How many workers have died over the message while the folder was open, and how the last did. */
+unsigned int folder_casualties(const struct folder *folder, uint32_t uid,
+			       enum view_reason *reason_r);
+void folder_add_casualty(struct folder *folder, uint32_t uid, enum view_reason reason);
 
 /* Removes expunged messages, here and from the store. A failure is logged. */
 void folder_forget(struct folder *folder, const struct imap_seqset *uids);

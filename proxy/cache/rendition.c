@@ -33,7 +33,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 void rendition_pack(struct buf *out, const struct rendition *rendition)
 {
 	pack_u8(out, rendition->state);
-	pack_u8(out, rendition->improvable);
+	pack_bytes(out, rendition->verdict);
 	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
 		pack_bytes(out, rendition->columns[i]);
 	pack_bytes(out, rendition->fingerprint);
@@ -67,7 +67,7 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 	struct unpack in = unpack_start(packed);
 
 	rendition_r->state = unpack_u8(&in);
-	rendition_r->improvable = unpack_u8(&in) != 0;
+	rendition_r->verdict = unpack_bytes(&in);
 	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
 		rendition_r->columns[i] = unpack_bytes(&in);
 	rendition_r->fingerprint = unpack_bytes(&in);
@@ -96,18 +96,18 @@ void rendition_store(struct store_user *user, struct store_mailbox *mailbox, uin
 		     const struct rendition *rendition, struct slice view, struct slice original)
 {
 	struct store_message row = {.uid = uid, .state = rendition->state};
-	bool rendered = message_is_rendered(rendition->state);
+	bool pinned = rendition->verdict.len > 0;
 	struct error error;
 
 	memcpy(row.columns, rendition->columns, sizeof(row.columns));
 	store_notes(user, rendition->notes);
-	if (rendition->improvable)
-		store_pin_put(mailbox, uid, rendition->columns[STORE_VERDICT], &error);
+	if (pinned)
+		store_pin_put(mailbox, uid, rendition->verdict, &error);
 	store_message_put(mailbox, &row, rendition->fingerprint, &error);
 	/* The original lets `refresh` work without the server, and APPEND restore a signature. */
-	if (original.len > 0 && (rendered || rendition->improvable))
+	if (original.len > 0 && pinned)
 		store_blob_put(mailbox, uid, STORE_BLOB_ORIGINAL, original, &error);
-	if (rendered)
+	if (message_is_rendered(rendition->state))
 		store_blob_put(mailbox, uid, STORE_BLOB_VIEW, view, &error);
 	if (rendition->sightings.len > 0 && !peers_apply(user, rendition->sightings, &error))
 		log_warning("cannot keep a correspondent's certificate: %s", error.text);

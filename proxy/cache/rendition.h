@@ -19,8 +19,8 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r);
 /* Its reply, beside which the view travels. The slices point into the packed form. */
 struct rendition {
 	uint8_t state;
-	bool improvable;
-	struct slice columns[STORE_COLUMN_COUNT]; /* for ordinary mail, only the verdict */
+	struct slice verdict; /* empty if the view is the stored bytes, whatever keys may come */
+	struct slice columns[STORE_COLUMN_COUNT]; /* none for ordinary mail */
 	struct slice fingerprint;
 	struct slice notes;	/* from confidential_notes() */
 	struct slice sightings; /* from peers_sightings_of_view() */

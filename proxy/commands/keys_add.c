@@ -118,12 +118,13 @@ struct census {
 	size_t outdated;
 };
 
-static bool count_message(const struct store_message *message, void *context)
+static bool count_message(uint32_t uid, struct slice verdict, void *context)
 {
 	struct census *census = context;
 
-	census->outdated += view_verdict_outdated(census->keyring, &census->context->user->view,
-						  message->columns[STORE_VERDICT]);
+	(void)uid;
+	census->outdated +=
+		view_verdict_outdated(census->keyring, &census->context->user->view, verdict);
 	return true;
 }
 

@@ -44,10 +44,10 @@ static bool has_failed(const struct refresh *refresh)
 	return refresh->error.text[0] != '\0';
 }
 
-static bool note_candidate(const struct store_message *message, void *context)
+static bool note_candidate(uint32_t uid, struct slice verdict, void *context)
 {
-	if (message->columns[STORE_VERDICT].len > 0)
-		imap_seqset_add(&((struct refresh *)context)->candidates, message->uid);
+	(void)verdict;
+	imap_seqset_add(&((struct refresh *)context)->candidates, uid);
 	return true;
 }
 
@@ -93,7 +93,7 @@ static void judge_by_verdict(struct refresh *refresh, uint32_t uid)
 {
 	struct buf verdict = {0};
 
-	if (store_verdict_get(refresh->mailbox, uid, &verdict, &refresh->error) == STORE_FOUND &&
+	if (store_pin_get(refresh->mailbox, uid, &verdict, &refresh->error) == STORE_FOUND &&
 	    view_verdict_outdated(refresh->keyring, &refresh->account->user->view,
 				  buf_slice(&verdict)))
 		*ARRAY_PUSH(&refresh->changed) = uid;
@@ -130,9 +130,7 @@ static void wait_for_jobs(struct refresh *refresh, size_t most)
 
 static void find_changes(struct refresh *refresh)
 {
-	if (!store_message_each(refresh->mailbox, 1, UINT32_MAX, STORE_MASK(STORE_VERDICT),
-				note_candidate, refresh, &refresh->error) ||
-	    !store_pin_each(refresh->mailbox, note_candidate, refresh, &refresh->error))
+	if (!store_pin_each(refresh->mailbox, note_candidate, refresh, &refresh->error))
 		return;
 	for (size_t i = 0; i < refresh->candidates.ranges.count; i++) {
 		struct imap_range range = refresh->candidates.ranges.items[i];

@@ -42,12 +42,10 @@ static void summarize(const struct view *view, struct makings *makings, struct r
 static void write_reply(const struct view *view, struct buf *reply)
 {
 	struct makings makings = {0};
-	struct rendition rendition = {
-		.state = MESSAGE_ORDINARY,
-		.improvable = view->improvable,
-		.columns[STORE_VERDICT] = buf_slice(&view->verdict),
-	};
+	struct rendition rendition = {.state = MESSAGE_ORDINARY};
 
+	if (!view->unchanged || view->improvable)
+		rendition.verdict = buf_slice(&view->verdict);
 	if (!view->unchanged)
 		summarize(view, &makings, &rendition);
 	peers_sightings_of_view(view, time(NULL), &makings.sightings);

@@ -72,25 +72,27 @@ def test_a_cache_smaller_than_the_mailbox_still_serves_all_of_it(dovecot, user, 
 
 
 @pytest.mark.parametrize("loss", ["nothing", "bodies", "cache"])
-def test_a_key_import_changes_no_view(dovecot, user, proxy, mail, loss):
+def test_a_new_key_or_setting_changes_no_view(dovecot, user, proxy, mail, loss):
     if loss == "bodies":
         proxy.users[user]["cache_size"] = "1K"
     sender = f"Carol <{CAROL}>"
     dovecot.load(user, [mail.protect(plain(sender=sender), signer=CAROL),
                         mail.protect(plain(), to=[CAROL])])
+    dovecot.load(user, [mail.protect(plain())])
     client = proxy.connect()
     uidvalidity = client.select().code_value("UIDVALIDITY")
-    before = client.fetch("1:2", "(RFC822.SIZE BODY.PEEK[])")
+    before = client.fetch("1:3", "(RFC822.SIZE BODY.PEEK[])")
     assert [status(items["BODY[]"]) for items in before.values()] == [
-        "encrypted-only", "undecryptable"]
+        "encrypted-only", "undecryptable", "signed-and-encrypted"]
 
     proxy.run("keys", "import", proxy.file(mail.gpg.secret_key(CAROL)))
+    proxy.users[user]["subject_mark"] = "yes"
     proxy.stop()
     for path in proxy.state_dir.glob("cache.db*") if loss == "cache" else ():
         path.unlink()
     client = proxy.connect()
     assert client.select().code_value("UIDVALIDITY") == uidvalidity
-    assert client.fetch("1:2", "(RFC822.SIZE BODY.PEEK[])") == before
+    assert client.fetch("1:3", "(RFC822.SIZE BODY.PEEK[])") == before
 
 
 def test_an_imported_key_opens_new_mail_at_once(dovecot, user, direct, proxy, mail):

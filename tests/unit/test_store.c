@@ -33,8 +33,7 @@ static void put_view(struct store_mailbox *mailbox, uint32_t uid, const char *by
 
 static void put_everything(struct store_fixture *f, struct store_mailbox *mailbox, uint32_t uid)
 {
-	const struct store_message message = {
-		uid, 7, {SLICE("l"), SLICE("s"), SLICE("f"), SLICE("v")}};
+	const struct store_message message = {uid, 7, {SLICE("l"), SLICE("s"), SLICE("f")}};
 
 	assert_true(store_message_put(mailbox, &message, SLICE("print"), &f->error));
 	assert_true(store_pin_put(mailbox, uid, SLICE("pinned"), &f->error));
@@ -50,7 +49,7 @@ static void assert_no_message_is_left(struct store_fixture *f)
 				  "SELECT count(*) FROM (SELECT id FROM message"
 				  " UNION SELECT id FROM listing UNION SELECT id FROM facts"
 				  " UNION SELECT id FROM structure UNION SELECT id FROM blob"
-				  " UNION SELECT id FROM verdict UNION SELECT id FROM chunk"
+				  " UNION SELECT id FROM chunk"
 				  " UNION SELECT user FROM usage WHERE bytes != 0)"),
 		0);
 }
@@ -196,7 +195,7 @@ static void columns_are_read_by_mask_and_replaced(void **state)
 	store_fixture_put(f->inbox, 3, "three");
 	store_fixture_put(f->inbox, 5, "new");
 	assert_string_equal(store_fixture_list(f, f->inbox, ALL_COLUMNS),
-			    "2/1///facts/ 3/1/three/// 5/1/new/// 4294967295/7/l/s/f/v");
+			    "2/1///facts 3/1/three// 5/1/new// 4294967295/7/l/s/f");
 	assert_true(store_message_forget(f->inbox, 3, 5, &f->error));
 	assert_string_equal(store_fixture_list(f, f->inbox, 0), "2/1 4294967295/7");
 	assert_true(store_message_forget(f->inbox, 1, UINT32_MAX, &f->error));
@@ -215,7 +214,7 @@ static void a_copy_carries_everything_and_outlives_its_source(void **state)
 	assert_true(store_message_copy(f->inbox, 9, archive, 3, &f->error));
 	assert_true(store_message_forget(f->inbox, 9, 9, &f->error));
 	assert_string_equal(store_fixture_list(f, archive, ALL_COLUMNS),
-			    "1/7/l/s/f/v 3/1/shown already///");
+			    "1/7/l/s/f 3/1/shown already//");
 	assert_string_equal(store_fixture_verdict(f, archive, 1), "pinned");
 	assert_string_equal(store_fixture_blob(f, archive, 1, STORE_BLOB_VIEW), "view");
 	assert_string_equal(store_fixture_original(f, f->bob, "print"), "cipher");

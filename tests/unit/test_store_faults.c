@@ -199,7 +199,7 @@ static void a_value_opens_only_in_its_own_row(void **state)
 	store_fixture_close(f);
 	store_fixture_sql(f, STORE_CACHE_FILE,
 			  "UPDATE listing SET sealed = (SELECT sealed FROM listing ORDER BY id);"
-			  "INSERT INTO verdict SELECT * FROM listing;"
+			  "INSERT INTO facts SELECT * FROM listing;"
 			  "UPDATE blob SET kind = 1 WHERE id = 1;"
 			  "UPDATE blob SET size = 3 WHERE id = 2");
 	store_fixture_sql(f, STORE_PRECIOUS_FILE,
@@ -207,7 +207,7 @@ static void a_value_opens_only_in_its_own_row(void **state)
 			  "UPDATE pin SET id = id + 1");
 	store_fixture_open(f);
 	assert_string_equal(store_fixture_list(f, f->inbox, LISTING), "1/1/hush-listing 2/1/");
-	assert_string_equal(store_fixture_verdict(f, f->inbox, 1), "(missing)");
+	assert_string_equal(store_fixture_list(f, f->inbox, STORE_MASK(STORE_FACTS)), "1/1/ 2/1/");
 	assert_string_equal(store_fixture_blob(f, f->inbox, 1, STORE_BLOB_ORIGINAL), "(missing)");
 	assert_string_equal(store_fixture_blob(f, f->inbox, 2, STORE_BLOB_VIEW), "(missing)");
 	/* What is precious is never taken for absent. */

@@ -17,7 +17,6 @@ static const enum view_status statuses[] = {
 	VIEW_SIGNED_AND_ENCRYPTED, VIEW_SIGNED_AND_ENCRYPTED, VIEW_UNDECRYPTABLE,
 	VIEW_SIGNED_AND_ENCRYPTED, VIEW_SIGNED_ONLY,
 };
-#define PINNED_UID 3
 
 struct release {
 	struct store_fixture *f;
@@ -127,11 +126,17 @@ static bool check_message(const struct store_message *message, void *context)
 {
 	struct release *release = context;
 	struct buf seen = read_sample(release, "view", message->uid);
-	struct view view = render(release, message->uid, message->columns[STORE_VERDICT]);
+	struct buf verdict = {0};
+	struct view view;
 	struct summary_structure structure;
 	struct summary_listing listing;
 	struct imap_facts facts;
 
+	assert_int_equal(
+		store_pin_get(release->f->inbox, message->uid, &verdict, &release->f->error),
+		STORE_FOUND);
+	view = render(release, message->uid, buf_slice(&verdict));
+	buf_free(&verdict);
 	assert_int_equal(message_status(message->state), statuses[release->messages++]);
 	assert_true(summary_listing_read(message->columns[STORE_LISTING], &listing));
 	assert_int_equal(listing.size, seen.len);
@@ -149,19 +154,6 @@ static bool check_message(const struct store_message *message, void *context)
 	return true;
 }
 
-static bool check_pin(const struct store_message *pin, void *context)
-{
-	struct release *release = context;
-	struct buf seen = read_sample(release, "view", pin->uid);
-	struct view view = render(release, pin->uid, pin->columns[STORE_VERDICT]);
-
-	assert_slices_equal(buf_slice(&view.bytes), buf_slice(&seen));
-	release->messages += pin->uid == PINNED_UID;
-	view_free(&view);
-	buf_free(&seen);
-	return true;
-}
-
 static void check_release(struct store_fixture *f, const char *folder)
 {
 	struct release release = {.f = f, .folder = folder};
@@ -171,9 +163,6 @@ static void check_release(struct store_fixture *f, const char *folder)
 	assert_true(store_message_each(f->inbox, 1, UINT32_MAX, ~0U, check_message, &release,
 				       &f->error));
 	assert_int_equal(release.messages, COUNT_OF(statuses));
-	release.messages = 0;
-	assert_true(store_pin_each(f->inbox, check_pin, &release, &f->error));
-	assert_int_equal(release.messages, 1);
 	/* With no verdict, the stored keys must decrypt. The signers' certificates may have
 	 * expired. */
 	for (uint32_t uid = 1; uid <= 2; uid++) {

@@ -122,7 +122,9 @@ static void on_rendered(void *context, struct job_result *result)
 			loader->unstored_since = uv_now(loader->session->client.server->loop);
 	} else {
 		if (blames_message(loader, result->outcome))
-			folder_add_casualty(loader->folder, work->slot->uid);
+			folder_add_casualty(loader->folder, work->slot->uid,
+					    result->outcome == JOB_CRASHED ? VIEW_REASON_CRASH
+									   : VIEW_REASON_TOO_SLOW);
 		loader_fail(loader, work->slot, result->error.text);
 	}
 	session_run(loader->session);
@@ -179,15 +181,16 @@ static void submit(struct loader *loader, struct slot *slot, struct buf *message
 static void render(struct loader *loader, struct slot *slot, struct buf *message)
 {
 	struct render_order order = {.settings = loader_account(loader)->user->view};
-	unsigned casualties = folder_casualties(loader->folder, slot->uid);
+	enum view_reason reason;
+	unsigned casualties = folder_casualties(loader->folder, slot->uid, &reason);
 	struct buf verdict = {0};
 	struct error error;
 	enum store_result found =
-		store_verdict_get(loader->folder->mailbox, slot->uid, &verdict, &error);
+		store_pin_get(loader->folder->mailbox, slot->uid, &verdict, &error);
 
 	order.pinned = buf_slice(&verdict);
 	if (casualties >= SESSION_MAX_CASUALTIES && found == STORE_MISSING)
-		order.set_aside = VIEW_REASON_CRASH;
+		order.set_aside = reason;
 	if (found == STORE_FAILED)
 		loader_fail(loader, slot, error.text);
 	else if (casualties > SESSION_MAX_CASUALTIES && found == STORE_MISSING)

@@ -164,7 +164,7 @@ const char *store_fixture_note(struct store_fixture *fixture, struct store_user 
 const char *store_fixture_verdict(struct store_fixture *fixture, struct store_mailbox *mailbox,
 				  uint32_t uid)
 {
-	return outcome(fixture, store_verdict_get(mailbox, uid, fresh(fixture), &fixture->error));
+	return outcome(fixture, store_pin_get(mailbox, uid, fresh(fixture), &fixture->error));
 }
 
 const char *store_fixture_blob(struct store_fixture *fixture, struct store_mailbox *mailbox,
