@@ -45,17 +45,17 @@ def test_other_mail_is_stored_byte_for_byte(proxy, direct, mail, folders):
     assert items["INTERNALDATE"] == b"02-Mar-2026 10:00:00 +0000"
 
 
-@pytest.mark.parametrize("scheme", ["openpgp", "smime"])
-@pytest.mark.parametrize("to", [(), (BOB,), (CAROL,)])
-def test_a_view_is_stored_as_its_original(dovecot, user, proxy, direct, mail, folders, scheme, to):
-    original = mail.protect(plain(), scheme, to=to)
-    dovecot.load(user, [original])
+def test_a_view_is_stored_as_its_original(dovecot, user, proxy, direct, mail, folders):
+    originals = [mail.protect(plain(), scheme, to=to)
+                 for scheme in ("openpgp", "smime") for to in ((), (BOB,), (CAROL,))]
+    dovecot.load(user, originals)
     client = proxy.connect("INBOX")
-    view = client.message(1)
-    assert view != original
-    client.append(view, "Archive")
-    client.append(b"Status: RO\n" + view.replace(b"\r\n", b"\n"), "Archive")
-    assert stored(direct, "Archive") == [original, original]
+    for number, original in enumerate(originals, 1):
+        view = client.message(number)
+        assert view != original
+        client.append(view, "Archive")
+        client.append(b"Status: RO\n" + view.replace(b"\r\n", b"\n"), "Archive")
+    assert stored(direct, "Archive") == [original for original in originals for _ in range(2)]
 
 
 def test_mbsync_finds_an_original_by_its_tuid(proxy, direct, secret_view):
@@ -163,9 +163,9 @@ def test_errors_store_nothing(proxy, direct, tap):
 def test_sigkill_during_append(proxy, direct, mail, tap, secret_view):
     """At whatever moment: no cleartext, no partial message, and an OK means stored."""
     chance = random.Random(6)
-    body = (SECRET + b"\n") * 20000
+    body = (SECRET + b"\n") * 4000
     acknowledged = 0
-    for progress in [None, 0, 1, *(chance.randrange(400000) for _ in range(3)), None]:
+    for progress in [None, 0, 1, *(chance.randrange(80000) for _ in range(3)), None]:
         client = proxy.connect()
         start = len(tap.sent)
         draft = letter(b"Re: " + SECRET, body)

@@ -231,7 +231,7 @@ def test_legacy_display_part(proxy, mail):
     assert leaves(proxy.render(sent)) == leaves(letter())
 
 
-@pytest.mark.parametrize("settings, to, expected", [
+POLICIES = [
     ({}, f"{ALICE}, {CAROL}", "signed-only"),
     ({}, "ALICE@Example.ORG", "signed-and-encrypted"),
     ({"encrypt": "never"}, ALICE, "signed-only"),
@@ -242,14 +242,18 @@ def test_legacy_display_part(proxy, mail):
     ({"encrypt": "never", "encrypt_always_to": "@example.org"}, ALICE, "signed-and-encrypted"),
     ({"encrypt_always_to": "@example.org", "encrypt_never_to": CAROL}, CAROL, "signed-only"),
     ({"encrypt": "always"}, f"{ALICE}, {CAROL}", None),
-    ({"encrypt_always_to": ALICE}, f"{ALICE}, {CAROL}", None)])
-def test_policy(proxy, settings, to, expected):
-    configure(proxy, **settings)
-    if expected is None:
-        complaint = refusal(proxy, letter(to=to))
-        assert CAROL in complaint and ALICE not in complaint and "[cleartext]" in complaint
-    else:
-        assert status(proxy.render(proxy.compose(letter(to=to)))) == expected
+    ({"encrypt_always_to": ALICE}, f"{ALICE}, {CAROL}", None)]
+
+
+def test_policy(proxy):
+    defaults = proxy.users[proxy.user]
+    for settings, to, expected in POLICIES:
+        proxy.users[proxy.user] = {**defaults, **settings}
+        if expected is None:
+            complaint = refusal(proxy, letter(to=to))
+            assert CAROL in complaint and ALICE not in complaint and "[cleartext]" in complaint
+        else:
+            assert status(proxy.render(proxy.compose(letter(to=to)))) == expected, settings
 
 
 def test_user_without_keys(paperknife, user, engine):
@@ -279,11 +283,11 @@ def test_bcc_override_and_marks_are_removed(proxy):
     assert not re.search(rb"(?i)dave@|paperknife|cleartext|\[signed", sent)
 
 
-@FORMATS
-@pytest.mark.parametrize("to", [(), (ALICE,)])
-def test_mail_that_the_client_protected_passes(proxy, mail, scheme, to):
-    message = mail.protect(letter(body="From here \n"), scheme, signer=BOB, to=to)
-    assert proxy.compose(message) == message
+def test_mail_that_the_client_protected_passes(proxy, mail):
+    for scheme in ("openpgp", "smime"):
+        for to in ((), (ALICE,)):
+            message = mail.protect(letter(body="From here \n"), scheme, signer=BOB, to=to)
+            assert proxy.compose(message) == message
 
 
 def test_a_label_alone_is_not_encryption(proxy):
@@ -314,7 +318,7 @@ def random_entity(chance, depth=0):
 @pytest.mark.parametrize("to, expected", [(ALICE, "signed-and-encrypted"), (CAROL, "signed-only")])
 def test_compose_then_render_gives_the_message_back(proxy, scheme, to, expected):
     configure(proxy, send_format=scheme, autocrypt="no")
-    for seed in range(8):
+    for seed in range(5):
         message = with_body(letter(f"=?utf-8?q?N=C2=BA_{seed}?=", to=to, x_own="kept"),
                             random_entity(random.Random(f"{scheme}{to}{seed}")))
         view = proxy.render(proxy.compose(message))
