@@ -42,6 +42,7 @@ struct account *account_open(struct server *server, const struct config_user *us
 	account->store_user = store_user;
 	account->references = 1;
 	list_init(&account->folders);
+	expunged_init(&account->expunged);
 	list_append(&server->accounts, &account->link);
 	configure(account, user);
 	if (!store_key_generation(store_user, &account->key_generation, error_r)) {
@@ -65,6 +66,7 @@ void account_unref(struct account *account)
 	if (account->server->pool != NULL)
 		pool_retire_user(account->server->pool, account->user->name);
 	list_remove(&account->link);
+	expunged_free(&account->expunged);
 	store_user_unref(account->store_user);
 	config_unref(account->config);
 	free(account);

@@ -2,6 +2,7 @@
 #ifndef PROXY_ACCOUNT_H
 #define PROXY_ACCOUNT_H
 
+#include "proxy/cache/expunged.h"
 #include "proxy/config/config.h"
 #include "store/user.h"
 #include "util/list.h"
@@ -20,6 +21,7 @@ struct account {
 	uint64_t sync_done;
 	/* The IMAP sessions' open folders. Theirs to fill, and to empty before they detach. */
 	struct list folders;
+	struct expunged expunged;
 
 	unsigned int references;
 	bool retired; /* the user is gone: no login finds this account, and its sessions must end */

@@ -160,6 +160,8 @@ static void on_tick(uv_timer_t *timer)
 		server_poll_store(server);
 		end_clients_due(server);
 		flush_store(server);
+		LIST_EACH (link, &server->accounts)
+			expunged_expire(&CONTAINER_OF(link, struct account, link)->expunged);
 	}
 	if (server->state == SERVER_DRAINING && server->client_count == 0)
 		stop(server);

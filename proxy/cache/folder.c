@@ -183,6 +183,8 @@ void folder_forget(struct folder *folder, const struct imap_seqset *uids)
 
 	if (imap_seqset_is_empty(uids))
 		return;
+	if (folder->rendered > 0)
+		expunged_keep(&folder->account->expunged, folder->mailbox, uids);
 	forget_states(folder, uids);
 	store_begin(store);
 	for (size_t i = 0; i < uids->ranges.count; i++) {

@@ -124,9 +124,11 @@ static bool find_original(const struct outgoing *outgoing, const struct inspecti
 	struct slice fingerprint = slice_make(inspection->fingerprint, VIEW_FINGERPRINT_SIZE);
 	struct error ignored;
 
-	return outgoing->purpose != COMPOSE_SEND &&
-	       store_original_get(outgoing->account->store_user, fingerprint, original_r,
-				  &ignored) == STORE_FOUND;
+	if (outgoing->purpose == COMPOSE_SEND)
+		return false;
+	return store_original_get(outgoing->account->store_user, fingerprint, original_r,
+				  &ignored) == STORE_FOUND ||
+	       expunged_find(&outgoing->account->expunged, fingerprint, original_r);
 }
 
 static bool prepare_request(const struct outgoing *outgoing, const struct inspection *inspection,

@@ -172,8 +172,8 @@ def test_alpine_lists_by_envelope_and_reads_by_parts(home, configure, front, sam
 
 @pytest.fixture
 def mbsync(home, configure):
-    def sync(*options, security="None"):
-        run("mbsync", "-c", configure(MBSYNCRC, security=security), "-a", *options,
+    def sync(security="None"):
+        run("mbsync", "-c", configure(MBSYNCRC, security=security), "-a",
             env=home_environment(home))
 
     (home / "mail").mkdir()
@@ -197,11 +197,11 @@ def test_mbsync_reads_and_then_has_nothing_to_transfer(home, mbsync, front, prox
 
 
 def test_mail_moved_under_mbsync_goes_back_as_it_came(home, mbsync, front, direct, samples):
+    """It expunges INBOX first, and uploads to Archive afterwards."""
     direct.ok("CREATE Archive")
     mbsync()
     for path in maildir(home):
         path.rename(home / "mail" / "Archive" / "new" / path.name.partition(",")[0])
-    mbsync("--push-new")
     mbsync()
     assert stored(direct, "INBOX") == []
     assert (sorted(re.sub(rb"X-TUID: .*\n", b"", each) for each in stored(direct, "Archive"))

@@ -4,10 +4,13 @@ Each test starts on a mailbox that the proxy has never seen.
 """
 
 import base64
+import random
+from dataclasses import replace
 
 import pytest
 
-from harness.mail import crlf, field, multipart, part, plain, split, with_body
+from harness.mail import base64_lines, crlf, field, multipart, part, plain, split, with_body
+from harness.outgoing import is_encrypted
 from harness.samples import CONTRACT
 
 FIELDS = "From To Cc Bcc Subject Date Message-ID References In-Reply-To Content-Type Reply-To"
@@ -207,3 +210,38 @@ def test_mbsync_finds_its_upload_by_tuid(client):
     uid = client.append(b"X-TUID: 0123456789ab\r\n" + client.message(CONTRACT))
     items = client.fetch(f"{uid}:*", "(UID BODY.PEEK[HEADER.FIELDS (X-TUID)])", uid=True)[uid]
     assert items["BODY[HEADER.FIELDS (X-TUID)]"] == b"X-TUID: 0123456789ab\r\n\r\n"
+
+
+@pytest.mark.parametrize("command", ["EXPUNGE", "UID EXPUNGE 1:*", "CLOSE"])
+def test_mbsync_expunges_before_it_uploads(client, direct, samples, command):
+    client.ok("CREATE Archive")
+    client.select()
+    views = client.fetch("1:*", "BODY.PEEK[]")
+    client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")
+    client.ok(command)
+    for items in views.values():
+        client.append(items["BODY[]"], "Archive")
+    direct.select("Archive")
+    assert [direct.message(number) for number in views] == [sample.stored for sample in samples]
+
+
+def test_past_the_limit_an_expunged_original_gives_way_to_a_safe_copy(
+        dovecot, user, client, direct, mail, samples):
+    client.select()
+    client.ok("CREATE Archive")
+    view = client.message(CONTRACT)
+    client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")
+    client.ok("CLOSE")
+    # Together these are over the 32 MiB that are held.
+    other = mail.protect(plain(body=base64_lines(random.Random(1).randbytes(420_000))), to=())
+    dovecot.load(user, [other] * 62)
+    client.select()
+    client.fetch("1:*", "RFC822.SIZE")
+    client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")
+    client.ok("CLOSE")
+
+    client.append(view, "Archive")
+    direct.select("Archive")
+    assert is_encrypted(direct.message(1)) and direct.message(1) != samples[CONTRACT - 1].stored
+    client.select("Archive")
+    replace(samples[CONTRACT - 1], status="encrypted-only").check(client.message(1))
