@@ -20,7 +20,8 @@ $(CYRUS_PACKAGES):
 	cd $@.part && apt-get -qq download cyrus-common cyrus-imapd
 	@mv $@.part $@
 
+# Whatever its options, Chromium asks the kernel for a route to a public address: hence no network.
 interop:
-	@scripts/install-packages build demo interop
-	@+$(SUBMAKE) all $(CYRUS_PACKAGES)
-	$(HARNESS) $(PYTHON) -m pytest -q -rs tests/e2e/interop/test_*.py
+	@scripts/install-packages build demo test interop
+	@+$(SUBMAKE) all $(ETPAN_CLIENT) $(CYRUS_PACKAGES)
+	$(HARNESS) scripts/loopback-only $(PYTHON) -m pytest -q -rs tests/e2e/interop/test_*.py
