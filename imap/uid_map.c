@@ -6,7 +6,14 @@ static size_t lower_bound(const struct imap_uid_map *map, uint64_t uid)
 {
 	size_t low = 0;
 	size_t high = map->uids.count;
+	uint32_t first = imap_uid_map_uid(map, 1);
+	uint32_t last = imap_uid_map_uid(map, (uint32_t)high);
 
+	/* UIDs differ by one at least, so where few are missing there is little to search. */
+	if (first != 0 && first <= uid && uid <= last) {
+		low = last - uid < high ? high - 1 - (last - uid) : 0;
+		high = MAX_OF(low, MIN_OF(high, uid - first));
+	}
 	while (low < high) {
 		size_t middle = low + (high - low) / 2;
 		size_t known = middle;

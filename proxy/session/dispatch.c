@@ -138,6 +138,9 @@ bool dispatch_run(struct session *session)
 	bool store_polled = false;
 	bool moved = false;
 
+	/* A full pipeline is refilled in one write, not a command at a time. */
+	if (session->upstream.request_count > SESSION_MAX_PIPELINE / 2)
+		return false;
 	for (; may_dispatch(session); moved = true)
 		dispatch(session, intake_take(&session->intake), &store_polled);
 	return moved;
