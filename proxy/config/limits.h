@@ -12,7 +12,8 @@
 #define CONFIG_MAX_WORKERS 256
 #define CONFIG_MAX_CONNECTIONS 1000000
 #define CONFIG_MAX_SECONDS 86400
-#define CONFIG_MAX_RENDER_SIZE (1024 * MIB)
+/* Below the size past which a session relays a message unopened. */
+#define CONFIG_MAX_RENDER_SIZE (384 * MIB)
 
 #define CONFIG_DEFAULT_IMAP_LISTEN "imap://127.0.0.1:1143"
 #define CONFIG_DEFAULT_SMTP_LISTEN "smtp://127.0.0.1:1587"
