@@ -8,6 +8,7 @@
 
 /* RFC 5321 4.5.3.1.5, less the CRLF. */
 #define MAX_REPLY_LINE 510
+#define UNCERTAINTY " (the message may or may not have been sent)"
 
 void smtp_say(struct smtp_session *session, const char *format, ...)
 {
@@ -289,12 +290,8 @@ static void on_upstream_failed(void *context, enum smtp_upstream_failure failure
 		  "lost the submission server: user=%s: %s", session->client.account->user->name,
 		  cause);
 	if (!smtp_delivery_report_partial(session, cause))
-		smtp_say(
-			session, "421 4.4.2 Lost the mail server%s: %s",
-			failure == SMTP_UPSTREAM_UNCERTAIN
-				? " before it answered, so the message may or may not have been sent"
-				: "",
-			cause);
+		smtp_say(session, "421 4.4.2 Lost the mail server%s: %s",
+			 failure == SMTP_UPSTREAM_UNCERTAIN ? UNCERTAINTY : "", cause);
 	session_free(session);
 }
 
@@ -312,9 +309,11 @@ static void client_drain(struct client *client)
 static void client_end(struct client *client, const char *reason)
 {
 	struct smtp_session *session = CONTAINER_OF(client, struct smtp_session, client);
+	bool uncertain =
+		session->upstream != NULL && smtp_upstream_awaits_verdict(session->upstream);
 
 	if (!smtp_delivery_report_partial(session, reason))
-		say_goodbye(session, reason);
+		smtp_say(session, "421 4.3.2 %s%s", reason, uncertain ? UNCERTAINTY : "");
 	session_free(session);
 }
 

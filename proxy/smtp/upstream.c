@@ -358,6 +358,11 @@ const struct smtp_features *smtp_upstream_features(const struct smtp_upstream *u
 	return &upstream->features;
 }
 
+bool smtp_upstream_awaits_verdict(const struct smtp_upstream *upstream)
+{
+	return upstream->state == STATE_VERDICT;
+}
+
 static void request(struct smtp_upstream *upstream, struct slice line, enum state state)
 {
 	buf_set(&upstream->request, line);

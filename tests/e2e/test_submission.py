@@ -247,6 +247,21 @@ def test_a_second_sigterm_does_not_wait(relay, connect, server):
     assert relay.process.wait(PATIENCE) == 0 and server.messages == []
 
 
+def test_a_stop_before_the_servers_verdict_says_that_it_may_have_gone(relay, connect, server):
+    released = threading.Event()
+    server.answers["."] = lambda _: released.wait(PATIENCE) and None
+    client = connect()
+    client.begin(BOB, ALICE)
+    client.write_message(letter())
+    wait_until(lambda: server.messages, "the message to reach the server")
+    relay.process.terminate()
+    relay.wait_for_log("stopping")
+    relay.process.terminate()
+    reply = client.read()
+    released.set()
+    assert reply.startswith("421") and "may or may not have been sent" in reply
+
+
 @pytest.mark.parametrize("moment", ["RCPT", "upload", "DATA", "."])
 def test_sigkill_leaves_no_false_250_and_no_cleartext(encrypting, relay, connect, server, moment):
     message = letter(MARKER + "\n", subject=MARKER)
