@@ -16,6 +16,7 @@ struct login {
 	const struct config_user *user; /* NULL if the name is unknown */
 	uint64_t device;
 	uint64_t started;
+	bool on_trial; /* the server has been given the client's own secret, and has not answered */
 	struct secret_fetch *fetch;
 	enum login_denial denial;
 	struct error denial_text;
@@ -43,20 +44,24 @@ static void on_denial_due(uv_timer_t *timer)
 	login->handler->denied(login->context, login->denial, login->denial_text.text);
 }
 
+/* Returns the delay. On loopback all have one address, and one's mistakes must not slow the rest.
+ */
+static uint64_t count_failure(const struct client *client)
+{
+	struct server *server = client->server;
+
+	if (client->origin.loopback_listener)
+		return AUTH_FAILURE_DELAY;
+	return penalties_add(&server->penalties, &client->origin.network, uv_now(server->loop));
+}
+
 static void deny(struct login *login, const char *reason)
 {
 	const struct client *client = login->client;
-	struct server *server = client->server;
-	uint64_t now = uv_now(server->loop);
-	uint64_t due = login->started;
+	uint64_t now = uv_now(client->server->loop);
+	uint64_t due = login->started + count_failure(client);
 
 	log_event(login, LOG_LEVEL_WARNING, "login failed", reason);
-	/* On loopback everyone has the same address, and one's mistakes should not slow the rest.
-	 */
-	if (client->origin.loopback_listener)
-		due += AUTH_FAILURE_DELAY;
-	else
-		due += penalties_add(&server->penalties, &client->origin.network, now);
 	login->denial = LOGIN_FAILED;
 	error_set(&login->denial_text, "Authentication failed%s",
 		  client_may_use_upstream_password(client)
@@ -121,6 +126,28 @@ static enum store_result try_device(struct login *login, struct error *error_r)
 	return result;
 }
 
+static void on_trial_due(uv_timer_t *timer)
+{
+	struct login *login = timer->data;
+
+	login->on_trial = true;
+	secret_set_name(&login->credentials, login->user);
+	proceed(login);
+}
+
+/* A guesser need not wait for a refusal, so what is left of that wait holds up the next guess. */
+static void try_upstream(struct login *login)
+{
+	const struct client *client = login->client;
+	struct server *server = client->server;
+	uint64_t wait = 0;
+
+	if (!client->origin.loopback_listener)
+		wait = penalties_left(&server->penalties, &client->origin.network,
+				      uv_now(server->loop));
+	uv_timer_start(&login->timer, on_trial_due, wait, 0);
+}
+
 static const char *reason_to_deny(const struct login *login)
 {
 	const struct credentials *credentials = &login->credentials;
@@ -147,14 +174,12 @@ static void on_started(uv_timer_t *timer)
 	device = try_device(login, &error);
 	if (device == STORE_FOUND)
 		return;
-	if (device == STORE_FAILED) {
+	if (device == STORE_FAILED)
 		postpone(login, error.text, "The proxy cannot read its store; see its log");
-	} else if (!client_may_use_upstream_password(login->client)) {
+	else if (!client_may_use_upstream_password(login->client))
 		deny(login, "not a device password");
-	} else {
-		secret_set_name(&login->credentials, login->user);
-		proceed(login);
-	}
+	else
+		try_upstream(login);
 }
 
 struct login *login_start(struct client *client, struct credentials *credentials,
@@ -202,6 +227,7 @@ bool login_accept(struct login *login, struct error *error_r)
 		config_find_user(server->config, slice_of(login->user->name));
 	struct account *account = NULL;
 
+	login->on_trial = false;
 	/* A key that was imported before this login has to count in it. */
 	server_poll_store(server);
 	if (user == NULL)
@@ -226,6 +252,7 @@ void login_reject(struct login *login)
 	static const char stale[] = "The mail server refused the password or token that the proxy "
 				    "holds for this user; it needs updating";
 
+	login->on_trial = false;
 	if (login->device != 0)
 		postpone(login, stale, stale);
 	else
@@ -241,6 +268,9 @@ void login_free(struct login *login)
 {
 	if (login == NULL)
 		return;
+	/* Servers accept at once and refuse slowly, so hanging up early would be a free guess. */
+	if (login->on_trial)
+		count_failure(login->client);
 	secret_fetch_cancel(login->fetch);
 	credentials_free(&login->credentials);
 	config_unref(login->config);

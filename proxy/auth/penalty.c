@@ -33,6 +33,18 @@ uint64_t penalties_add(struct penalties *penalties, const struct in6_addr *netwo
 	return penalty->delay;
 }
 
+uint64_t penalties_left(const struct penalties *penalties, const struct in6_addr *network,
+			uint64_t now)
+{
+	for (size_t i = 0; i < penalties->table.count; i++) {
+		const struct penalty *penalty = &penalties->table.items[i];
+
+		if (IN6_ARE_ADDR_EQUAL(&penalty->network, network))
+			return penalty->delay - MIN_OF(now - penalty->last_failure, penalty->delay);
+	}
+	return 0;
+}
+
 void penalties_free(struct penalties *penalties)
 {
 	ARRAY_FREE(&penalties->table);

@@ -21,6 +21,10 @@ struct penalties {
 /* Records a failure and returns the delay for it. Times are in milliseconds. */
 uint64_t penalties_add(struct penalties *penalties, const struct in6_addr *network, uint64_t now);
 
+/* What is left of the delay for that address's last failure. */
+uint64_t penalties_left(const struct penalties *penalties, const struct in6_addr *network,
+			uint64_t now);
+
 void penalties_free(struct penalties *penalties);
 
 #endif

@@ -107,8 +107,8 @@ class ScriptedSmtp(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self) -> None:
-        super().__init__((HOST, 0), _Conversation)
+    def __init__(self, host: str = HOST) -> None:
+        super().__init__((host, 0), _Conversation)
         self.port: int = self.server_address[1]
         self.tls: Optional[ssl.SSLContext] = None
         self.commands: list[str] = []
