@@ -1,6 +1,7 @@
 /* Writing Legacy Display Elements (RFC 9788 5.2.2 to 5.2.5, and 10.3). */
 #include "crypto/compose/legacy.h"
 
+#include "crypto/scheme/legacy_display_html.h"
 #include "mime/charset.h"
 #include "mime/header.h"
 #include "mime/parameters.h"
@@ -98,78 +99,6 @@ static void write_html_element(struct slice lines, struct buf *out)
 	buf_add_str(out, "</pre></div>");
 }
 
-/* The length of the comment or tag that starts `html`; SLICE_NONE if it never ends. */
-static size_t markup_length(struct slice html)
-{
-	char quote = '\0';
-
-	if (slice_starts_with(html, SLICE("<!--"))) {
-		size_t end = slice_find(html, SLICE("-->"));
-
-		return end == SLICE_NONE ? end : end + 3;
-	}
-	for (size_t i = 1; i < html.len; i++) {
-		char c = html.data[i];
-
-		if (quote != '\0') {
-			if (c == quote)
-				quote = '\0';
-		} else if ((c == '"' || c == '\'') && html.data[i - 1] == '=') {
-			quote = c;
-		} else if (c == '>') {
-			return i + 1;
-		}
-	}
-	return SLICE_NONE;
-}
-
-static bool is_tag(struct slice markup, const char *name)
-{
-	struct slice inside = slice_skip(markup, 1);
-	size_t len = strlen(name);
-
-	return inside.len > len && slice_starts_with_nocase(inside, slice_of(name)) &&
-	       (ascii_is_space(inside.data[len]) || inside.data[len] == '>');
-}
-
-/* The length of the markup that starts `html`, with the content of an element that holds no tags.
- */
-static size_t markup_extent(struct slice html)
-{
-	static const char *const raw_text[][2] = {
-		{"script", "</script"}, {"style", "</style"}, {"title", "</title"}};
-
-	for (size_t i = 0; i < COUNT_OF(raw_text); i++) {
-		if (is_tag(html, raw_text[i][0]))
-			return slice_find_nocase(html, slice_of(raw_text[i][1]));
-	}
-	return markup_length(html);
-}
-
-/* RFC 9788 5.2.3.1: just inside <body>; without that tag, after what must come before it. */
-static size_t html_body_offset(struct slice html)
-{
-	size_t fallback = 0;
-	size_t at = 0;
-
-	for (;;) {
-		size_t skip = slice_find_char(slice_skip(html, at), '<');
-
-		if (skip == SLICE_NONE)
-			return fallback;
-		struct slice markup = slice_skip(html, at + skip);
-		size_t len = markup_extent(markup);
-
-		if (len == SLICE_NONE)
-			return fallback;
-		at += skip + len;
-		if (is_tag(markup, "body"))
-			return at;
-		if (is_tag(markup, "!doctype") || is_tag(markup, "html") || is_tag(markup, "/head"))
-			fallback = at;
-	}
-}
-
 static void insert_element(const struct mime_part *part, struct slice lines, struct buf *text)
 {
 	struct buf element = {0};
@@ -177,7 +106,7 @@ static void insert_element(const struct mime_part *part, struct slice lines, str
 
 	if (mime_content_type_is(&part->type, "text", "html")) {
 		write_html_element(lines, &element);
-		offset = html_body_offset(buf_slice(text));
+		offset = legacy_display_offset_in_html(buf_slice(text));
 		if (offset == 0 && slice_starts_with(buf_slice(text), SLICE(BYTE_ORDER_MARK)))
 			offset = SLICE(BYTE_ORDER_MARK).len;
 	} else {

@@ -136,3 +136,25 @@ void legacy_display_omit_from_html(struct buf *out, struct slice html)
 	}
 	buf_add(out, unwritten);
 }
+
+size_t legacy_display_offset_in_html(struct slice html)
+{
+	struct slice rest = slice_skip(html, slice_find_char(html, '<'));
+	size_t offset = 0;
+	struct tag tag;
+
+	if (slice_starts_with_nocase(rest, SLICE("<!doctype"))) {
+		take_until(&rest, ">");
+		if (take(&rest, SLICE(">")))
+			offset = html.len - rest.len;
+	}
+	while (next_tag(&rest, &tag)) {
+		if (html.data[html.len - rest.len - 1] != '>')
+			continue;
+		if (!tag.closing && slice_is(tag.name, "body"))
+			return html.len - rest.len;
+		if (slice_is(tag.name, tag.closing ? "head" : "html"))
+			offset = html.len - rest.len;
+	}
+	return offset;
+}

@@ -3,9 +3,9 @@
 
 #include "imap/scan.h"
 #include "proxy/cache/summary.h"
+#include "proxy/outgoing/lookup.h"
 #include "proxy/peers.h"
 #include "store/blob.h"
-#include "store/note.h"
 #include "util/log.h"
 #include "util/pack.h"
 
@@ -78,20 +78,6 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 		(message_is_rendered(rendition_r->state) && summary_fits(rendition_r, view)));
 }
 
-static void store_notes(struct store_user *user, struct slice notes)
-{
-	struct unpack in = unpack_start(notes);
-	struct error error;
-
-	while (unpack_more(&in)) {
-		struct slice key = unpack_bytes(&in);
-		struct slice value = unpack_bytes(&in);
-
-		if (!in.failed)
-			store_note_put(user, STORE_NOTE_CONFIDENTIAL, key, value, &error);
-	}
-}
-
 void rendition_store(struct store_user *user, struct store_mailbox *mailbox, uint32_t uid,
 		     const struct rendition *rendition, struct slice view, struct slice original)
 {
@@ -100,7 +86,7 @@ void rendition_store(struct store_user *user, struct store_mailbox *mailbox, uin
 	struct error error;
 
 	memcpy(row.columns, rendition->columns, sizeof(row.columns));
-	store_notes(user, rendition->notes);
+	lookup_remember(user, rendition->notes, &error);
 	if (pinned)
 		store_pin_put(mailbox, uid, rendition->verdict, &error);
 	store_message_put(mailbox, &row, rendition->fingerprint, &error);
