@@ -108,7 +108,8 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);
 	/* A sender must not be able to plant the override in the answer to their own message. */
 	task.overridden = subject_overrides(subject) &&
-			  !secrets_explain_override(buf_slice(&task.ancestry.secrets), subject);
+			  (task.ancestry.user_overrode ||
+			   !secrets_explain_override(buf_slice(&task.ancestry.secrets), subject));
 
 	bool ok = request->purpose == COMPOSE_SEND ? compose_send(&task) : compose_save(&task);
 

@@ -29,6 +29,7 @@ struct compose_recipient {
 struct compose_request {
 	enum compose_purpose purpose;
 	struct compose_settings settings;
+	bool subject_mark; /* the user's views have status marks */
 	/* From the message's inspection, and the notes found for its clues (inspect.h). */
 	bool encloses_view;
 	struct slice notes;

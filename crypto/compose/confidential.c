@@ -2,7 +2,6 @@
 #include "crypto/compose/confidential.h"
 
 #include "crypto/compose/note.h"
-#include "crypto/compose/subject.h"
 #include "crypto/view/view.h"
 #include "mime/header.h"
 #include "util/pack.h"
@@ -33,18 +32,6 @@ static bool is_harmless_draft(const struct view *view)
 	       mime_header_get(buf_slice(&view->payload_header), NOTE_DRAFT_FIELD).data != NULL;
 }
 
-static void add_draft_notes(struct slice name, struct slice header, struct buf *out)
-{
-	struct buf subject = {0};
-
-	if (note_pack_key(out, NOTE_DRAFT, name))
-		pack_bytes(out, SLICE(""));
-	subject_fold(mime_header_get(header, "Subject"), &subject);
-	if (note_pack_key(out, NOTE_DRAFT, subject_base(buf_slice(&subject))))
-		pack_bytes(out, SLICE(""));
-	buf_free(&subject);
-}
-
 void confidential_notes(const struct view *view, struct slice fingerprint, struct buf *out)
 {
 	struct slice shown = buf_slice(view->unchanged ? &view->outer_header : &view->bytes);
@@ -55,7 +42,9 @@ void confidential_notes(const struct view *view, struct slice fingerprint, struc
 		return;
 	note_name_message(shown, fingerprint, &name);
 	if (is_harmless_draft(view)) {
-		add_draft_notes(buf_slice(&name), shown, out);
+		if (note_pack_key(out, NOTE_DRAFT, buf_slice(&name)))
+			pack_bytes(out, SLICE(""));
+		note_subject(NOTE_DRAFT, shown, out);
 	} else {
 		add_exposed_header(view, &exposed);
 		note_encrypted_message(NOTE_ARRIVED, buf_slice(&name), shown, buf_slice(&exposed),

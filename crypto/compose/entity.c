@@ -109,7 +109,7 @@ static void unmark_header(struct slice header, struct buf *out)
 
 	while (mime_header_next(&header, &field)) {
 		buf_clear(&subject);
-		if (slice_is(field.name, "Subject") && subject_clean(field.value, &subject))
+		if (slice_is(field.name, "Subject") && subject_clean(field.value, true, &subject))
 			mime_field_write(out, field.name, buf_slice(&subject));
 		else if (!field_is_forged(&field))
 			mime_field_copy(out, &field);
@@ -272,16 +272,21 @@ static void write_container(const struct entity_options *options, const struct m
 	buf_free(&body);
 }
 
+static bool is_enclosed_view(const struct mime_part *part)
+{
+	return part->parent != NULL && part->parent->kind == MIME_PART_MESSAGE &&
+	       mime_header_count(part->header, "Paperknife-Status") > 0;
+}
+
 /* The parser bounds the depth of this recursion. */
 static void write_part(const struct entity_options *options, const struct mime_part *part,
 		       struct slice header, struct buf *out)
 {
-	bool enclosed = part->parent != NULL && part->parent->kind == MIME_PART_MESSAGE;
 	struct buf unmarked = {0};
 
 	if (part->parent != NULL && part->entity.len == 0)
 		return;
-	if (enclosed && options->leaving && mime_header_count(header, "Paperknife-Status") > 0) {
+	if (options->leaving && is_enclosed_view(part)) {
 		unmark_header(header, &unmarked);
 		header = buf_slice(&unmarked);
 	}
@@ -292,6 +297,19 @@ static void write_part(const struct entity_options *options, const struct mime_p
 	else
 		write_container(options, part, header, out);
 	buf_free(&unmarked);
+}
+
+void entity_write_unprotected(const struct mime_tree *tree, struct slice header, struct buf *out)
+{
+	static const struct entity_options options = {.leaving = true};
+	bool rewrite = !mime_is_crlf(tree->parts->body);
+
+	for (size_t i = 0; i < tree->count; i++)
+		rewrite = rewrite || is_enclosed_view(&tree->parts[i]);
+	if (rewrite)
+		entity_write(&options, tree, header, out);
+	else
+		write_untouched(&options, tree->parts, header, out);
 }
 
 void entity_write(const struct entity_options *options, const struct mime_tree *tree,

@@ -20,6 +20,8 @@ struct entity_options {
  */
 void entity_write(const struct entity_options *options, const struct mime_tree *tree,
 		  struct slice header, struct buf *out);
+/* The same for mail that leaves as it came: only line ends and enclosed views can change. */
+void entity_write_unprotected(const struct mime_tree *tree, struct slice header, struct buf *out);
 
 /* Appends a Content-Type field: `value` less the parameters in `removed`, plus `added`. */
 void entity_write_type(struct slice value, const char *const *removed, const char *added,

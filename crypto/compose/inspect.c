@@ -18,6 +18,7 @@
 struct search {
 	struct inspection *result;
 	size_t count;
+	bool refers; /* the header names an earlier message */
 };
 
 static const char *const reference_fields[] = {
@@ -57,9 +58,13 @@ static void add_hidden_subject(void *search, struct slice base)
 	add_clue(search, NOTE_HIDDEN_SUBJECT, base);
 }
 
-static void add_open_subject(void *search, struct slice base)
+/* An open Subject is no secret, but it is all that ties some forwards to their source. */
+static void add_open_subject(void *context, struct slice base)
 {
-	add_clue(search, NOTE_OPEN_SUBJECT, base);
+	struct search *search = context;
+
+	if (!search->refers)
+		add_clue(search, NOTE_OPEN_SUBJECT, base);
 }
 
 static bool status_says_encrypted(struct slice value)
@@ -75,11 +80,10 @@ static void search_header(struct search *search, struct slice message)
 	struct buf name = {0};
 	struct buf subject = {0};
 	struct mime_field field;
-	bool refers = false;
 
 	while (mime_header_next(&rest, &field)) {
 		if (slice_is_one_of(field.name, reference_fields))
-			refers |= add_identifiers(search, field.value);
+			search->refers |= add_identifiers(search, field.value);
 	}
 	note_name_message(message, fingerprint, &name);
 	add_message(search, buf_slice(&name));
@@ -89,9 +93,10 @@ static void search_header(struct search *search, struct slice message)
 	struct slice folded = buf_slice(&subject);
 
 	add_clue(search, NOTE_DRAFT, subject_base(folded));
+	if (slice_starts_with(folded, SLICE(SUBJECT_OVERRIDE)))
+		add_clue(search, NOTE_OVERRIDE, subject_base(folded));
 	subject_each_repeated(folded, add_hidden_subject, search);
-	/* An open Subject is no secret, but it is all that ties some forwards to their source. */
-	if (!refers && subject_prefix_of(folded) != SUBJECT_PREFIX_NONE)
+	if (subject_prefix_of(folded) != SUBJECT_PREFIX_NONE)
 		subject_each_repeated(folded, add_open_subject, search);
 	buf_free(&name);
 	buf_free(&subject);
@@ -108,6 +113,7 @@ static void search_quoted_field(struct search *search, const struct mime_field *
 	} else if (slice_is(field->name, "Subject")) {
 		subject_fold(field->value, &subject);
 		add_hidden_subject(search, subject_base(buf_slice(&subject)));
+		add_open_subject(search, subject_base(buf_slice(&subject)));
 	}
 	buf_free(&subject);
 }
@@ -260,6 +266,8 @@ void inspect_ancestry(struct slice message, bool encloses_view, struct slice not
 
 		if (kind == NOTE_DRAFT) {
 			harmless_draft = true;
+		} else if (kind == NOTE_OVERRIDE) {
+			ancestry_r->user_overrode = true;
 		} else if (kind == NOTE_SENT && itself) {
 			/* The user's own words: they may send them again to someone else. */
 			ancestry_r->was_encrypted = true;
@@ -272,6 +280,7 @@ void inspect_ancestry(struct slice message, bool encloses_view, struct slice not
 	/* A view that this store never saw, or one whose Message-ID the client replaced. */
 	if (status_says_encrypted(mime_header_get(message, STATUS_FIELD))) {
 		ancestry_r->was_encrypted = true;
+		ancestry_r->was_harmless_draft = harmless_draft;
 		ancestry_r->is_view |= !harmless_draft;
 		ancestry_r->confidential |= !harmless_draft;
 	}

@@ -23,6 +23,10 @@ struct ancestry {
 	bool is_view;
 	/* It is a copy of what left encrypted, or of a draft that was saved so. */
 	bool was_encrypted;
+	/* It comes from a draft that was encrypted only as a precaution. */
+	bool was_harmless_draft;
+	/* The user has saved a message on this subject with the override. */
+	bool user_overrode;
 	struct buf secrets; /* see secrets.h */
 };
 

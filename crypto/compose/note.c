@@ -18,6 +18,16 @@ bool note_pack_key(struct buf *out, enum note_kind kind, struct slice name)
 	return true;
 }
 
+void note_subject(enum note_kind kind, struct slice header, struct buf *out)
+{
+	struct buf subject = {0};
+
+	subject_fold(mime_header_get(header, "Subject"), &subject);
+	if (note_pack_key(out, kind, subject_base(buf_slice(&subject))))
+		pack_bytes(out, SLICE(""));
+	buf_free(&subject);
+}
+
 void note_name_message(struct slice message, struct slice fingerprint, struct buf *out)
 {
 	struct slice value = mime_header_get(message, "Message-ID");

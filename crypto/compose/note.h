@@ -17,10 +17,14 @@ enum note_kind {
 	NOTE_HIDDEN_SUBJECT = 's', /* the confidential Subject of either */
 	NOTE_OPEN_SUBJECT = 'p',   /* the Subject of either, where it stood outside as well */
 	NOTE_DRAFT = 'd',	   /* the name or subject of a draft that is not confidential */
+	NOTE_OVERRIDE = 'c',	   /* a subject that the user saved behind the override */
 };
 
 /* Appends a key as pack_bytes() does. Returns false, and appends nothing, for an empty name. */
 bool note_pack_key(struct buf *out, enum note_kind kind, struct slice name);
+
+/* Appends a note with no value, named for the Subject in `header`. */
+void note_subject(enum note_kind kind, struct slice header, struct buf *out);
 
 /* Appends the name of `message`. `fingerprint` is its own, or empty to have it computed. */
 void note_name_message(struct slice message, struct slice fingerprint, struct buf *out);

@@ -76,6 +76,9 @@ static bool encrypt_to_self(struct compose_task *task, enum compose_format forma
 					  .cleartext = buf_slice(&payload.bytes)};
 	bool ok = layer_encrypt(task->keyring, format, &request, out, task->error);
 
+	/* Once read back, the copy looks like mail whose sender planted the override. */
+	if (task->overridden)
+		note_subject(NOTE_OVERRIDE, task->message, &task->result->notes);
 	compose_end_copy(task, 0);
 	task->result->outcome = COMPOSE_ENCRYPTED;
 	payload_free(&payload);
@@ -94,6 +97,9 @@ static enum need evident_need(const struct compose_task *task)
 {
 	if (task->ancestry.confidential)
 		return NEED_ENCRYPTION;
+	/* Mutt keeps a resumed draft's status field, even in the Sent copy. */
+	if (task->ancestry.was_harmless_draft)
+		return NEED_PRECAUTION;
 	if (is_draft(task) && (task->settings->encrypt_drafts || task->ancestry.was_encrypted))
 		return NEED_PRECAUTION;
 	return task->ancestry.was_encrypted ? NEED_ENCRYPTION : NEED_NONE;
@@ -105,13 +111,23 @@ static bool may_be_sent_copy(const struct compose_task *task)
 	       (task->shape == SHAPE_PLAIN || policy_requires_encryption(task));
 }
 
+static bool is_by_user(const struct compose_task *task, const struct policy *policy)
+{
+	return task->request->purpose == COMPOSE_SAVE_SENT || is_draft(task) ||
+	       policy->formats[0].has_author || policy->formats[1].has_author;
+}
+
+/* Whatever it refers to, someone else's message that came in the clear has nothing left to leak. */
+static bool arrived_in_the_clear(const struct compose_task *task, const struct policy *policy)
+{
+	return was_delivered(task) && !is_by_user(task, policy) && !task->ancestry.is_view &&
+	       !task->ancestry.was_encrypted && !task->request->encloses_view;
+}
+
 /* A client may save its copy before it sends, so ask what sending would do. */
 static bool foresee_need(const struct compose_task *task, struct policy *policy, enum need *need)
 {
-	bool by_user = task->request->purpose == COMPOSE_SAVE_SENT ||
-		       policy->formats[0].has_author || policy->formats[1].has_author;
-
-	if (!by_user || policy_self(policy) == NULL)
+	if (!is_by_user(task, policy) || policy_self(policy) == NULL)
 		return true;
 	if (!policy_decide(task, policy))
 		return false;
@@ -124,6 +140,8 @@ static bool meet_need(struct compose_task *task, const struct policy *policy, en
 {
 	const struct policy_format *self = policy_self(policy);
 
+	if (arrived_in_the_clear(task, policy))
+		need = NEED_NONE;
 	if (need != NEED_NONE && self != NULL)
 		return encrypt_to_self(task, self->format, need);
 	if (need == NEED_ENCRYPTION || task->ancestry.was_encrypted)

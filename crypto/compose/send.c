@@ -29,13 +29,17 @@ struct mailing {
 static void clean_header(struct compose_task *task)
 {
 	static const char *const blind_fields[] = {"Bcc", "Resent-Bcc", NULL};
+	/* Otherwise "[encrypted]" is the user's own word, and perhaps an order to their server. */
+	bool may_be_marked = task->request->subject_mark || task->ancestry.confidential ||
+			     mime_header_count(task->message, "Paperknife-Status") > 0;
 	struct slice rest = task->message;
 	struct buf subject = {0};
 	struct mime_field field;
 
 	while (mime_header_next(&rest, &field)) {
 		buf_clear(&subject);
-		if (slice_is(field.name, "Subject") && subject_clean(field.value, &subject))
+		if (slice_is(field.name, "Subject") &&
+		    subject_clean(field.value, may_be_marked, &subject))
 			mime_field_write(&task->header, field.name, buf_slice(&subject));
 		else if (!field_is_forged(&field) && !slice_is_one_of(field.name, blind_fields))
 			mime_field_copy(&task->header, &field);
@@ -111,33 +115,36 @@ static bool refuse_malformed_header(struct compose_task *task)
 	return false;
 }
 
-static void send_unprotected(struct compose_task *task, bool canonical, struct buf *out)
-{
-	struct entity_options options = {.canonical = canonical, .leaving = true};
-
-	entity_write(&options, &task->tree, buf_slice(&task->header), out);
-}
+struct field_signing {
+	struct compose_task *task;
+	bool reached_key;
+};
 
 static bool sign_fields(void *context, struct slice data, struct buf *signature_r,
 			struct error *error_r)
 {
-	struct compose_task *task = context;
+	struct field_signing *signing = context;
 	const char *micalg;
 
-	return openpgp_sign(task->keyring, buf_slice(&task->from), data, false, signature_r,
-			    &micalg, error_r);
+	signing->reached_key = true;
+	return openpgp_sign(signing->task->keyring, buf_slice(&signing->task->from), data, false,
+			    signature_r, &micalg, error_r);
 }
 
+/* Writes nothing, and is still true, for a header that the Signed field cannot describe. */
 static bool send_with_signed_field(struct compose_task *task)
 {
+	static const struct entity_options options = {.canonical = true, .leaving = true};
+	struct field_signing signing = {.task = task};
 	struct buf message = {0};
 	struct buf key = {0};
 	bool ok = openpgp_signing_key_id(task->keyring, buf_slice(&task->from), &key, task->error);
-	struct signed_headers_signer signer = {buf_slice(&key), sign_fields, task};
+	struct signed_headers_signer signer = {buf_slice(&key), sign_fields, &signing};
 
-	send_unprotected(task, true, &message);
-	ok = ok && signed_headers_create(buf_slice(&message), true, &signer, &task->result->bytes,
-					 task->error);
+	entity_write(&options, &task->tree, buf_slice(&task->header), &message);
+	ok = ok && (signed_headers_create(buf_slice(&message), true, &signer, &task->result->bytes,
+					  task->error) ||
+		    !signing.reached_key);
 	buf_free(&message);
 	buf_free(&key);
 	return ok;
@@ -154,8 +161,13 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
 	struct buf *out = &task->result->bytes;
 	struct payload payload;
 
-	if (style == COMPOSE_SIGNATURE_SIGNED_HEADER)
-		return send_with_signed_field(task);
+	if (style == COMPOSE_SIGNATURE_SIGNED_HEADER) {
+		if (!send_with_signed_field(task))
+			return false;
+		if (out->len > 0)
+			return true;
+		style = COMPOSE_SIGNATURE_UNOBTRUSIVE;
+	}
 	payload_build(&request, &payload);
 	buf_add(out, buf_slice(&payload.outer));
 	struct slice bytes = buf_slice(&payload.bytes);
@@ -181,7 +193,7 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 		return true;
 	}
 	if (signer == NULL) {
-		send_unprotected(task, false, &result->bytes);
+		entity_write_unprotected(&task->tree, buf_slice(&task->header), &result->bytes);
 	} else {
 		if (refuse_malformed_header(task))
 			return true;

@@ -119,14 +119,14 @@ static bool take_override(struct slice *text)
 	return true;
 }
 
-bool subject_clean(struct slice value, struct buf *out)
+bool subject_clean(struct slice value, bool may_be_marked, struct buf *out)
 {
 	struct buf decoded = {0};
 	struct buf unmarked = {0};
 
 	mime_words_decode(&decoded, value);
-	bool marked = view_mark_remove(buf_slice(&decoded), &unmarked);
-	struct slice text = slice_trim(buf_slice(&unmarked));
+	bool marked = may_be_marked && view_mark_remove(buf_slice(&decoded), &unmarked);
+	struct slice text = slice_trim(buf_slice(marked ? &unmarked : &decoded));
 	bool changed = take_override(&text) || marked;
 
 	if (changed)

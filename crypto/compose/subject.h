@@ -33,9 +33,11 @@ enum subject_prefix subject_prefix_of(struct slice folded);
 void subject_each_repeated(struct slice folded, void (*visit)(void *context, struct slice base),
 			   void *context);
 
-/* Appends a Subject's value without status marks and the override. False, and nothing, if it has
- * neither. */
-bool subject_clean(struct slice value, struct buf *out);
+/*
+ * Appends a Subject's value without the override, and without status marks if it `may_be_marked`.
+ * False, and nothing, if that changes nothing.
+ */
+bool subject_clean(struct slice value, bool may_be_marked, struct buf *out);
 /* Whether a Subject's value starts with the override. */
 bool subject_overrides(struct slice value);
 

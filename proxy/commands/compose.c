@@ -20,12 +20,11 @@ static bool compose_for_header_recipients(struct command_context *context, struc
 	if (keyring == NULL)
 		return false;
 	inspect_message(message, &inspection);
-	bool ok =
-		lookup_request(context->store_user, &context->user->compose, COMPOSE_SEND,
-			       &inspection, buf_slice(&inspection.recipients), &packed, error_r) &&
-		(wire_unpack_request(buf_slice(&packed), &request) ||
-		 error_set(error_r, "the request to compose is malformed")) &&
-		compose_message(keyring, &request, message, result_r, error_r);
+	bool ok = lookup_request(context->store_user, context->user, COMPOSE_SEND, &inspection,
+				 buf_slice(&inspection.recipients), &packed, error_r) &&
+		  (wire_unpack_request(buf_slice(&packed), &request) ||
+		   error_set(error_r, "the request to compose is malformed")) &&
+		  compose_message(keyring, &request, message, result_r, error_r);
 
 	wire_request_free(&request);
 	inspection_free(&inspection);

@@ -2,6 +2,7 @@
 #include "proxy/outgoing/lookup.h"
 
 #include "crypto/compose/limits.h"
+#include "proxy/config/config.h"
 #include "proxy/outgoing/wire.h"
 #include "proxy/peers.h"
 #include "store/note.h"
@@ -56,15 +57,21 @@ static bool add_recipients(struct store_user *user, struct slice addresses, stru
 	return ok;
 }
 
-bool lookup_request(struct store_user *user, const struct compose_settings *settings,
+bool lookup_request(struct store_user *user, const struct config_user *settings,
 		    enum compose_purpose purpose, const struct inspection *inspection,
 		    struct slice recipients, struct buf *out, struct error *error_r)
 {
 	struct buf notes = {0};
 	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r);
+	const struct compose_request request = {
+		.purpose = purpose,
+		.settings = settings->compose,
+		.subject_mark = settings->view.subject_mark,
+		.encloses_view = inspection->encloses_view,
+		.notes = buf_slice(&notes),
+	};
 
-	wire_pack_request_head(purpose, settings, inspection->encloses_view, buf_slice(&notes),
-			       out);
+	wire_pack_request_head(&request, out);
 	buf_free(&notes);
 	return ok && add_recipients(user, recipients, out, error_r);
 }

@@ -137,7 +137,7 @@ static bool prepare_request(const struct outgoing *outgoing, const struct inspec
 	const struct buf *recipients =
 		outgoing->purpose == COMPOSE_SEND ? &outgoing->envelope : &inspection->recipients;
 
-	return lookup_request(outgoing->account->store_user, &outgoing->account->user->compose,
+	return lookup_request(outgoing->account->store_user, outgoing->account->user,
 			      outgoing->purpose, inspection, buf_slice(recipients), args, error_r);
 }
 

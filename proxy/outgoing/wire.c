@@ -23,13 +23,13 @@ bool wire_unpack_inspection(struct slice packed, struct inspection *inspection_r
 	return true;
 }
 
-void wire_pack_request_head(enum compose_purpose purpose, const struct compose_settings *settings,
-			    bool encloses_view, struct slice notes, struct buf *out)
+void wire_pack_request_head(const struct compose_request *request, struct buf *out)
 {
-	pack_u8(out, purpose);
-	compose_settings_pack(settings, out);
-	pack_u8(out, encloses_view);
-	pack_bytes(out, notes);
+	pack_u8(out, request->purpose);
+	compose_settings_pack(&request->settings, out);
+	pack_u8(out, request->subject_mark);
+	pack_u8(out, request->encloses_view);
+	pack_bytes(out, request->notes);
 }
 
 void wire_pack_recipient(const struct compose_recipient *recipient, struct buf *out)
@@ -46,6 +46,7 @@ bool wire_unpack_request(struct slice packed, struct compose_request *request_r)
 
 	*request_r = (struct compose_request){.purpose = unpack_u8(&in)};
 	compose_settings_unpack(&in, &request_r->settings);
+	request_r->subject_mark = unpack_u8(&in) != 0;
 	request_r->encloses_view = unpack_u8(&in) != 0;
 	request_r->notes = unpack_bytes(&in);
 	while (unpack_more(&in)) {

@@ -12,8 +12,7 @@ void wire_pack_inspection(const struct inspection *inspection, struct buf *out);
 bool wire_unpack_inspection(struct slice packed, struct inspection *inspection_r);
 
 /* A request is its head, followed by each recipient. The unpacked one points into `packed`. */
-void wire_pack_request_head(enum compose_purpose purpose, const struct compose_settings *settings,
-			    bool encloses_view, struct slice notes, struct buf *out);
+void wire_pack_request_head(const struct compose_request *request, struct buf *out);
 void wire_pack_recipient(const struct compose_recipient *recipient, struct buf *out);
 bool wire_unpack_request(struct slice packed, struct compose_request *request_r);
 void wire_request_free(struct compose_request *request);

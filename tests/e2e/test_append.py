@@ -58,6 +58,18 @@ def test_a_view_is_stored_as_its_original(dovecot, user, proxy, direct, mail, fo
     assert stored(direct, "Archive") == [original for original in originals for _ in range(2)]
 
 
+def test_an_answer_that_arrived_in_the_clear_is_moved_as_it_is(proxy, direct, secret_view):
+    trace = b"Received: by mx.example.org\r\n"
+    fields = {"subject": b"Re: " + SECRET, "references": field(secret_view, "Message-ID")}
+    theirs = trace + plain(sender=CAROL, **fields)
+    unmarked = b"".join(split(secret_view)[0][1:]) + b"\r\n" + SECRET
+    client = proxy.connect()
+    for message in (theirs, trace + letter(**fields), plain(**fields), trace + unmarked):
+        client.append(message)
+    _, first, *others = stored(direct)
+    assert first == theirs and list(map(is_encrypted, others)) == [True] * 3
+
+
 def test_mbsync_finds_an_original_by_its_tuid(proxy, direct, secret_view):
     client = proxy.connect("INBOX")
     uid = client.append(secret_view.replace(b"\r\n\r\n", b"\r\nX-TUID: abcdefghijkl\r\n\r\n", 1))

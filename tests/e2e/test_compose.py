@@ -151,6 +151,12 @@ def test_signed_field(proxy):
     assert status(proxy.render(sent)) == "signed-headers"
 
 
+def test_a_header_that_the_signed_field_cannot_describe_gets_a_sig_field(proxy):
+    configure(proxy, signature="signed-header")
+    sent = proxy.compose(b"To: dave@example.org\r\n" + letter(to=CAROL))
+    assert field(sent, "Signed") is None and status(proxy.render(sent)) == "signed-only"
+
+
 def test_autocrypt_field_carries_the_certificate(proxy, mail):
     value = re.sub(rb"\s", b"", field(proxy.compose(letter(to=CAROL)), "Autocrypt"))
     attributes = dict(item.split(b"=", 1) for item in value.split(b";"))
@@ -288,6 +294,21 @@ def test_mail_that_the_client_protected_passes(proxy, mail):
         for to in ((), (ALICE,)):
             message = mail.protect(letter(body="From here \n"), scheme, signer=BOB, to=to)
             assert proxy.compose(message) == message
+
+
+@pytest.mark.parametrize("marks, expected", [("no", b"Lease [signed]"), ("yes", b"Lease")])
+def test_a_mark_is_the_users_own_word_unless_marks_are_on(proxy, marks, expected):
+    configure(proxy, subject_mark=marks)
+    assert field(proxy.compose(letter("Lease [signed]", to=CAROL)), "Subject") == expected
+
+
+@pytest.mark.parametrize("before, after", [
+    ("", "<p>Hello"), ("<!DOCTYPE html>", "Hello"), ("<html><head></head>", "<p>Hello"),
+    ("<!-- <body> --><title><body></title><BODY a='>'>", "Hello</body>")])
+def test_legacy_display_opens_the_html_body(proxy, mail, before, after):
+    sent = proxy.compose(letter(body=before + after, content_type="text/html"))
+    ((_, html),) = leaves(open_payload(mail, sent))
+    assert html.startswith(before + "<div class=") and html.endswith("</div>" + after)
 
 
 def test_a_label_alone_is_not_encryption(proxy):

@@ -152,6 +152,9 @@ def test_unrelated_mail_is_not_held_back(proxy, mail, read, deliveries):
 def test_forward_of_mail_whose_subject_was_open(proxy, mail, read):
     read(mail.protect(plain("Lunch", SECRET), headers=None))
     assert CAROL in refused(proxy, letter("Fwd: Lunch", SECRET, CAROL))
+    inline = b"----- Forwarded message -----\nSubject: Lunch\n\n" + SECRET
+    assert CAROL in refused(proxy, letter("Look at this", inline, CAROL))
+    submit(proxy, letter("Look at this", inline, CAROL, references="<other@example.org>"), [CAROL])
 
 
 def test_nested_encryption_makes_a_message_confidential(proxy, mail, read):
@@ -178,8 +181,38 @@ def test_override_serves_one_message(proxy, mail, read, deliveries):
     assert CAROL in refused(proxy, reply)
 
 
+def test_override_still_serves_after_its_copies_have_been_read_back(proxy, mail, read, deliveries):
+    """Clients save a draft while the user types, and list Drafts and Sent at once."""
+    view = read(mail.protect(plain(SUBJECT, SECRET)))
+    client = proxy.connect("INBOX")
+    for flags in (r"\Draft", r"\Seen", r"\Draft"):
+        reply = letter(b"[cleartext] Re: " + SUBJECT, SECRET, CAROL,
+                       in_reply_to=field(view, "Message-ID"))
+        uid = client.append(reply, flags=flags)
+        client.ok("NOOP")
+        assert status(client.message(uid, uid=True)) == "encrypted-only"
+        submit(proxy, reply, [CAROL])
+        assert field(deliveries.pop().message, "Subject") == b"Re: " + SUBJECT
+    assert CAROL in refused(proxy, responses(view, CAROL)["reply"])
+
+
+def test_a_resumed_draft_does_not_make_its_thread_confidential(proxy, smtp_tap, deliveries):
+    """Mutt sends and saves the view of the draft, edited, with all its fields."""
+    client = proxy.connect("INBOX")
+    client.append(draft := letter("Picnic", to=CAROL), flags=r"\Draft")
+    client.ok("NOOP")
+    resumed = client.message(1) + b"One more thing.\r\n"
+    submit(proxy, resumed, [CAROL])
+    client.append(resumed)
+    client.ok("NOOP")
+    assert leaves(client.message(2)) == leaves(resumed)
+    submit(proxy, letter("Re: Picnic", to=CAROL, references=field(draft, "Message-ID")), [CAROL])
+    assert [is_encrypted(delivery.message) for delivery in deliveries] == [False, False]
+
+
 def test_a_sender_cannot_plant_the_override(proxy, mail, read):
     view = read(mail.protect(plain("[cleartext] Re: Hello", SECRET)))
+    proxy.connect().append(view + b"Edited, so that it is encrypted anew.\r\n")
     for subject in ("[cleartext] Re: Hello", "Re: [cleartext] Re: Hello", "[cleartext] Re: Hi"):
         assert CAROL in refused(proxy, letter(subject, SECRET, CAROL,
                                               in_reply_to=field(view, "Message-ID")))

@@ -1,10 +1,12 @@
 """The submission session, against Dovecot's submission service and a scripted server."""
 
+import re
 import signal
 import threading
 
 import pytest
 
+import mimegen
 from harness.dovecot import PASSWORD
 from harness.mail import ALICE, BOB, CAROL, field, plain
 from harness.smtp import ScriptedSmtp, SmtpClient
@@ -156,6 +158,14 @@ def test_a_bare_line_end_cannot_end_the_message(connect, server):
     assert client.read().startswith("250")
     (message,) = server.messages
     assert body_of(message) == b"Hello.\r\na\r\n..\r\nb\r\n..\r\nc\r\n..\r\nRSET\r\n"
+
+
+def test_without_keys_any_body_passes_byte_for_byte(connect, server):
+    client = connect()
+    for seed in range(60):
+        message = re.sub(rb"\r\n|\r|\n", b"\r\n", mimegen.message(seed, seed % 2 == 1)) + b"\r\n"
+        assert client.submit(message, BOB, CAROL).startswith("250")
+        assert body_of(server.messages.pop().replace(b"\n..", b"\n.")) == body_of(message), seed
 
 
 def test_a_large_message_arrives_whole(connect, server):

@@ -25,8 +25,22 @@ static const char *const draft_mailboxes[] = {
 	"Bozze",  "Concepten", "Borradores", "Rascunhos",      NULL,
 };
 static const char *const sent_mailboxes[] = {
-	"Sent",	    "Sent Items", "Sent Mail", "Sent Messages", "sent-mail",
-	"Gesendet", "Enviados",	  "Verzonden", "Posta inviata", NULL,
+	"Sent",
+	"Sent Items",
+	"Sent Mail",
+	"Sent Messages",
+	"sent-mail",
+	"Gesendet",
+	"Enviados",
+	"Verzonden",
+	"Posta inviata",
+	"Envoyés",
+	"Gesendete Elemente",
+	"Gesendete Objekte",
+	"Éléments envoyés",
+	"Elementos enviados",
+	"Verzonden items",
+	NULL,
 };
 
 static enum outgoing_kind kind_of_mailbox(struct slice name)
