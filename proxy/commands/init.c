@@ -108,8 +108,12 @@ static void print_instructions(const struct config *config)
 	if (devices)
 		puts("  paperknife user password      stores the mail server's password\n"
 		     "  paperknife device add LABEL   prints a device password");
-	puts("  paperknife check\n"
-	     "  paperknife serve");
+	if (strcmp(config->path, CONFIG_SYSTEM_FILE) == 0)
+		puts("  systemctl enable --now paperknife\n"
+		     "  runuser -u paperknife -- paperknife check");
+	else
+		puts("  paperknife check\n"
+		     "  paperknife serve");
 }
 
 static bool write_config(struct command_context *context, struct request *request,

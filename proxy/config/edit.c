@@ -81,7 +81,7 @@ static struct config *keep_if(bool written, struct config *config)
 
 static bool write_new(const char *path, struct slice text, struct error *error_r)
 {
-	/* The system's file is written by root and read by the service. */
+	/* The system's file is written by root, under any umask, and read by the service. */
 	bool shared = strcmp(path, CONFIG_SYSTEM_FILE) == 0;
 	char *copy = xstrdup(path);
 	const char *folder = dirname(copy);
@@ -94,7 +94,7 @@ static bool write_new(const char *path, struct slice text, struct error *error_r
 				    "add`, or name another file with -c",
 				    path);
 	else
-		written = ((shared && mkdir(folder, 0755) == 0) ||
+		written = ((shared && mkdir(folder, 0700) == 0 && chmod(folder, 0755) == 0) ||
 			   file_make_directory(folder, error_r)) &&
 			  file_write(path, text, shared ? 0644 : 0600, error_r);
 	free(copy);

@@ -102,7 +102,7 @@ class Household:
         Path("/root/bob-secret.asc").write_bytes(secret + correspondent)
         blocks = (documented("household.md", "1. Set up the server and its first user")
                   + documented("household.md", "2. Add people"))
-        shown = shell("".join(blocks))
+        shown = shell("umask 077\n" + "".join(blocks))
         assert shown.count("accepts the login") == 2, shown
         (self.password,) = re.findall(r"^\w+(?:-\w+){2,}$", shown, re.M)
 
