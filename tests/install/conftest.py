@@ -33,8 +33,10 @@ service submission-login {{
 """
 
 
-def pytest_sessionstart():
-    if b"container=paperknife" not in Path("/proc/1/environ").read_bytes().split(b"\0"):
+@pytest.fixture(scope="session", autouse=True)
+def throw_away_machine():
+    container = Path("/run/systemd/container")
+    if not container.exists() or container.read_text() != "paperknife\n":
         pytest.exit("these tests change the system they run on; use `make test-install`", 2)
 
 
