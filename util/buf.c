@@ -6,7 +6,10 @@
 
 #include <stdio.h>
 
-/* malloc maps blocks this large singly, and realloc then moves their pages and leaves no copy. */
+/*
+ * malloc maps blocks this large singly. realloc then moves their pages and leaves no copy, and free
+ * gives them to the kernel, which clears them before anyone sees them again.
+ */
 #define REMAP_FROM (32 * MIB)
 
 void buf_grow(struct buf *buf, size_t extra)
@@ -136,7 +139,8 @@ struct buf buf_take(struct buf *buf)
 
 void buf_free(struct buf *buf)
 {
-	wipe(buf->data, buf->touched);
+	if (buf->capacity < REMAP_FROM)
+		wipe(buf->data, buf->touched);
 	free(buf->data);
 	*buf = (struct buf){0};
 }

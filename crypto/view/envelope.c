@@ -3,6 +3,7 @@
 
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/smime.h"
+#include "crypto/rfc9580/armor.h"
 #include "crypto/scheme/inline_pgp.h"
 #include "crypto/scheme/security_multipart.h"
 #include "crypto/scheme/unobtrusive.h"
@@ -225,19 +226,43 @@ static bool decrypt_as_recorded(struct peeling *peeling, struct slice ciphertext
 	return true;
 }
 
+/* The layer's binary ciphertext, which lies in its part or in `decoded`. */
+static struct slice read_ciphertext(const struct layer *layer, struct buf *decoded,
+				    struct buf *charset)
+{
+	const struct mime_part *part = layer->content;
+	struct buf binary = {0};
+	struct slice ciphertext;
+
+	if (layer->kind == LAYER_PGP_INLINE) {
+		inline_pgp_read(part, decoded, charset);
+		ciphertext = buf_slice(decoded);
+	} else {
+		ciphertext = mime_decoded(part->encoding, part->body, decoded);
+	}
+	if (layer_traits(layer->kind)->format != VIEW_FORMAT_OPENPGP)
+		return ciphertext;
+	ciphertext = armor_unwrap(ciphertext, &binary);
+	if (ciphertext.data == binary.data) {
+		buf_free(decoded);
+		*decoded = binary;
+	}
+	return ciphertext;
+}
+
 static bool open_encrypted(struct peeling *peeling, struct error *error_r)
 {
-	const struct mime_part *part = peeling->layer.content;
 	bool is_inline = peeling->layer.kind == LAYER_PGP_INLINE;
 	struct decryption decryption = {0};
 	struct buf decoded = {0};
 	struct buf charset = {0};
+	struct slice ciphertext = read_ciphertext(&peeling->layer, &decoded, &charset);
 
-	if (is_inline)
-		inline_pgp_read(part, &decoded, &charset);
+	/* Else a large message would be held three times: stored, decoded and decrypted. */
+	if (peeling->opener->spendable != NULL && decoded.len >= VIEW_SPEND_SIZE &&
+	    ciphertext.data == decoded.data)
+		buf_free(peeling->opener->spendable);
 
-	struct slice ciphertext = is_inline ? buf_slice(&decoded)
-					    : mime_decoded(part->encoding, part->body, &decoded);
 	bool ok = peeling->opener->pinned
 			  ? decrypt_as_recorded(peeling, ciphertext, &decryption, error_r)
 			  : decrypt_and_record(peeling, ciphertext, &decryption, error_r);

@@ -13,6 +13,8 @@ struct opener {
 	/* The verdict is followed, not written, and no signature is verified. */
 	bool pinned;
 	size_t decryption_count;
+	/* Unless NULL, it holds the stored message and is freed before a large decryption. */
+	struct buf *spendable;
 };
 
 struct opened_layer {

@@ -7,6 +7,9 @@
 /* Of a stored message and of its cleartext, where the settings name no size. */
 #define VIEW_DEFAULT_MAX_SIZE (256 * MIB)
 
+/* With this much ciphertext, view_render_consuming() does not keep the stored form meanwhile. */
+#define VIEW_SPEND_SIZE (8 * MIB)
+
 /* Layers in one Cryptographic Envelope. Past it the message is served as stored. */
 #define VIEW_MAX_LAYERS 8
 

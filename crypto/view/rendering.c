@@ -148,13 +148,19 @@ static bool study(struct rendering *rendering, struct buf *holder, struct error 
 	buf_add(&rendering->outer_header, rendering->tree.parts->header);
 	if (!may_differ(rendering))
 		return true;
-	if (!envelope_open(&rendering->opener, rendering->tree.parts, LAYER_OUTERMOST, envelope,
-			   error_r))
+	rendering->opener.spendable = holder;
+
+	bool opened = envelope_open(&rendering->opener, rendering->tree.parts, LAYER_OUTERMOST,
+				    envelope, error_r);
+
+	rendering->opener.spendable = NULL;
+	if (!opened)
 		return false;
 	if (envelope->layers.count == 0)
 		return study_bare(rendering, error_r);
 	if (envelope->payload == NULL) {
-		rendering->form = RENDERING_CLOSED;
+		rendering->form =
+			holder != NULL && holder->len == 0 ? RENDERING_SPENT : RENDERING_CLOSED;
 		return true;
 	}
 	if (holder != NULL && envelope->tree.parts != NULL) {
@@ -211,6 +217,7 @@ enum view_status rendering_status(const struct rendering *rendering)
 		return is_signed ? VIEW_SIGNED_HEADERS : VIEW_UNPROTECTED;
 	case RENDERING_ORDINARY:
 	case RENDERING_SET_ASIDE:
+	case RENDERING_SPENT:
 		break;
 	}
 	return VIEW_UNPROTECTED;

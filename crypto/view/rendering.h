@@ -16,6 +16,8 @@ enum rendering_form {
 	RENDERING_BARE,
 	/* Its envelope does not open. */
 	RENDERING_CLOSED,
+	/* The same, but the stored bytes have been given up in the hope that it would open. */
+	RENDERING_SPENT,
 	RENDERING_OPENED,
 };
 

@@ -128,6 +128,10 @@ static void write_view(const struct rendering *rendering, struct view *view)
 {
 	const struct verdict *verdict = &rendering->opener.verdict;
 
+	if (rendering->form == RENDERING_SPENT) {
+		view->spent = true;
+		return;
+	}
 	if (rendering->form == RENDERING_SET_ASIDE) {
 		view_set_aside(&verdict->settings, rendering->message, verdict->set_aside, view);
 		return;

@@ -61,6 +61,8 @@ struct view {
 	enum view_reason reason;
 	/* The stored bytes are the view, and `bytes` is empty. */
 	bool unchanged;
+	/* There is no view yet, and nothing else is set: see view_render_consuming(). */
+	bool spent;
 	/* Something in the message arrived encrypted, whatever its status. */
 	bool confidential;
 	/* Its envelope is encrypted, would show tampering, and has no errant encryption inside. */
@@ -100,7 +102,8 @@ bool view_render(struct keyring *keyring, const struct view_settings *settings,
 /*
  * The same, for a message that lies in `holder`, which is freed as soon as it is of no more use so
  * that a large message is not held three times. It is left alone when the view is `unchanged`.
- * `pinned` may lie in it too.
+ * `pinned` may lie in it too. If a large message then fails to open, its stored bytes are wanted
+ * after all: the view is only `spent`, and the caller has to get them again and use view_render().
  */
 bool view_render_consuming(struct keyring *keyring, const struct view_settings *settings,
 			   struct slice message, struct buf *holder, struct slice pinned,

@@ -14,6 +14,7 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	pack_u8(out, order->settings.subject_mark);
 	pack_u8(out, order->settings.malleable_html);
 	pack_u64(out, order->settings.max_size);
+	pack_u8(out, order->frugal);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
 }
@@ -25,6 +26,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	order_r->settings.subject_mark = unpack_u8(&in) != 0;
 	order_r->settings.malleable_html = unpack_u8(&in) != 0;
 	order_r->settings.max_size = unpack_u64(&in);
+	order_r->frugal = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);
 	return unpack_done(&in) && order_r->set_aside < VIEW_REASON_COUNT;
@@ -74,7 +76,7 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 	rendition_r->notes = unpack_bytes(&in);
 	rendition_r->sightings = unpack_bytes(&in);
 	return unpack_done(&in) &&
-	       (rendition_r->state == MESSAGE_ORDINARY ||
+	       (rendition_r->state < MESSAGE_RENDERED ||
 		(message_is_rendered(rendition_r->state) && summary_fits(rendition_r, view)));
 }
 

@@ -9,6 +9,7 @@
 /* The arguments of JOB_RENDER. */
 struct render_order {
 	struct view_settings settings;
+	bool frugal; /* save memory, though the message may then have to be sent again */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
 	struct slice pinned;	    /* the verdict of an earlier rendering, or empty */
 };
@@ -18,7 +19,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r);
 
 /* Its reply, beside which the view travels. The slices point into the packed form. */
 struct rendition {
-	uint8_t state;
+	uint8_t state;	      /* MESSAGE_UNKNOWN asks for the job again, and not frugal */
 	struct slice verdict; /* empty if the view is the stored bytes, whatever keys may come */
 	struct slice columns[STORE_COLUMN_COUNT]; /* none for ordinary mail */
 	struct slice fingerprint;

@@ -68,11 +68,15 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 		return error_set(error_r, "a worker was given a malformed job");
 	if (order.set_aside != VIEW_REASON_NONE)
 		view_set_aside(&order.settings, buf_slice(message), order.set_aside, &view);
-	else if (!view_render_consuming(keyring, &order.settings, buf_slice(message), message,
-					order.pinned, &view, error_r))
+	else if (!view_render_consuming(keyring, &order.settings, buf_slice(message),
+					order.frugal ? message : NULL, order.pinned, &view,
+					error_r))
 		return false;
 	buf_free(message);
-	write_reply(&view, reply);
+	if (view.spent)
+		rendition_pack(reply, &(struct rendition){.state = MESSAGE_UNKNOWN});
+	else
+		write_reply(&view, reply);
 	*message = buf_take(&view.bytes);
 	view_free(&view);
 	return true;

@@ -12,6 +12,7 @@
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 static job_function *const jobs[JOB_KIND_COUNT] = {
 	[JOB_RENDER] = job_render,   [JOB_LEARN] = job_learn, [JOB_FACTS] = job_facts,
@@ -120,6 +121,12 @@ int command_worker(struct command_context *context, int argc, char **argv)
 	(void)argv;
 	if (argc != 1 || !has_socket())
 		return command_usage(context, "only `paperknife serve` starts workers");
+	/*
+	 * In a process group of its own, Ctrl-C spares it and killing it takes gpg along. In a
+	 * session of its own, Linux would schedule it apart from the loop, however nice it is.
+	 */
+	(void)setpgid(0, 0);
+	(void)signal(SIGTTOU, SIG_IGN);
 	(void)signal(SIGPIPE, SIG_IGN);
 	(void)prctl(PR_SET_NAME, "paperknife-work", 0L, 0L, 0L);
 	error_set(&error, "a worker was not given its keys");

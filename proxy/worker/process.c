@@ -121,8 +121,6 @@ struct process *process_spawn(uv_loop_t *loop, const struct process_handler *han
 		/* Still this release, even when an upgrade has replaced the file. */
 		.file = "/proc/self/exe",
 		.args = arguments,
-		/* A process group of its own: Ctrl-C spares it, and killing it takes gpg along. */
-		.flags = UV_PROCESS_DETACHED,
 		.stdio_count = COUNT_OF(stdio),
 		.stdio = stdio,
 	};
@@ -202,7 +200,9 @@ void process_dismiss(struct process *process)
 void process_kill(struct process *process)
 {
 	/* Once it has been reaped, its number may be another's. */
-	if (!uv_is_closing((uv_handle_t *)&process->child))
+	if (!uv_is_closing((uv_handle_t *)&process->child)) {
 		uv_kill(-process->child.pid, SIGKILL);
+		uv_kill(process->child.pid, SIGKILL);
+	}
 	close_handle(&process->socket);
 }

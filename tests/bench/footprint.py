@@ -1,5 +1,6 @@
 """Memory, as the kernel counts it."""
 
+import concurrent.futures
 import contextlib
 import resource
 import ssl
@@ -54,7 +55,7 @@ def slow_reader(rig: Rig) -> Iterator[Row]:
 
 
 def large_encrypted(rig: Rig) -> Iterator[Row]:
-    """Each process's own peak, added up, although the peaks do not coincide."""
+    """Resident memory of the loop and its workers together, libraries included, sampled."""
     for name, kind, attachment in (("OpenPGP", "curve25519", 27_000_000),
                                    ("S/MIME", "smime", 19_500_000)):
         (message,) = rig.corpus.encrypted(kind, 1, attachment=attachment)
@@ -62,10 +63,15 @@ def large_encrypted(rig: Rig) -> Iterator[Row]:
         with rig.proxy() as proxy:
             rig.add_reader(proxy, user, kind)
             with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
-                data = client.time("FETCH 1 BODY.PEEK[]").data
+                with concurrent.futures.ThreadPoolExecutor(1) as thread:
+                    fetching = thread.submit(client.time, "FETCH 1 BODY.PEEK[]")
+                    pids, peak = [proxy.process.pid], 0
+                    while not fetching.done():
+                        pids += proxy.workers() if len(pids) == 1 else []
+                        peak = max(peak, sum(map(memory, pids)))
+                        time.sleep(0.0005)
+                data = fetching.result().data
                 assert b"signed-and-encrypted" in data[:200]
                 assert cleartext(1, attachment=attachment)[20_000:-100] in data
-                time.sleep(0.1)
-                peak = sum(memory(pid, "VmHWM") for pid in (proxy.process.pid, *proxy.workers()))
         yield Row(f"A {len(message) / 1e6:.0f} MB {name} message", f"{peak / 1e6:.0f} MB in all processes",
                   "", peak / len(message), "× its size", most=3)

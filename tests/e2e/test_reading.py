@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness.mail import (CAROL, base64_lines, field, multipart, part, plain, status, with_body)
+from harness.mail import BOB, CAROL, base64_lines, field, multipart, part, plain, status, with_body
 
 LIST = "(UID RFC822.SIZE FLAGS BODY.PEEK[HEADER.FIELDS (From Subject)])"
 
@@ -59,6 +59,18 @@ def test_a_message_read_in_chunks_is_fetched_once(dovecot, user, proxy, mail, ta
         view += chunk
     assert view == proxy.render(stored)
     assert downloads(tap) == 1
+
+
+@pytest.mark.parametrize("cache_size", ["1G", "100K"])
+def test_a_large_message_that_does_not_open_is_served_whole(dovecot, user, proxy, mail, cache_size):
+    """To save memory the worker lets go of it before it knows, and has to be sent it again."""
+    proxy.users[user]["cache_size"] = cache_size
+    message = large(6_500_000)
+    stored = [mail.protect(message, "smime", signer=None, to=[to]) for to in (CAROL, BOB)]
+    dovecot.load(user, stored)
+    closed, opened = proxy.connect("INBOX").fetch("1:2", "BODY.PEEK[]").values()
+    assert status(closed["BODY[]"]) == "undecryptable" and closed["BODY[]"].endswith(stored[0])
+    assert opened["BODY[]"].endswith(message.partition(b"\r\n\r\n")[2])
 
 
 def test_a_cache_smaller_than_the_mailbox_still_serves_all_of_it(dovecot, user, proxy, mail):

@@ -191,7 +191,8 @@ static void complete(struct loader *loader)
 		     (!loader->needs.view || i >= count || find_view(loader, slot, message)))) {
 			bytes += message->view.len;
 		} else if (read && !slot->incomplete) {
-			if (i < count || loader->window < LOADER_WINDOW / 2)
+			slot->incomplete = i < count || loader->window < LOADER_WINDOW / 2;
+			if (slot->incomplete)
 				render_restart(loader, slot);
 			count = MIN_OF(count, i);
 		} else if (i < count) {

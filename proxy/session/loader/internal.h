@@ -40,6 +40,7 @@ struct slot {
 	uint32_t share; /* what it counts for in the window */
 	enum slot_stage stage;
 	bool unexamined;   /* at the start; for `status` */
+	bool sent_again;   /* since a frugal rendering needed its bytes after all */
 	bool incomplete;   /* the store lacks something of it, so it has to be rendered again */
 	struct work *work; /* from RENDERING on, while it holds memory */
 };
@@ -123,7 +124,7 @@ void probe_flush(struct loader *loader);
 void render_run(struct loader *loader);
 void render_take(struct loader *loader, struct slot *slot, struct slice items,
 		 struct inbound *inbound);
-/* Renders a ready slot again, since the store has lost something of it. */
+/* Sets a slot on its way once more. */
 void render_restart(struct loader *loader, struct slot *slot);
 /* Stores what has been rendered. */
 void render_flush(struct loader *loader);

@@ -98,6 +98,16 @@ static bool blames_message(const struct loader *loader, enum job_outcome outcome
 		loader_account(loader)->user->keyring.engine != KEYRING_GNUPG);
 }
 
+static void send_again(struct loader *loader, struct slot *slot)
+{
+	if (slot->sent_again) {
+		loader_fail(loader, slot, "a worker gave no view");
+		return;
+	}
+	slot->sent_again = true;
+	render_restart(loader, slot);
+}
+
 static void on_rendered(void *context, struct job_result *result)
 {
 	struct work *work = context;
@@ -115,7 +125,9 @@ static void on_rendered(void *context, struct job_result *result)
 		pool_retire_user(loader->session->client.server->pool,
 				 loader_account(loader)->user->name);
 	}
-	if (result->outcome == JOB_DONE) {
+	if (result->outcome == JOB_DONE && work->rendition.state == MESSAGE_UNKNOWN) {
+		send_again(loader, work->slot);
+	} else if (result->outcome == JOB_DONE) {
 		work->slot->stage = SLOT_STORING;
 		list_append(&loader->unstored, &work->link);
 		if (loader->unstored_count++ == 0)
@@ -180,7 +192,8 @@ static void submit(struct loader *loader, struct slot *slot, struct buf *message
 /* Takes over `message`. A verdict from before makes the view what it was. */
 static void render(struct loader *loader, struct slot *slot, struct buf *message)
 {
-	struct render_order order = {.settings = loader_account(loader)->user->view};
+	struct render_order order = {.settings = loader_account(loader)->user->view,
+				     .frugal = !slot->sent_again};
 	enum view_reason reason;
 	unsigned casualties = folder_casualties(loader->folder, slot->uid, &reason);
 	struct buf verdict = {0};
@@ -298,7 +311,7 @@ static bool start(struct loader *loader, struct slot *slot)
 		slot->stage = SLOT_READY;
 	} else if (!loader_has_message(loader, slot)) {
 		slot->stage = SLOT_GONE;
-	} else if (state != MESSAGE_UNKNOWN &&
+	} else if ((state != MESSAGE_UNKNOWN || slot->sent_again) &&
 		   store_blob_get(loader->folder->mailbox, slot->uid, STORE_BLOB_ORIGINAL, 0,
 				  SIZE_MAX, &original, &error) == STORE_FOUND) {
 		render(loader, slot, &original);
@@ -315,7 +328,6 @@ void render_restart(struct loader *loader, struct slot *slot)
 	size_t index = (size_t)(slot - loader->slots);
 
 	render_release(loader, slot);
-	slot->incomplete = true;
 	if (start(loader, slot))
 		download(loader, index, index + 1);
 }
