@@ -7,7 +7,6 @@
 #include <libetpan/libetpan.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 static mailimap *imap;
 
@@ -109,16 +108,16 @@ static void list(uint32_t number)
 	mailimap_fetch_list_free(envelope);
 }
 
-static void search(const char *text)
+static void search(char *text)
 {
-	struct mailimap_search_key *key = mailimap_search_key_new_body(strdup(text));
+	struct mailimap_search_key key = {.sk_type = MAILIMAP_SEARCH_KEY_BODY};
 	clist *numbers = NULL;
 
-	require(mailimap_search(imap, "UTF-8", key, &numbers) == MAILIMAP_NO_ERROR, "SEARCH");
+	key.sk_data.sk_body = text;
+	require(mailimap_search(imap, "UTF-8", &key, &numbers) == MAILIMAP_NO_ERROR, "SEARCH");
 	for (clistiter *cell = clist_begin(numbers); cell; cell = clist_next(cell))
 		printf("found\t%u\n", *(const uint32_t *)clist_content(cell));
 	mailimap_search_result_free(numbers);
-	mailimap_search_key_free(key);
 }
 
 int main(int argc, char **argv)

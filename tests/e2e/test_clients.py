@@ -14,6 +14,7 @@ from harness.samples import ATTACHMENT_NAME, CONTRACT
 from harness.system import HOST, PATIENCE, run, wait_until
 from harness.tap import Tap
 from harness.terminal import Terminal, home_environment
+from test_append import stored
 
 MUTTRC = """\
 set folder = imap://{host}:{port}/
@@ -104,12 +105,6 @@ def configure(home, proxy, front):
         return path
 
     return write
-
-
-def stored(direct, mailbox):
-    if direct.select(mailbox).one("EXISTS").number == 0:
-        return []
-    return [items["BODY[]"] for items in direct.fetch("1:*", "BODY.PEEK[]").values()]
 
 
 def check_all(samples, paths):
