@@ -1,7 +1,7 @@
 /*
- * Decrypts what the OpenPGP engines cannot: SEIPD version 2 (AES in OCB or GCM mode), and
- * version 1 for version 6 keys or around version 6 signatures. Session keys are read for
- * X25519, X448, ECDH and RSA recipients, hidden ones too.
+ * Decrypts SEIPD version 2 and LibrePGP's packet (AES in OCB or GCM mode), and SEIPD version 1
+ * (AES, Camellia, 3DES). Session keys are read for X25519, X448, ECDH and RSA recipients, hidden
+ * ones too.
  */
 #ifndef CRYPTO_RFC9580_DECRYPT_H
 #define CRYPTO_RFC9580_DECRYPT_H

@@ -98,18 +98,6 @@ bool keyset_has_secret(const struct keyset_cursor *cursor)
 	return cursor->entry->agent != NULL || key_packet_is_unlocked(&cursor->component->key);
 }
 
-bool rfc9580_keyset_has(const struct rfc9580_keyset *keyset, uint64_t key_id, bool secret)
-{
-	struct keyset_cursor cursor = {0};
-
-	while (keyset_next(keyset, &cursor)) {
-		if (wire_key_id(key_packet_fingerprint(&cursor.component->key)) == key_id &&
-		    (!secret || keyset_has_secret(&cursor)))
-			return true;
-	}
-	return false;
-}
-
 EVP_PKEY *keyset_private_key(struct rfc9580_keyset *keyset, const struct key_packet *key)
 {
 	struct keyset_private_key *made;

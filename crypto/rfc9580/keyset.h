@@ -39,7 +39,4 @@ bool rfc9580_keyset_add(struct rfc9580_keyset *keyset, struct slice key);
 bool rfc9580_keyset_add_held(struct rfc9580_keyset *keyset, struct slice certificate,
 			     rfc9580_agent_fn *agent, void *context);
 
-/* Whether a key or subkey with this ID is here; with `secret`, whether it can decrypt. */
-bool rfc9580_keyset_has(const struct rfc9580_keyset *keyset, uint64_t key_id, bool secret);
-
 #endif

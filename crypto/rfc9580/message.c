@@ -2,6 +2,7 @@
 #include "crypto/rfc9580/message.h"
 
 #include "crypto/rfc9580/compression.h"
+#include "crypto/rfc9580/key_packet.h"
 #include "crypto/rfc9580/limits.h"
 #include "crypto/rfc9580/signature.h"
 #include "crypto/rfc9580/wire.h"
@@ -16,13 +17,14 @@ static enum rfc9580_result classify_container(struct rfc9580_encrypted *encrypte
 
 	if (encrypted->data.type == PACKET_SED)
 		encrypted->container = RFC9580_CONTAINER_SED;
-	else if (encrypted->data.type == PACKET_LIBREPGP_AEAD)
-		encrypted->container = RFC9580_CONTAINER_LIBREPGP_AEAD;
-	else if (encrypted->data.type != PACKET_SEIPD)
+	else if (encrypted->data.type != PACKET_SEIPD &&
+		 encrypted->data.type != PACKET_LIBREPGP_AEAD)
 		return RFC9580_DAMAGED;
 	else if (version == 1)
-		encrypted->container = RFC9580_CONTAINER_SEIPD_V1;
-	else if (version == 2)
+		encrypted->container = encrypted->data.type == PACKET_SEIPD
+					       ? RFC9580_CONTAINER_SEIPD_V1
+					       : RFC9580_CONTAINER_LIBREPGP_AEAD;
+	else if (version == 2 && encrypted->data.type == PACKET_SEIPD)
 		encrypted->container = RFC9580_CONTAINER_SEIPD_V2;
 	else
 		return RFC9580_UNSUPPORTED;
@@ -80,6 +82,22 @@ bool rfc9580_recipient_next(struct slice *rest, struct rfc9580_recipient *recipi
 			return true;
 	}
 	return false;
+}
+
+static bool take_number(struct unpack *in)
+{
+	size_t size = wire_mpi(in).len;
+
+	return size > 0 && size <= RFC9580_MAX_RSA_BITS / 8;
+}
+
+/* RFC 9580 5.1.3 to 5.1.5 */
+bool rfc9580_recipient_is_well_formed(const struct rfc9580_recipient *recipient)
+{
+	struct unpack in = unpack_start(recipient->fields);
+
+	return take_number(&in) && (recipient->algorithm != KEY_ELGAMAL || take_number(&in)) &&
+	       (recipient->algorithm != KEY_ECDH || wire_counted(&in).len > 0) && unpack_done(&in);
 }
 
 /* RFC 9580 5.4 and 10.3.2.2. A mismatch voids the signature, not the message. */

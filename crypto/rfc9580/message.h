@@ -27,8 +27,7 @@ enum rfc9580_container {
 	RFC9580_CONTAINER_SED,
 	RFC9580_CONTAINER_SEIPD_V1,
 	RFC9580_CONTAINER_SEIPD_V2,
-	/* The OCB packet of GnuPG 2.3 and later, which the engines read and this module does not.
-	 */
+	/* The OCB packet of GnuPG 2.3 and later. */
 	RFC9580_CONTAINER_LIBREPGP_AEAD,
 };
 
@@ -67,6 +66,9 @@ enum rfc9580_result rfc9580_encrypted_parse(struct slice packets,
 
 /* Takes the next readable recipient off a copy of `session_keys`. False at the end. */
 bool rfc9580_recipient_next(struct slice *rest, struct rfc9580_recipient *recipient_r);
+
+/* Whether an RSA, ElGamal or ECDH recipient has the fields of its algorithm, and no more. */
+bool rfc9580_recipient_is_well_formed(const struct rfc9580_recipient *recipient);
 
 /*
  * Reads a message that is not, or no longer, encrypted. It must hold exactly one literal, of

@@ -108,15 +108,6 @@ void packet_keep_body(struct buf *packets, const struct packet *packet)
 	buf_truncate(packets, move_body(packets->data, packet));
 }
 
-struct slice packet_body(const struct packet *packet, struct buf *scratch)
-{
-	if (!packet->partial)
-		return packet->body;
-	buf_clear(scratch);
-	packet_append_body(scratch, packet);
-	return buf_slice(scratch);
-}
-
 unsigned packet_version(const struct packet *packet)
 {
 	return packet->body.len > 0 ? wire_octets(packet->body)[0] : 0;

@@ -47,9 +47,6 @@ struct packet {
  */
 bool packet_next(struct slice *rest, struct packet *packet_r);
 
-/* The whole body: in place if it is in one piece, otherwise joined in `scratch`. */
-struct slice packet_body(const struct packet *packet, struct buf *scratch);
-
 /* Appends the whole body to `out`. */
 void packet_append_body(struct buf *out, const struct packet *packet);
 

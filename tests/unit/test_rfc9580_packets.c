@@ -38,7 +38,9 @@ static void test_every_length_form_is_read(void **state)
 
 		assert_true(packet_next(&rest, &packet));
 		assert_int_equal(packet.type, PACKET_LITERAL);
-		assert_true(slice_equal(packet_body(&packet, &scratch), SLICE("xyz")));
+		buf_clear(&scratch);
+		packet_append_body(&scratch, &packet);
+		assert_true(slice_equal(buf_slice(&scratch), SLICE("xyz")));
 		assert_int_equal(rest.len, 0);
 	}
 	buf_free(&scratch);
