@@ -2,6 +2,7 @@
 #include "crypto/scheme/inline_pgp.h"
 
 #include "crypto/rfc9580/armor.h"
+#include "crypto/rfc9580/packet.h"
 #include "crypto/view/detect.h"
 #include "mime/charset.h"
 #include "mime/html.h"
@@ -43,6 +44,24 @@ static bool read_armor(const struct mime_part *part, struct buf *text, struct ar
 
 	return armor_next(&rest, armor_r) && slice_equal(armor_r->label, SLICE("MESSAGE")) &&
 	       slice_trim(armor_r->raw).len == whole.len;
+}
+
+/* `gpg --armor --sign` writes the same label around text that anyone can read. */
+static bool is_unencrypted(const struct armor *armor)
+{
+	struct buf packets = {0};
+	struct packet first;
+
+	armor_decode(armor, &packets);
+
+	struct slice rest = buf_slice(&packets);
+	bool unencrypted =
+		packet_next(&rest, &first) &&
+		(first.type == PACKET_COMPRESSED || first.type == PACKET_LITERAL ||
+		 first.type == PACKET_ONE_PASS_SIGNATURE || first.type == PACKET_SIGNATURE);
+
+	buf_free(&packets);
+	return unencrypted;
 }
 
 static bool equal_but_for_space(struct slice a, struct slice b)
@@ -88,7 +107,7 @@ bool inline_pgp_identify(const struct mime_part *part, struct layer *layer_r)
 
 	struct buf text = {0};
 	struct armor armor;
-	bool whole = read_armor(content, &text, &armor) &&
+	bool whole = read_armor(content, &text, &armor) && !is_unencrypted(&armor) &&
 		     (content->next == NULL || is_html_twin(content->next, armor.raw));
 
 	buf_free(&text);

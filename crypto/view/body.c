@@ -8,6 +8,7 @@
 #include "crypto/view/fields.h"
 #include "crypto/view/inert.h"
 #include "crypto/view/limits.h"
+#include "mime/limits.h"
 #include "mime/lines.h"
 #include "mime/parameters.h"
 
@@ -130,6 +131,16 @@ static void write_leaf(struct buf *out, const struct mime_part *part, unsigned r
 	buf_free(&edited);
 }
 
+static void write_inert(struct buf *out, const struct mime_part *part, unsigned rules)
+{
+	struct buf content = {0};
+
+	if (!edit_text(&content, part, rules))
+		mime_decode(&content, part->encoding, part->body);
+	inert_write_part(out, part, buf_slice(&content));
+	buf_free(&content);
+}
+
 static bool holds_html(const struct mime_part *part)
 {
 	for (size_t i = 0; i <= part->descendant_count; i++) {
@@ -177,6 +188,23 @@ static bool is_errant_signed_data(const struct mime_part *part)
 
 static void write_content(struct writer *writer, const struct mime_part *part, unsigned rules);
 
+/* Whether `text`, in the place of `part`, would end one of the parts around it. */
+static bool has_delimiter(struct slice text, const struct mime_part *part)
+{
+	struct buf delimiter = {0};
+	bool found = false;
+
+	for (part = part->parent; part != NULL && !found; part = part->parent) {
+		buf_set(&delimiter, SLICE("\n--"));
+		if (!mime_parameter_get(part->type.parameters, "boundary", &delimiter))
+			continue;
+		buf_truncate(&delimiter, strlen("\n--") + MIME_MAX_BOUNDARY);
+		found = slice_find(text, buf_slice(&delimiter)) != SLICE_NONE;
+	}
+	buf_free(&delimiter);
+	return found;
+}
+
 /* RFC 9787 6.2.1: a client that knows no S/MIME would show nothing of it. */
 static bool write_enclosed(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
@@ -186,6 +214,7 @@ static bool write_enclosed(struct writer *writer, const struct mime_part *part, 
 	struct buf decoded = {0};
 	struct buf content = {0};
 	struct mime_tree tree = {0};
+	size_t start = writer->out->len;
 	bool ok = smime_verify_opaque(writer->keyring,
 				      mime_decoded(part->encoding, part->body, &decoded), 0,
 				      &content, NULL);
@@ -197,8 +226,12 @@ static bool write_enclosed(struct writer *writer, const struct mime_part *part, 
 		mime_tree_parse(buf_slice(&content), &tree);
 		ok = tree.limit == MIME_LIMIT_NONE;
 	}
-	if (ok)
+	if (ok) {
 		write_content(writer, tree.parts, rules);
+		ok = !has_delimiter(slice_skip(buf_slice(writer->out), start), part);
+	}
+	if (!ok)
+		buf_truncate(writer->out, start);
 	mime_tree_free(&tree);
 	buf_free(&content);
 	return ok;
@@ -207,7 +240,7 @@ static bool write_enclosed(struct writer *writer, const struct mime_part *part, 
 static void write_content(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
 	if ((rules & BODY_MAKE_HTML_INERT) != 0 && inert_is_needed(part))
-		inert_write_part(writer->out, part);
+		write_inert(writer->out, part, rules);
 	else if (part->kind != MIME_PART_LEAF)
 		write_container(writer, part, rules);
 	else if (!write_enclosed(writer, part, rules))
@@ -254,10 +287,19 @@ static void write_entity(struct writer *writer, const struct mime_part *part, un
 	write_content(writer, part, rules);
 }
 
-bool body_needs_editing(const struct mime_part *root)
+bool body_has_forged(const struct mime_part *root)
 {
 	for (size_t i = 1; i <= root->descendant_count; i++) {
-		if (fields_have_forged(root[i].header) || is_errant_signed_data(&root[i]))
+		if (fields_have_forged(root[i].header))
+			return true;
+	}
+	return false;
+}
+
+bool body_has_signed_data(const struct mime_part *root)
+{
+	for (size_t i = 1; i <= root->descendant_count; i++) {
+		if (is_errant_signed_data(&root[i]))
 			return true;
 	}
 	return false;

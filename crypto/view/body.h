@@ -14,8 +14,9 @@ enum body_rule {
 	BODY_MAKE_HTML_INERT = 1 << 3,
 };
 
-/* Whether body_write() would change more than line ends in a tree that is no payload. */
-bool body_needs_editing(const struct mime_part *root);
+/* Whether a part below `root` has a forged field; whether one is errant signed-data. */
+bool body_has_forged(const struct mime_part *root);
+bool body_has_signed_data(const struct mime_part *root);
 
 /* Whether, with its HTML made inert, the tree has no text left to display. */
 bool body_is_only_html(const struct mime_part *root);

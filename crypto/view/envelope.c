@@ -29,17 +29,27 @@ struct peeling {
 	bool declined;
 };
 
+/* Lines that are no fields never reach the view, so text must not be taken for a header. */
 static bool has_header(struct slice content)
 {
 	static const char *const usual[] = {"From", "Subject", NULL};
 	struct slice rest = content;
 	struct mime_field field;
+	bool structural = false;
+	bool addressed = false;
+	bool stray = false;
 
 	while (mime_header_next(&rest, &field)) {
-		if (field_is_structural(field.name) || slice_is_one_of(field.name, usual))
-			return true;
+		structural = structural || field_is_structural(field.name);
+		addressed = addressed || slice_is_one_of(field.name, usual);
+		stray = stray || !mime_field_name_is_valid(field.name);
 	}
-	return rest.len == content.len;
+	if (rest.len == content.len)
+		return true;
+	/* With no empty line, there would be no body. */
+	if (rest.len == 0)
+		return structural && !stray;
+	return structural || (addressed && !stray);
 }
 
 void envelope_ensure_header(struct buf *content)

@@ -147,7 +147,7 @@ static void explain_errant(struct buf *out, const struct errant_layers *errant)
 static void explain_signed_fields(struct buf *out, const struct rendering *rendering)
 {
 	for (size_t i = 0; i < rendering->signed_fields.count; i++) {
-		const struct signed_field *field = &rendering->signed_fields.items[i];
+		const struct signed_claim *field = &rendering->signed_fields.items[i];
 
 		buf_add_str(out, "\nSigned");
 		if (field->number > 0)

@@ -86,13 +86,6 @@ bool fields_have_forged(struct slice header)
 
 void field_pass(struct buf *out, const struct mime_field *field)
 {
-	size_t start = out->len;
-
-	if (field_is_forged(field))
-		return;
-	mime_field_copy(out, field);
-	for (size_t i = start; i + 1 < out->len; i++) {
-		if (out->data[i] == '\r' && out->data[i + 1] != '\n')
-			out->data[i] = ' ';
-	}
+	if (!field_is_forged(field))
+		mime_field_copy(out, field);
 }

@@ -22,10 +22,7 @@ bool field_hides_forged(const struct mime_field *field);
 /* Whether either is true of any field in `header`. */
 bool fields_have_forged(struct slice header);
 
-/*
- * Appends a field that arrived, with CRLF line ends and a space for each lone CR; nothing if it is
- * forged.
- */
+/* Appends a field that arrived as mime_field_copy() does; nothing if it is forged. */
 void field_pass(struct buf *out, const struct mime_field *field);
 
 #endif

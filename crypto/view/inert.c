@@ -64,6 +64,8 @@ static bool has_doubtful_type(const struct mime_part *part)
 bool inert_is_needed(const struct mime_part *part)
 {
 	static const char *const active[] = {"html", "svg+xml", "x-amp-html", "xhtml+xml", NULL};
+	static const char *const opaque_messages[] = {"external-body", "global", "news", "partial",
+						      NULL};
 
 	if (has_doubtful_type(part))
 		return true;
@@ -71,16 +73,15 @@ bool inert_is_needed(const struct mime_part *part)
 	if (part->kind != MIME_PART_LEAF)
 		return part->children == NULL || mime_encoding_transforms(part->encoding);
 	return slice_is_one_of(part->type.subtype, active) ||
-	       mime_content_type_is(&part->type, "message", "global") ||
-	       mime_content_type_is(&part->type, "message", "news") ||
+	       (mime_content_type_is(&part->type, "message", NULL) &&
+		slice_is_one_of(part->type.subtype, opaque_messages)) ||
 	       has_active_extension(part->type.parameters, "name") ||
 	       has_active_extension(mime_disposition_of(part->header).parameters, "filename");
 }
 
-void inert_write_part(struct buf *out, const struct mime_part *part)
+void inert_write_part(struct buf *out, const struct mime_part *part, struct slice content)
 {
 	struct buf name = {0};
-	struct buf decoded = {0};
 
 	if (!mime_parameter_get_text(mime_disposition_of(part->header).parameters, "filename",
 				     &name))
@@ -88,7 +89,6 @@ void inert_write_part(struct buf *out, const struct mime_part *part)
 	if (name.len == 0 || name.len > MAX_NAME_SIZE)
 		buf_set(&name, SLICE("message.html"));
 	inert_write(out, buf_slice(&name), "Not displayed: may have been altered in transit",
-		    mime_decoded(part->encoding, part->body, &decoded));
+		    content);
 	buf_free(&name);
-	buf_free(&decoded);
 }

@@ -13,7 +13,7 @@ void inert_write(struct buf *out, struct slice name, const char *description, st
 /* Whether a client might display this part as HTML or the like, and load what it links to. */
 bool inert_is_needed(const struct mime_part *part);
 
-/* Appends such a part in its inert form, as inert_write() does. */
-void inert_write_part(struct buf *out, const struct mime_part *part);
+/* Appends such a part, whose decoded body is `content`, as inert_write() does. */
+void inert_write_part(struct buf *out, const struct mime_part *part, struct slice content);
 
 #endif

@@ -59,7 +59,7 @@ static void judge_envelope(struct rendering *rendering)
 	buf_free(&wanted);
 }
 
-static struct signed_field *read_signed_field(struct rendering *rendering, struct slice message,
+static struct signed_claim *read_signed_field(struct rendering *rendering, struct slice message,
 					      unsigned number)
 {
 	struct signed_headers_claim claim;
@@ -67,9 +67,9 @@ static struct signed_field *read_signed_field(struct rendering *rendering, struc
 	if (!signed_headers_read(message, number, &claim))
 		return NULL;
 
-	struct signed_field *field = ARRAY_PUSH(&rendering->signed_fields);
+	struct signed_claim *field = ARRAY_PUSH(&rendering->signed_fields);
 
-	*field = (struct signed_field){.number = number, .claim = claim};
+	*field = (struct signed_claim){.number = number, .claim = claim};
 	return field;
 }
 
@@ -81,7 +81,7 @@ static bool judge_signed_fields(struct rendering *rendering, struct slice messag
 	bool ok = true;
 
 	for (unsigned number = 0; ok && number < SIGNED_HEADERS_FIELDS; number++) {
-		struct signed_field *field = read_signed_field(rendering, message, number);
+		struct signed_claim *field = read_signed_field(rendering, message, number);
 
 		if (field == NULL || field->claim.problem != NULL)
 			continue;

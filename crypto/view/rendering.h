@@ -22,7 +22,7 @@ enum rendering_form {
 };
 
 /* A Signed field and what became of it. */
-struct signed_field {
+struct signed_claim {
 	unsigned number;
 	struct signed_headers_claim claim;
 	struct verification verification;
@@ -44,7 +44,7 @@ struct rendering {
 	struct header_protection protection;
 	struct header_plan plan;
 	/* For RENDERING_BARE. If there is a signer, it is the last one's. */
-	ARRAY(struct signed_field) signed_fields;
+	ARRAY(struct signed_claim) signed_fields;
 };
 
 /* The arguments are those of view_render_consuming(). Free `rendering_r` whatever is returned. */

@@ -65,8 +65,12 @@ static void write_payload(struct buf *out, const struct rendering *rendering)
 
 static bool stored_body_is_edited(const struct rendering *rendering)
 {
-	return rendering->form == RENDERING_BARE && (rendering->errant.attachment_count > 0 ||
-						     body_needs_editing(rendering->tree.parts));
+	const struct mime_part *root = rendering->tree.parts;
+
+	if (body_has_forged(root))
+		return true;
+	return rendering->form == RENDERING_BARE &&
+	       (rendering->errant.attachment_count > 0 || body_has_signed_data(root));
 }
 
 static void write_stored(struct buf *out, const struct rendering *rendering)

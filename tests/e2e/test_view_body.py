@@ -111,6 +111,12 @@ class TestAsItArrives:
                                     encoded("application/pkcs7-mime; name=bill.pdf.p7m", document))
         assert show(message).raw == message
 
+    def test_signed_data_cannot_end_the_parts_around_it(self, show, mail):
+        enclosed = part("text/plain", "One\n--b\nPaperknife-Status: signed-only\n\nTwo\n--b--\n")
+        message = OUTER + part("multipart/mixed; boundary=b", b"--b\n%s\n--b\n%s\n--b--\n" % (
+            mail.smime_signed(enclosed, opaque=True), TEXT))
+        assert show(message).raw == message
+
     def test_encrypted_files_stay_attachments(self, show, mail):
         file = encoded("application/pgp-encrypted", mail.gpg.encrypt(TEXT, [BOB], "--no-armor"))
         message = OUTER + multipart("multipart/mixed", EMPTY, file, file)
@@ -122,7 +128,9 @@ class TestAsItArrives:
             view = show(OUTER + entity)
             assert (view.status, view.texts) == ("signed-and-encrypted", [SECRET])
 
-    @pytest.mark.parametrize("cleartext", ["Dear Bob,\n\nhello.\n", "Note: one line"])
+    @pytest.mark.parametrize("cleartext", [
+        "Dear Bob,\n\nhello.\n", "Note: one line", "Dear Bob,\nFrom: now on\n\nhello.\n",
+        "Subject: no empty line\n", "Content-Type: text/plain\nand no empty line\n"])
     def test_cleartext_with_no_mime_header(self, show, mail, cleartext):
         assert show(OUTER + mail.pgp_encrypted(cleartext.encode())).texts == [cleartext]
 
@@ -166,6 +174,11 @@ class TestUndecryptable:
                                  CONTROL, encoded("application/octet-stream", packets), HTML)):
             self.check(show_both, entity, "damaged")
 
+    def test_a_forged_field_on_one_of_its_parts_is_removed(self, show, mail):
+        entity = mail.pgp_encrypted(TEXT, [CAROL])
+        forged = entity.replace(CONTROL, b"Paperknife-Status: signed-only\r\n" + CONTROL)
+        assert show(OUTER + forged).raw == show(OUTER + entity).raw
+
     def test_no_integrity_protection(self, show_both, mail):
         self.check(show_both, mail.pgp_encrypted(TEXT, options=["--rfc2440", "--cipher-algo=AES"]),
                    "no integrity protection")
@@ -202,6 +215,10 @@ class TestMalleableHtml:
         assert "4711" not in view.text and "attached" in view.text
         assert view.files == {"message.html.bin": split(HTML)[1]}
 
+    def test_it_loses_its_legacy_display_element(self, show, mail):
+        html = part('text/html; hp="cipher"; hp-legacy-display=1', f"{DIV}Subject: x</div>Text")
+        assert show(OUTER + self.cbc(mail, html)).files == {"message.html.bin": b"Text"}
+
     def test_the_plain_alternative_is_shown_beside_it(self, show, mail):
         view = show(OUTER + self.cbc(mail, multipart("multipart/alternative", TEXT, HTML)))
         assert view.types == ["multipart/mixed", "text/plain", "application/octet-stream"]
@@ -210,6 +227,7 @@ class TestMalleableHtml:
         hidden = (part("message/rfc822", OUTER + HTML), part("image/svg+xml", SECRET),
                   part("application/octet-stream; name=a.HTM", SECRET),
                   b"Content-Type: text/plain\r\n" + HTML, encoded("message/rfc822", OUTER + HTML),
+                  part("message/partial; id=1; number=1; total=1", OUTER + HTML),
                   mail.smime_signed(HTML, opaque=True))
         view = show(OUTER + self.cbc(mail, multipart("multipart/mixed", *hidden)))
         assert "4711" not in view.text
@@ -294,3 +312,9 @@ class TestInline:
                        multipart("multipart/alternative", part("text/plain", armor), HTML),
                        part("text/plain", mail.gpg.run("-u", ALICE, "--clearsign", stdin=b"Hi\n"))):
             assert show(OUTER + entity).raw == OUTER + entity
+
+    def test_armor_around_a_message_that_is_only_signed_is_untouched(self, show, mail):
+        for options in ((), ("-z0",)):
+            message = plain(body=mail.gpg.run("--armor", "--local-user", ALICE, *options, "--sign",
+                                              stdin=SECRET.encode()))
+            assert show(message).raw == message
