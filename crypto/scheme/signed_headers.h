@@ -16,6 +16,8 @@
 #define SIGNED_HEADERS_FIELDS 10
 /* Header references in one field; a macro counts as one. */
 #define SIGNED_HEADERS_MAX_REFERENCES 256
+/* Bytes of header that are searched for them, since each is looked for on its own. */
+#define SIGNED_HEADERS_MAX_SEARCHED (8 * MIB)
 
 struct signed_headers_claim {
 	/* Why the field earns nothing whoever signed it, as a static string; otherwise NULL. */

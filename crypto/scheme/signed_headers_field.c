@@ -165,12 +165,25 @@ static const char *write_referenced(const struct signed_reference *reference, bo
 	return NULL;
 }
 
+static uint64_t bytes_to_search(const struct signed_field *field)
+{
+	uint64_t total = 0;
+
+	for (size_t i = 0; i < field->references.count; i++) {
+		if (field->references.items[i].part != NULL)
+			total += field->references.items[i].part->header.len;
+	}
+	return total;
+}
+
 const char *signed_field_write_data(const struct signed_field *field, struct slice name,
 				    bool signing, struct buf *out)
 {
 	const char *problem =
 		signed_headers_canonicalize(out, name, field->partial, signing) ? NULL : MALFORMED;
 
+	if (bytes_to_search(field) > SIGNED_HEADERS_MAX_SEARCHED)
+		return "the header is too large for so many signed fields";
 	for (size_t i = 0; problem == NULL && i < field->references.count; i++)
 		problem = write_referenced(&field->references.items[i], signing, out);
 	return problem;

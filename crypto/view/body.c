@@ -141,31 +141,28 @@ static void write_inert(struct buf *out, const struct mime_part *part, unsigned 
 	buf_free(&content);
 }
 
-static bool holds_html(const struct mime_part *part)
+/* Whether a client would hide an attachment that HTML has become, here or further down. */
+static bool may_hide_html(const struct mime_part *part)
 {
-	for (size_t i = 0; i <= part->descendant_count; i++) {
-		if (inert_is_needed(&part[i]))
+	static const char *const hiding[] = {"alternative", "related", NULL};
+
+	if (!slice_is_one_of(part->type.subtype, hiding))
+		return false;
+	for (const struct mime_part *child = part->children; child != NULL; child = child->next) {
+		if (child->kind != MIME_PART_LEAF || inert_is_needed(child))
 			return true;
 	}
 	return false;
 }
 
-static void write_container(struct writer *writer, const struct mime_part *part, unsigned rules)
+static void write_children(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
-	static const char *const hiding[] = {"alternative", "related", NULL};
-	struct relabel relabel = {
-		.omit_protection_parameters = (rules & BODY_PAYLOAD) != 0,
-		/* There a client would hide the attachment that the HTML has become. */
-		.as_mixed = (rules & BODY_MAKE_HTML_INERT) != 0 &&
-			    slice_is_one_of(part->type.subtype, hiding) && holds_html(part),
-	};
 	struct slice rest = part->body;
 
 	/* RFC 9787 6.3: the protections of a forwarded message are its own. */
 	if (part->kind == MIME_PART_MESSAGE)
 		rules &= BODY_MAKE_HTML_INERT;
 
-	write_content_fields(writer->out, part, relabel);
 	for (const struct mime_part *child = part->children; child != NULL; child = child->next) {
 		if (child->entity.len == 0)
 			continue;
@@ -177,6 +174,17 @@ static void write_container(struct writer *writer, const struct mime_part *part,
 		rest = slice_skip(rest, offset + child->entity.len);
 	}
 	mime_add_crlf(writer->out, rest);
+}
+
+static void write_container(struct writer *writer, const struct mime_part *part, unsigned rules)
+{
+	struct relabel relabel = {
+		.omit_protection_parameters = (rules & BODY_PAYLOAD) != 0,
+		.as_mixed = (rules & BODY_MAKE_HTML_INERT) != 0 && may_hide_html(part),
+	};
+
+	write_content_fields(writer->out, part, relabel);
+	write_children(writer, part, rules);
 }
 
 static bool is_errant_signed_data(const struct mime_part *part)
@@ -254,21 +262,15 @@ static bool has_protection_parameter(const struct mime_part *part)
 	       mime_parameter_get(part->type.parameters, "protected-headers", NULL);
 }
 
-/* Whether anything under `part` is edited. What is not keeps its bytes, and its signatures. */
+/* Of the part itself, not of its children. What is not edited keeps its bytes and signatures. */
 static bool is_edited(const struct mime_part *part, unsigned rules)
 {
-	if ((rules & BODY_OMIT_PEP_MARKER) != 0)
-		return true;
-	for (size_t i = 0; i <= part->descendant_count; i++) {
-		const struct mime_part *each = &part[i];
-
-		if (fields_have_forged(each->header) || is_errant_signed_data(each) ||
-		    ((rules & BODY_PAYLOAD) != 0 && has_protection_parameter(each)) ||
-		    ((rules & BODY_MAKE_HTML_INERT) != 0 && inert_is_needed(each)) ||
-		    (each->kind == MIME_PART_LEAF && is_binary(each, each->body)))
-			return true;
-	}
-	return false;
+	return (rules & BODY_OMIT_PEP_MARKER) != 0 || fields_have_forged(part->header) ||
+	       is_errant_signed_data(part) ||
+	       ((rules & BODY_PAYLOAD) != 0 && has_protection_parameter(part)) ||
+	       ((rules & BODY_MAKE_HTML_INERT) != 0 &&
+		(inert_is_needed(part) || may_hide_html(part))) ||
+	       (part->kind == MIME_PART_LEAF && is_binary(part, part->body));
 }
 
 static void write_entity(struct writer *writer, const struct mime_part *part, unsigned rules)
@@ -277,7 +279,8 @@ static void write_entity(struct writer *writer, const struct mime_part *part, un
 	struct mime_field field;
 
 	if (!is_edited(part, rules)) {
-		mime_add_crlf(writer->out, part->entity);
+		mime_add_crlf(writer->out, part->header);
+		write_children(writer, part, rules);
 		return;
 	}
 	while (mime_header_next(&rest, &field)) {

@@ -60,6 +60,11 @@ def test_what_earns_nothing(proxy, mail):
         assert proxy.render(message) == message, name
 
 
+def test_the_search_for_signed_fields_is_bounded(proxy, mail):
+    message = signed_field(mail) + b"X-Filler: x\r\n" * 70000 + MESSAGE
+    assert b"too large" in proxy.render(message, "--explain")
+
+
 def test_a_weak_digest_earns_nothing(paperknife, mail):
     paperknife.add_user(BOB)
     address = "rsa@example.org"
