@@ -18,11 +18,15 @@ enum compression_algorithm {
 	COMPRESSION_BZIP2,
 };
 
-static enum rfc9580_result conclude(bool ended, const struct buf *out, size_t max_size)
+/* A packet of indeterminate length swallows those after it, such as a second literal. */
+static enum rfc9580_result conclude(bool ended, struct slice unread, const struct buf *out,
+				    size_t max_size)
 {
+	struct packet swallowed;
+
 	if (out->len > max_size)
 		return RFC9580_OVER_LIMIT;
-	return ended ? RFC9580_OK : RFC9580_DAMAGED;
+	return ended && !packet_next(&unread, &swallowed) ? RFC9580_OK : RFC9580_DAMAGED;
 }
 
 static enum rfc9580_result expand_deflate(struct slice data, int window_bits, size_t max_size,
@@ -38,7 +42,8 @@ static enum rfc9580_result expand_deflate(struct slice data, int window_bits, si
 		buf_commit(out, STEP - stream.avail_out);
 	}
 	inflateEnd(&stream);
-	return conclude(status == Z_STREAM_END, out, max_size);
+	return conclude(status == Z_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
+			max_size);
 }
 
 static enum rfc9580_result expand_bzip2(struct slice data, size_t max_size, struct buf *out)
@@ -54,7 +59,8 @@ static enum rfc9580_result expand_bzip2(struct slice data, size_t max_size, stru
 		buf_commit(out, STEP - stream.avail_out);
 	}
 	BZ2_bzDecompressEnd(&stream);
-	return conclude(status == BZ_STREAM_END, out, max_size);
+	return conclude(status == BZ_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
+			max_size);
 }
 
 enum rfc9580_result compression_expand(struct slice body, size_t max_size, struct buf *out)
@@ -68,7 +74,7 @@ enum rfc9580_result compression_expand(struct slice body, size_t max_size, struc
 	switch (wire_octets(body)[0]) {
 	case COMPRESSION_NONE:
 		buf_add(out, data);
-		return conclude(true, out, max_size);
+		return conclude(true, SLICE(""), out, max_size);
 	case COMPRESSION_ZIP:
 		return expand_deflate(data, -MAX_WBITS, max_size, out);
 	case COMPRESSION_ZLIB:

@@ -183,8 +183,9 @@ class TestUndecryptable:
         self.check(show_both, mail.pgp_encrypted(TEXT, options=["--rfc2440", "--cipher-algo=AES"]),
                    "no integrity protection")
 
-    def test_two_literal_packets(self, show_both, mail):
-        literal = mail.gpg.run("--store", "-z0", stdin=TEXT)
+    @pytest.mark.parametrize("compression", ["none", "zip", "bzip2"])
+    def test_two_literal_packets(self, show_both, mail, compression):
+        literal = mail.gpg.run("--store", "--compress-algo", compression, stdin=TEXT)
         self.check(show_both, pgp_mime(mail.gpg.encrypt(literal * 2, [BOB], "--no-literal", "-z0")),
                    "damaged")
 
