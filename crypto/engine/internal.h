@@ -12,7 +12,7 @@ struct keyring {
 	struct pki *pki;
 };
 
-/* What an operation missed. The numbers are stored. */
+/* What could change the outcome of an operation. The numbers are stored. */
 enum wanted_kind {
 	WANTED_OPENPGP_SECRET,
 	/* For hidden recipients. */
@@ -20,6 +20,7 @@ enum wanted_kind {
 	WANTED_OPENPGP_CERTIFICATE,
 	WANTED_X509_SECRET,
 	WANTED_X509_TRUST,
+	WANTED_X509_REVOCATION,
 };
 
 /*

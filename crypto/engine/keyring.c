@@ -77,19 +77,18 @@ static bool describe_certificates(struct keyring *keyring, uint64_t key_id, stru
 		const struct pgp_key *key = pgp_certificate_find_key(certificate, key_id);
 
 		pack_u64(out, key != NULL ? (uint64_t)key->expires : 0);
-		pack_u64(out, certificate->addresses.list.count);
+		pack_u8(out, key != NULL && key->revoked);
+		for (size_t j = 0; j < certificate->addresses.list.count; j++)
+			pack_bytes(out, slice_of(certificate->addresses.list.items[j]));
 	}
 	return true;
 }
 
-static void describe_x509(const struct keyring *keyring, enum key_kind besides_certificates,
-			  struct buf *out)
+static void describe_records(const struct keyring *keyring, enum key_kind kind, struct buf *out)
 {
 	for (size_t i = 0; i < keyring->records.list.count; i++) {
-		const struct key_record *record = &keyring->records.list.items[i];
-
-		if (record->kind == KEY_X509_CERTIFICATE || record->kind == besides_certificates)
-			buf_add(out, buf_slice(&record->id));
+		if (keyring->records.list.items[i].kind == kind)
+			buf_add(out, buf_slice(&keyring->records.list.items[i].id));
 	}
 }
 
@@ -110,10 +109,15 @@ static bool current_state(struct keyring *keyring, enum wanted_kind kind, uint64
 		ok = describe_certificates(keyring, key_id, &facts, error_r);
 		break;
 	case WANTED_X509_SECRET:
-		describe_x509(keyring, KEY_X509_PRIVATE, &facts);
+		describe_records(keyring, KEY_X509_CERTIFICATE, &facts);
+		describe_records(keyring, KEY_X509_PRIVATE, &facts);
 		break;
 	case WANTED_X509_TRUST:
-		describe_x509(keyring, KEY_X509_ANCHOR, &facts);
+		describe_records(keyring, KEY_X509_CERTIFICATE, &facts);
+		describe_records(keyring, KEY_X509_ANCHOR, &facts);
+		break;
+	case WANTED_X509_REVOCATION:
+		describe_records(keyring, KEY_X509_CRL, &facts);
 		break;
 	}
 	SHA256((const unsigned char *)facts.data, facts.len, digest);

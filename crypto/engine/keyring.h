@@ -38,8 +38,8 @@ struct keyring *keyring_open(const struct keyring_settings *settings, struct key
 void keyring_free(struct keyring *keyring);
 
 /*
- * Whether a key, certificate or anchor that was missed has since come. `wanted` is what earlier
- * operations reported, one after another; it may have been stored.
+ * Whether a key, certificate, anchor or revocation that bears on earlier operations has since come.
+ * `wanted` is what they reported, one after another; it may have been stored.
  */
 bool keyring_has_wanted(struct keyring *keyring, struct slice wanted, bool *found_r,
 			struct error *error_r);

@@ -23,20 +23,18 @@ static bool may_differ(const struct rendering *rendering)
 	return differs;
 }
 
-/* Records the first signature of the author's, or else which keys might make one count. */
+/* Records the first signature of the author's, and which keys could change that. */
 static bool judge(struct rendering *rendering, const struct verification *verification,
-		  enum view_format format, struct buf *wanted)
+		  enum view_format format)
 {
 	struct verdict *verdict = &rendering->opener.verdict;
 
+	buf_add(&verdict->wanted, buf_slice(&verification->wanted));
 	rendering->signature = author_find_signature(&rendering->author, verification);
-	if (rendering->signature == NULL) {
-		buf_add(wanted, buf_slice(&verification->wanted));
+	if (rendering->signature == NULL)
 		return false;
-	}
 	buf_set(&verdict->signer, buf_slice(&rendering->author.address));
 	verdict->signer_format = format;
-	buf_clear(wanted);
 	return true;
 }
 
@@ -45,18 +43,14 @@ static void judge_envelope(struct rendering *rendering)
 {
 	const struct envelope *envelope = &rendering->envelope;
 	struct verdict *verdict = &rendering->opener.verdict;
-	struct buf wanted = {0};
 
 	for (size_t i = envelope->layers.count; i-- > 0;) {
 		const struct opened_layer *layer = &envelope->layers.items[i];
 
-		if (judge(rendering, &layer->verification, layer_traits(layer->kind)->format,
-			  &wanted))
+		if (judge(rendering, &layer->verification, layer_traits(layer->kind)->format))
 			break;
 	}
 	verdict->malleable = envelope_is_malleable(envelope);
-	buf_add(&verdict->wanted, buf_slice(&wanted));
-	buf_free(&wanted);
 }
 
 static struct signed_claim *read_signed_field(struct rendering *rendering, struct slice message,
@@ -77,7 +71,6 @@ static bool judge_signed_fields(struct rendering *rendering, struct slice messag
 				struct error *error_r)
 {
 	struct opener *opener = &rendering->opener;
-	struct buf wanted = {0};
 	bool ok = true;
 
 	for (unsigned number = 0; ok && number < SIGNED_HEADERS_FIELDS; number++) {
@@ -88,13 +81,11 @@ static bool judge_signed_fields(struct rendering *rendering, struct slice messag
 		ok = openpgp_verify_detached(opener->keyring, buf_slice(&field->claim.data),
 					     buf_slice(&field->claim.signature),
 					     &field->verification, error_r);
-		if (ok && judge(rendering, &field->verification, VIEW_FORMAT_OPENPGP, &wanted)) {
+		if (ok && judge(rendering, &field->verification, VIEW_FORMAT_OPENPGP)) {
 			opener->verdict.signed_field = (uint8_t)number;
 			break;
 		}
 	}
-	buf_add(&opener->verdict.wanted, buf_slice(&wanted));
-	buf_free(&wanted);
 	return ok;
 }
 

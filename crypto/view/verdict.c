@@ -80,13 +80,19 @@ void verdict_free(struct verdict *verdict)
 	buf_free(&verdict->wanted);
 }
 
-static bool met_size_limit(const struct verdict *verdict)
+static bool met(const struct verdict *verdict, enum view_reason reason)
 {
 	for (size_t i = 0; i < verdict->decryptions.count; i++) {
-		if (verdict->decryptions.items[i].reason == VIEW_REASON_TOO_LARGE)
+		if (verdict->decryptions.items[i].reason == reason)
 			return true;
 	}
-	return verdict->set_aside == VIEW_REASON_TOO_LARGE;
+	return verdict->set_aside == reason;
+}
+
+bool verdict_is_improvable(const struct verdict *verdict)
+{
+	return verdict->wanted.len > 0 &&
+	       (verdict->signer.len == 0 || verdict->bare || met(verdict, VIEW_REASON_NO_KEY));
 }
 
 static bool settings_matter(const struct verdict *verdict, const struct view_settings *now)
@@ -95,7 +101,7 @@ static bool settings_matter(const struct verdict *verdict, const struct view_set
 
 	return then->subject_mark != now->subject_mark ||
 	       (then->malleable_html != now->malleable_html && verdict->malleable) ||
-	       (then->max_size != now->max_size && met_size_limit(verdict));
+	       (then->max_size != now->max_size && met(verdict, VIEW_REASON_TOO_LARGE));
 }
 
 static bool wanted_key_is_here(struct keyring *keyring, const struct verdict *verdict)

@@ -37,6 +37,8 @@ void verdict_pack(const struct verdict *verdict, struct buf *out);
 /* False if it is damaged or from a later release. Free `verdict_r` either way. */
 bool verdict_unpack(struct slice packed, struct verdict *verdict_r);
 
+/* Whether an import could open more of the message, or make a signature count. */
+bool verdict_is_improvable(const struct verdict *verdict);
 void verdict_free(struct verdict *verdict);
 
 #endif

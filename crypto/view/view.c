@@ -113,7 +113,7 @@ static void summarize(const struct rendering *rendering, struct view *view)
 	view->reason = rendering->envelope.reason;
 	view->unchanged = is_unchanged(rendering);
 	view->confidential = encryption != VIEW_FORMAT_NONE || has_errant;
-	view->improvable = verdict->wanted.len > 0;
+	view->improvable = verdict_is_improvable(verdict);
 	verdict_pack(verdict, &view->verdict);
 	buf_add(&view->outer_header, buf_slice(&rendering->outer_header));
 	buf_add(&view->signer, buf_slice(&verdict->signer));

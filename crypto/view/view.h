@@ -67,7 +67,7 @@ struct view {
 	bool confidential;
 	/* Its envelope is encrypted, would show tampering, and has no errant encryption inside. */
 	bool tamperproof;
-	/* Another key, certificate or trust anchor could change the view. */
+	/* Another key, certificate or trust anchor could improve the view. */
 	bool improvable;
 	/* The view. Its lines end with CRLF. */
 	struct buf bytes;
@@ -124,7 +124,8 @@ void view_free(struct view *view);
 
 /*
  * Whether rendering anew may give another view than the one `verdict` pins, because a key that was
- * missing is here now or the settings have changed. It errs towards true.
+ * missing is here now, the signer's certificate was revoked, or the settings have changed. It errs
+ * towards true.
  */
 bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *settings,
 			   struct slice verdict);

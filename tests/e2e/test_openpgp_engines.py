@@ -1,6 +1,8 @@
 """OpenPGP decryption and RFC 9787 6.4, with the same expectations of both engines."""
 
 import email.utils
+import re
+import struct
 import time
 from typing import Callable, Iterator, Optional
 
@@ -13,6 +15,7 @@ from harness.mail import (ALICE, BOB, CAROL, Mail, base64_lines, multipart, oute
 from harness.paperknife import Paperknife
 from harness.verdicts import SECRET, assert_does_not_count, assert_undecryptable
 from openpgpjs import OpenPGPjs
+from v6_packets import literal, packet
 
 ENTITY = payload(plain(), None)
 DAY = 24 * 60 * 60
@@ -121,7 +124,6 @@ def test_seipd_v2_to_a_version_4_key_opens(reader: Reader, mail: Mail, gpg: Gnup
 def test_what_cannot_be_opened_says_why(reader: Reader, mail: Mail) -> None:
     proxy, gpg = reader(*mail.reader_keys), mail.gpg
     good = gpg.encrypt(ENTITY, [BOB], "--no-armor", "-z0")
-    literal = gpg.run("-z0", "--store", stdin=ENTITY)
 
     def flipped(offset: int) -> bytes:
         return good[:offset] + bytes([good[offset] ^ 1]) + good[offset:][1:]
@@ -130,12 +132,49 @@ def test_what_cannot_be_opened_says_why(reader: Reader, mail: Mail) -> None:
     assert_refused(proxy, gpg.encrypt(ENTITY, [CAROL], "--throw-keyids"), b"no matching")
     assert_refused(proxy, gpg.encrypt(ENTITY, [BOB], "--rfc2440", "--cipher-algo", "3DES"),
                    b"integrity")
-    assert_refused(proxy, gpg.encrypt(literal * 2, [BOB], "--no-literal", "-z0"), b"damaged")
+    assert_refused(proxy, gpg.encrypt(literal(ENTITY) * 2, [BOB], "--no-literal", "-z0"),
+                   b"damaged")
     in_session_key, in_check_sum = 60, -1
     session_key_packet = good[:2 + good[1]]
     unknown_aead_mode = session_key_packet + b"\xd4\x40\x01\x09\x81\x0c" + bytes(60)
     for packets in (flipped(in_session_key), flipped(in_check_sum), good[:-30], unknown_aead_mode):
         assert_refused(proxy, packets, b"damaged")
+
+
+def test_a_malformed_session_key_packet_is_no_passing_failure(reader: Reader, mail: Mail) -> None:
+    proxy = reader(*mail.reader_keys)
+    good = mail.gpg.encrypt(ENTITY, [BOB], "--no-armor")
+    body, container = good[2:2 + good[1]], good[2 + good[1]:]
+    addressee, point = body[:10], body[10:45]
+    for fields in (b"", point + b"\xf0" + bytes(48), b"\xff\xff" + bytes(8192) + body[45:],
+                   body[10:] + b"\0"):
+        assert_refused(proxy, packet(1, addressee + fields) + container, b"damaged")
+
+
+def test_the_ocb_packet_of_newer_gnupg(reader: Reader, mail: Mail) -> None:
+    """This gpg reads the packet but cannot write it, so it checks what is put together here."""
+    aead = pytest.importorskip("cryptography.hazmat.primitives.ciphers.aead")
+    proxy, gpg = reader(*mail.reader_keys), mail.gpg
+    lender = gpg.encrypt(b"", [BOB], "--no-armor", "--cipher-algo", "AES256")
+    report = gpg.run("--status-fd", "1", "--show-session-key", "--decrypt", stdin=lender)
+    ocb = aead.AESOCB3(bytes.fromhex(re.findall(r"SESSION_KEY 9:(\w+)", report.decode())[0]))
+    parameters, nonce = b"\x01\x09\x02\x00", int.from_bytes(b"fifteen octets!", "big")
+
+    def chunk(index: int, data: bytes, total: bytes = b"") -> bytes:
+        return ocb.encrypt((nonce ^ index).to_bytes(15, "big"), data,
+                           b"\xd4" + parameters + struct.pack(">Q", index) + total)
+
+    def sealed(data: bytes, cut: int = 0) -> bytes:
+        chunks = [chunk(i // 64, data[i:i + 64]) for i in range(0, len(data), 64)]
+        return lender[:2 + lender[1]] + packet(20, b"".join([
+            parameters, nonce.to_bytes(15, "big"), *chunks[:len(chunks) - cut],
+            chunk(len(chunks), b"", struct.pack(">Q", len(data)))]))
+
+    message = gpg.run("--local-user", ALICE, "--sign", stdin=ENTITY)
+    assert gpg.decrypt(sealed(message)) == ENTITY
+    assert_opens(proxy, sealed(message), "signed-and-encrypted")
+    assert_refused(proxy, sealed(message, cut=1), b"damaged")
+    assert_refused(proxy, sealed(message + literal(b"More")), b"damaged")
 
 
 def test_decompression_is_bounded(reader: Reader, mail: Mail) -> None:
@@ -197,6 +236,25 @@ def test_an_older_copy_does_not_undo_a_revocation(reader: Reader, mail: Mail) ->
     proxy = reader(gpg.certificate(key))
     assert_does_not_count(proxy, message, b"revoked")
     assert_opens(proxy, ciphertext)
+
+
+def test_refresh_follows_a_certificate_when_the_message_is_no_longer_cached(
+        paperknife: Paperknife, dovecot: Dovecot, user: str, mail: Mail, engine: str) -> None:
+    gpg = mail.new_gnupg()
+    key = make_key(gpg, CAROL)
+    dovecot.load(user, [signed(gpg, key)])
+    paperknife.add_user(user, openpgp=engine, gnupg_home=mail.new_gnupg().home, cache_size=1)
+
+    def status_after_importing(certificate: bytes) -> str:
+        paperknife.run("keys", "import", paperknife.file(certificate))
+        paperknife.run("refresh")
+        return status(paperknife.connect("INBOX").message(1))
+
+    assert status_after_importing(gpg.certificate(key)) == "unprotected"
+    gpg.run(*at(PAST), "--quick-add-uid", key, ALICE)
+    assert status_after_importing(gpg.certificate(key)) == "signed-only"
+    assert b"no view changed" in paperknife.run("refresh").stdout
+    assert status_after_importing(revocation(gpg, key)) == "unprotected"
 
 
 def test_a_revoked_user_id_binds_no_address(reader: Reader, mail: Mail) -> None:

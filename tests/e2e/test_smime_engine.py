@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.dovecot import Dovecot
 from harness.mail import (ALICE, BOB, CAROL, Mail, base64_lines, outer_header, part, payload, plain,
                           status)
 from harness.paperknife import Paperknife
@@ -205,6 +206,18 @@ def test_a_crl_revokes_even_an_imported_certificate(trusting: Paperknife, mail: 
     assert_does_not_count(trusting, signed(alice), b"revoked")
     assert status(trusting.render(signed(mail.authority.person(ALICE, "ec")))) == "signed-only"
     assert SECRET in trusting.compose(plain(sender=BOB, to=ALICE))
+
+
+def test_refresh_follows_a_crl_when_the_message_is_no_longer_cached(
+        proxy: Paperknife, dovecot: Dovecot, user: str, mail: Mail, tmp_path: Path) -> None:
+    alice = mail.identity(ALICE)
+    proxy.users[user]["cache_size"] = 1
+    dovecot.load(user, [signed(alice)])
+    assert status(proxy.connect("INBOX").message(1)) == "signed-only"
+    assert b"no view changed" in proxy.run("refresh").stdout
+    proxy.run("keys", "import", revocation_list(tmp_path, mail.authority, alice))
+    proxy.run("refresh")
+    assert status(proxy.connect("INBOX").message(1)) == "unprotected"
 
 
 def issuer_and_serial(certificate: Path) -> tuple[bytes, bytes]:

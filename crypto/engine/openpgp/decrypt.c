@@ -109,14 +109,12 @@ static enum rfc9580_result open_with_key_from_gpg(struct attempt *attempt, struc
 			       &attempt->content);
 }
 
-/* GPGME's pipes are slow, so the data goes through gpg only if its cipher or packet has to. */
+/* GPGME's pipes are slow, so the data goes through gpg only if its cipher has to. */
 static enum rfc9580_result open_with_gpg(struct attempt *attempt, struct slice packet)
 {
-	enum rfc9580_result result = RFC9580_UNSUPPORTED;
+	enum rfc9580_result result = open_with_key_from_gpg(attempt, packet);
 	struct buf inner = {0};
 
-	if (attempt->encrypted.container == RFC9580_CONTAINER_SEIPD_V1)
-		result = open_with_key_from_gpg(attempt, packet);
 	if (result != RFC9580_UNSUPPORTED)
 		return result;
 	result = gnupg_unwrap(attempt->keyring->gnupg, packet, attempt->encrypted.data.raw, &inner,
@@ -137,6 +135,9 @@ static enum rfc9580_result try_own_key(struct attempt *attempt,
 	struct buf body = {0}, packet = {0};
 	enum rfc9580_result result;
 
+	/* gpg would read on into the next packet, and fail as it does when its agent is gone. */
+	if (!rfc9580_recipient_is_well_formed(recipient))
+		return recipient->key_id != 0 ? RFC9580_DAMAGED : RFC9580_NO_KEY;
 	pack_u8(&body, 3);
 	pack_u64(&body, key->id);
 	buf_add(&body, slice_skip(recipient->packet.body, KEY_ID_END));
@@ -189,7 +190,7 @@ static void try_own_keys(struct attempt *attempt, own_key_list *keys)
 	ARRAY_FREE(keys);
 }
 
-/* For what the RFC 9580 module lacks: ElGamal, the rarer ciphers, and LibrePGP's OCB packet. */
+/* For what the RFC 9580 module lacks: ElGamal, the rarer ciphers, and EAX mode. */
 static void try_librnp(struct attempt *attempt)
 {
 	const struct pgp_certificates *own = directory_stored_secrets(attempt->keyring->directory);

@@ -227,8 +227,10 @@ static bool verify_packet(struct keyring *keyring, struct slice data, const stru
 		return false;
 	if (key_id != 0)
 		buf_add_str(&signature->key_id, key_id_text(key_id).text);
-	return key_id == 0 || !signature_outcome_is_improvable(signature->outcome) ||
-	       keyring_want(keyring, WANTED_OPENPGP_CERTIFICATE, key_id, &verification->wanted,
+	if (signature->outcome != SIGNATURE_VALID &&
+	    (key_id == 0 || !signature_outcome_is_improvable(signature->outcome)))
+		return true;
+	return keyring_want(keyring, WANTED_OPENPGP_CERTIFICATE, key_id, &verification->wanted,
 			    error_r);
 }
 

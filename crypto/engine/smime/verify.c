@@ -191,7 +191,7 @@ static void verify(struct keyring *keyring, const struct frame *frame, struct sl
 	int count = sk_CMS_SignerInfo_num(signers);
 	struct signed_data data = {keyring, frame, content, date,
 				   pki_list_parse(keyring->pki, frame->certificates)};
-	bool improvable = false;
+	bool improvable = false, revocable = false;
 	struct error unused;
 
 	for (int i = 0; i < count && count <= ENGINE_MAX_SIGNATURES; i++) {
@@ -199,9 +199,12 @@ static void verify(struct keyring *keyring, const struct frame *frame, struct sl
 
 		signature->outcome = judge(&data, sk_CMS_SignerInfo_value(signers, i), signature);
 		improvable = improvable || signature_outcome_is_improvable(signature->outcome);
+		revocable = revocable || signature->outcome == SIGNATURE_VALID;
 	}
 	if (improvable)
 		keyring_want(keyring, WANTED_X509_TRUST, 0, &verification->wanted, &unused);
+	if (revocable)
+		keyring_want(keyring, WANTED_X509_REVOCATION, 0, &verification->wanted, &unused);
 	pki_list_free(data.embedded);
 	CMS_ContentInfo_free(cms);
 }
