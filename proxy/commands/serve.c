@@ -12,13 +12,10 @@
 
 static void prepare_process(void)
 {
-	const struct rlimit no_core = {0, 0};
 	struct rlimit files;
 
 	/* OpenSSL writes to sockets without MSG_NOSIGNAL. */
 	signal(SIGPIPE, SIG_IGN);
-	/* A core file would hold the master key and cleartext. */
-	setrlimit(RLIMIT_CORE, &no_core);
 	if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < WANTED_DESCRIPTORS) {
 		files.rlim_cur = MIN_OF(files.rlim_max, WANTED_DESCRIPTORS);
 		setrlimit(RLIMIT_NOFILE, &files);
