@@ -38,6 +38,8 @@ static const struct {
 	{SLICE_INIT("\x2a\x86\x48\xce\x3d\x03\x01\x07"), "P-256"},
 	{SLICE_INIT("\x2b\x81\x04\x00\x22"), "P-384"},
 	{SLICE_INIT("\x2b\x81\x04\x00\x23"), "P-521"},
+	/* Not in that list, but GnuPG offers it. */
+	{SLICE_INIT("\x2b\x81\x04\x00\x0a"), "secp256k1"},
 	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x07"), "brainpoolP256r1"},
 	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0b"), "brainpoolP384r1"},
 	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0d"), "brainpoolP512r1"},
