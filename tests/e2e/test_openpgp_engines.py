@@ -92,7 +92,7 @@ def gpg(mail: Mail) -> Gnupg:
     return mail.new_gnupg(*(mail.gpg.secret_key(address) for address in (ALICE, BOB, CAROL)))
 
 
-@pytest.fixture(scope="module", params=["rsa2048", "nistp256", "elg1024"])
+@pytest.fixture(scope="module", params=["rsa2048", "nistp256", "secp256k1", "elg1024"])
 def other_kind_of_key(request: pytest.FixtureRequest, gpg: Gnupg) -> str:
     return make_key(gpg, f"<{request.param}@example.org>", subkey=request.param)
 
@@ -360,6 +360,15 @@ def test_gpg_conf_cannot_waive_integrity_or_add_recipients(paperknife: Paperknif
     sent = paperknife.compose(plain(sender=BOB, to=ALICE))
     assert mail.gpg.run("--list-packets", stdin=sent).count(b":pubkey enc packet:") == 2
     assert (gnupg.home / "gpg.conf").read_text() == options
+
+
+def test_no_session_key_reaches_the_log_that_gpg_keeps(paperknife: Paperknife, mail: Mail) -> None:
+    gnupg = mail.new_gnupg(*mail.reader_keys)
+    log = gnupg.home / "log"
+    (gnupg.home / "gpg.conf").write_text(f"log-file {log}\n")
+    paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=gnupg.home)
+    assert_opens(paperknife, mail.gpg.encrypt(ENTITY, [BOB], signer=ALICE), "signed-and-encrypted")
+    assert "encrypted with" in log.read_text() and "session key" not in log.read_text()
 
 
 def test_gnupg_validity_is_asked_for_by_a_setting(paperknife: Paperknife, gnupg: Gnupg,

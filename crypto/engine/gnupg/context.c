@@ -1,6 +1,7 @@
 /* Sets GPGME up for one GnuPG home, and notices when the keys in that home change. */
 #include "crypto/engine/gnupg/context.h"
 
+#include "util/file.h"
 #include "util/log.h"
 #include "util/pack.h"
 
@@ -73,11 +74,34 @@ static void stamp_file(const struct gnupg *gnupg, const char *name, struct buf *
 	free(path);
 }
 
+static bool names_log_file(const struct gnupg *gnupg, const char *name)
+{
+	char *path = xasprintf("%s/%s", gnupg->home, name);
+	struct buf options = {0};
+	struct error ignored;
+	struct slice line;
+	bool found = false;
+
+	if (file_read(path, MIB, &options, &ignored)) {
+		for (struct slice rest = buf_slice(&options);
+		     !found && slice_next_line(&rest, &line);)
+			found = slice_starts_with(slice_trim(line), SLICE("log-file"));
+	}
+	buf_free(&options);
+	free(path);
+	return found;
+}
+
+bool gnupg_tells_session_keys(const struct gnupg *gnupg)
+{
+	return !gnupg->keeps_log;
+}
+
 uint64_t gnupg_refresh(struct gnupg *gnupg)
 {
-	static const char *const files[] = {"pubring.kbx",	 "pubring.gpg",
-					    "private-keys-v1.d", "public-keys.d/pubring.db",
-					    "trustdb.gpg",	 "gpg.conf"};
+	static const char *const files[] = {
+		"pubring.kbx", "pubring.gpg", "private-keys-v1.d", "public-keys.d/pubring.db",
+		"trustdb.gpg", "gpg.conf",    "common.conf"};
 	struct buf stamp = {0};
 
 	for (size_t i = 0; i < COUNT_OF(files); i++)
@@ -85,6 +109,8 @@ uint64_t gnupg_refresh(struct gnupg *gnupg)
 	if (!slice_equal(buf_slice(&stamp), buf_slice(&gnupg->stamp))) {
 		buf_set(&gnupg->stamp, buf_slice(&stamp));
 		gnupg_forget_secrets(gnupg);
+		gnupg->keeps_log =
+			names_log_file(gnupg, "gpg.conf") || names_log_file(gnupg, "common.conf");
 		gnupg->generation++;
 	}
 	buf_free(&stamp);
@@ -156,7 +182,6 @@ static gpgme_error_t open_context(struct gnupg *gnupg)
 	gpgme_set_offline(context, 1);
 	gpgme_set_status_cb(context, note_status, &gnupg->status);
 	gpgme_set_ctx_flag(context, "full-status", "1");
-	gpgme_set_ctx_flag(context, "export-session-key", "1");
 	if (!gnupg->validity)
 		gpgme_set_ctx_flag(context, "no-auto-check-trustdb", "1");
 	gnupg->context = context;
@@ -178,6 +203,7 @@ bool gnupg_begin(struct gnupg *gnupg, struct error *error_r)
 		return error_set(error_r,
 				 "gpg cannot be run (%s); install GnuPG, or set openpgp = builtin",
 				 gpgme_strerror(code));
+	gpgme_set_ctx_flag(gnupg->context, "export-session-key", gnupg->keeps_log ? "0" : "1");
 	gnupg->status = (struct gnupg_status){0};
 	return true;
 }

@@ -21,6 +21,8 @@ struct gnupg {
 	char *home;
 	bool home_is_default;
 	bool validity;
+	/* Its options name a log file. */
+	bool keeps_log;
 	/* Kept, because giving a context its home costs a process. */
 	gpgme_ctx_t context;
 	char *agent_socket;

@@ -40,6 +40,9 @@ void gnupg_free(struct gnupg *gnupg);
 /* Returns a number that changes when the home's keys do. If they have, listings are dropped. */
 uint64_t gnupg_refresh(struct gnupg *gnupg);
 
+/* Not if gpg keeps a log, to which it would write each one that it tells. */
+bool gnupg_tells_session_keys(const struct gnupg *gnupg);
+
 /* Lists the secret keys. The result lasts until gnupg_refresh(). */
 bool gnupg_secrets(struct gnupg *gnupg, const struct gnupg_secrets **secrets_r,
 		   struct error *error_r);
@@ -55,7 +58,7 @@ bool gnupg_find_own(struct gnupg *gnupg, struct pgp_certificates *found, struct 
  * Has gpg remove the encryption from `container`, given one session key packet that names a
  * key from gnupg_secrets(). RFC9580_NO_KEY means that the packet does not open with that key;
  * RFC9580_UNAVAILABLE sets the error. `packets_r` is empty unless all is well; `key_r` is set
- * whenever the packet opens.
+ * whenever the packet opens, if gnupg_tells_session_keys().
  */
 enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_packet,
 				 struct slice container, struct buf *packets_r,

@@ -109,12 +109,14 @@ static enum rfc9580_result open_with_key_from_gpg(struct attempt *attempt, struc
 			       &attempt->content);
 }
 
-/* GPGME's pipes are slow, so the data goes through gpg only if its cipher has to. */
+/* GPGME's pipes are slow, so the data goes through gpg only if it has to. */
 static enum rfc9580_result open_with_gpg(struct attempt *attempt, struct slice packet)
 {
-	enum rfc9580_result result = open_with_key_from_gpg(attempt, packet);
+	enum rfc9580_result result = RFC9580_UNSUPPORTED;
 	struct buf inner = {0};
 
+	if (gnupg_tells_session_keys(attempt->keyring->gnupg))
+		result = open_with_key_from_gpg(attempt, packet);
 	if (result != RFC9580_UNSUPPORTED)
 		return result;
 	result = gnupg_unwrap(attempt->keyring->gnupg, packet, attempt->encrypted.data.raw, &inner,
