@@ -298,11 +298,14 @@ static void off_loopback_only_a_device_password_logs_in(void **state)
 
 	assert_string_equal(try_remote_login(fixture, "BOB", buf_cstr(&device)),
 			    "upstream as bob with provider");
+	assert_int_equal(fixture->server.penalties.table.count, 0);
 	assert_string_equal(try_remote_login(fixture, "bob", "provider"), refusal);
 	assert_string_equal(try_remote_login(fixture, "alice", buf_cstr(&device)), refusal);
 	fixture->server.config->allow_upstream_password = true;
 	assert_string_equal(try_remote_login(fixture, "bob", "typed"),
 			    "upstream as bob with typed");
+	/* The two refusals, and the guess that was given up before the server answered. */
+	assert_int_equal(fixture->server.penalties.table.count, 3);
 	store_user_unref(user);
 	buf_free(&device);
 }
@@ -314,6 +317,9 @@ static void failures_from_one_address_wait_longer_each_time(void **state)
 
 	assert_int_equal(penalties_add(penalties, &one, 0), 2000);
 	assert_int_equal(penalties_add(penalties, &one, 1), 4000);
+	assert_int_equal(penalties_left(penalties, &one, 1001), 3000);
+	assert_int_equal(penalties_left(penalties, &one, 9000), 0);
+	assert_int_equal(penalties_left(penalties, &other, 1), 0);
 	assert_int_equal(penalties_add(penalties, &other, 2), 2000);
 	assert_int_equal(penalties_add(penalties, &one, 3), 8000);
 	assert_int_equal(penalties_add(penalties, &one, 4), 16000);
