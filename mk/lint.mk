@@ -2,7 +2,8 @@
 
 FILES ?= $(sort $(shell find $(FOLDERS) tests -name node_modules -prune -o -name '*.[ch]' -print))
 
-SHELL_SCRIPTS = .ci/run $(wildcard scripts/*)
+SHELL_SCRIPTS = .ci/run $(wildcard scripts/*) \
+	tests/install/machine tests/install/run packaging/completion.bash debian/p*
 
 .PHONY: lint format tidy
 

@@ -14,7 +14,7 @@ deb:
 	mv "$$work"/paperknife[_-]* build/deb
 
 test-install:
-	@scripts/install-packages build demo
+	@scripts/install-packages build demo package
 	@+$(SUBMAKE) deb
 	lintian --fail-on error,warning build/deb/*.changes
 	tests/install/run build/deb/paperknife_*.deb
