@@ -52,7 +52,7 @@ def cleartext(number: int, size: int = 8000, attachment: int = 0) -> bytes:
 
 
 def _wrap(kind: str, ciphertext: bytes) -> bytes:
-    if kind == "smime":
+    if kind.startswith("smime"):
         return part("application/pkcs7-mime; smime-type=enveloped-data", base64_lines(ciphertext),
                     "Content-Transfer-Encoding: base64")
     return multipart('multipart/encrypted; protocol="application/pgp-encrypted"',
@@ -61,7 +61,7 @@ def _wrap(kind: str, ciphertext: bytes) -> bytes:
 
 
 class Corpus:
-    """`kind` is "curve25519", "rsa3072" or "smime" (also RSA-3072)."""
+    """`kind` is "curve25519", "rsa3072", "smime2048" or "smime3072"."""
 
     def __init__(self, directory: Path, protect: Path) -> None:
         directory.mkdir(parents=True, exist_ok=True)
@@ -77,9 +77,10 @@ class Corpus:
         return pickle.loads(path.read_bytes())
 
     def _make_keys(self, kind: str) -> Keys:
-        if kind == "smime":
-            authority = Authority(self.directory / "ca", "Benchmark CA")
-            alice, bob = (authority.person(address, "rsa3072") for address in (ALICE, BOB))
+        if kind.startswith("smime"):
+            authority = Authority(self.directory / kind, "Benchmark CA")
+            alice, bob = (authority.person(address, "rsa3072" if kind == "smime3072" else "rsa")
+                          for address in (ALICE, BOB))
             return Keys([bob.key.read_bytes() + bob.certificate.read_bytes()],
                         authority.certificate.read_bytes(),
                         [path.read_bytes() for path in (alice.key, alice.certificate,
@@ -96,7 +97,7 @@ class Corpus:
     def _protect(self, kind: str, messages: list[bytes]) -> list[bytes]:
         arguments = []
         for index, value in enumerate(self.keys(kind).arguments):
-            is_file = index == 0 or kind == "smime"
+            is_file = index == 0 or kind.startswith("smime")
             arguments.append(self.directory / f"{kind}-{index}" if is_file else value.decode())
             if is_file:
                 Path(arguments[-1]).write_bytes(value)
@@ -106,7 +107,7 @@ class Corpus:
             outers = [outer_header(message, obscure=True) for message in chosen]
             payloads = [payload(message, outer=outer) for message, outer in zip(chosen, outers)]
             output = memoryview(run(
-                self.program, "smime" if kind == "smime" else "openpgp", *arguments,
+                self.program, "smime" if kind.startswith("smime") else "openpgp", *arguments,
                 stdin=b"".join(len(item).to_bytes(4, "big") + item for item in payloads)))
             done = []
             for outer in outers:

@@ -95,12 +95,15 @@ def rsa(rig: Rig) -> Iterator[Row]:
 
 
 def smime(rig: Rig) -> Iterator[Row]:
-    rate = COUNT / rig.median(lambda: first_list(rig, "smime").seconds)
-    limit = rsa_limit(3072)
-    with reader_home(rig, "smime") as home:
-        yield against_notmuch("S/MIME, RSA-3072", rate, notmuch_rate(rig, "smime", home), 4)
-    yield Row("The same, against the key's own cost", f"{rate:,.0f}/s",
-              f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time", most=2)
+    rates = {bits: COUNT / rig.median(lambda: first_list(rig, f"smime{bits}").seconds)
+             for bits in (3072, 2048)}
+    with reader_home(rig, "smime3072") as home:
+        peer = notmuch_rate(rig, "smime3072", home)
+    yield against_notmuch("S/MIME, RSA-3072", rates[3072], peer, 4)
+    for bits, rate in rates.items():
+        limit = rsa_limit(bits)
+        yield Row(f"First list of {COUNT:,} encrypted, S/MIME, RSA-{bits}", f"{rate:,.0f}/s",
+                  f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time", most=2)
 
 
 def ordinary(rig: Rig) -> Iterator[Row]:

@@ -57,7 +57,7 @@ def slow_reader(rig: Rig) -> Iterator[Row]:
 def large_encrypted(rig: Rig) -> Iterator[Row]:
     """Resident memory of the loop and its workers together, libraries included, sampled."""
     for name, kind, attachment in (("OpenPGP", "curve25519", 27_000_000),
-                                   ("S/MIME", "smime", 19_500_000)):
+                                   ("S/MIME", "smime2048", 19_500_000)):
         (message,) = rig.corpus.encrypted(kind, 1, attachment=attachment)
         user = rig.user_with([message])
         with rig.proxy() as proxy:
