@@ -123,7 +123,8 @@ class Corpus:
     def ordinary(self, count: int) -> list[bytes]:
         return self._kept(f"ordinary-{count}", lambda: list(map(cleartext, range(1, count + 1))))
 
-    def encrypted(self, kind: str, count: int, size: int = 8000, attachment: int = 0) -> list[bytes]:
+    def encrypted(self, kind: str, count: int, size: int = 8000,
+                  attachment: int = 0) -> list[bytes]:
         """Messages 1 to `count`, signed and encrypted, with RFC 9788 header protection."""
         return self._kept(f"{kind}-{count}-{size}-{attachment}", lambda: self._protect(
             kind, [cleartext(number, size, attachment) for number in range(1, count + 1)]))

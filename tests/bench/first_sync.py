@@ -39,12 +39,15 @@ def reader_home(rig: Rig, kind: str) -> Iterator[Gnupg]:
         if not keys.anchor:
             home.import_keys(*keys.files)
         else:
-            fingerprint = run("openssl", "x509", "-noout", "-fingerprint", "-sha1", stdin=keys.anchor)
-            (home.home / "trustlist.txt").write_bytes(fingerprint.split(b"=")[1].strip() + b" S relax\n")
+            fingerprint = run("openssl", "x509", "-noout", "-fingerprint", "-sha1",
+                              stdin=keys.anchor)
+            trusted = fingerprint.split(b"=")[1].strip()
+            (home.home / "trustlist.txt").write_bytes(trusted + b" S relax\n")
             (home.home / "gpgsm.conf").write_text("disable-crl-checks\ndisable-dirmngr\n")
             (home.home / "pem").write_bytes(keys.files[0])
             (home.home / "p12").write_bytes(run(
-                "openssl", "pkcs12", "-export", "-legacy", "-passout", "pass:", "-in", home.home / "pem"))
+                "openssl", "pkcs12", "-export", "-legacy", "-passout", "pass:", "-in",
+                home.home / "pem"))
             gpgsm = ("gpgsm", "--homedir", home.home, "--batch", "--pinentry-mode", "loopback")
             run(*gpgsm, "--import", stdin=keys.anchor)
             run(*gpgsm, "--passphrase-fd", "0", "--import", home.home / "p12", stdin=b"\n")
@@ -58,11 +61,13 @@ def notmuch_rate(rig: Rig, kind: str, home: Gnupg) -> float:
     for number, message in enumerate(rig.corpus.encrypted(kind, COUNT)):
         (root / "mail" / str(number)).write_bytes(message)
     (root / "config").write_text(f"[database]\npath={root}/mail\n")
-    environment = {**os.environ, "GNUPGHOME": str(home.home), "NOTMUCH_CONFIG": str(root / "config")}
+    environment = {**os.environ, "GNUPGHOME": str(home.home),
+                   "NOTMUCH_CONFIG": str(root / "config")}
     start = time.perf_counter()
     subprocess.run(["notmuch", "new", "--quiet", "--decrypt=true"], env=environment, check=True)
     seconds = time.perf_counter() - start
-    assert int(run("notmuch", "count", "property:index.decryption=success", env=environment)) == COUNT
+    assert int(run("notmuch", "count", "property:index.decryption=success",
+                   env=environment)) == COUNT
     return COUNT / seconds
 
 
@@ -158,7 +163,8 @@ def click(rig: Rig) -> Iterator[Row]:
                     contextlib.closing(Stopwatch(proxy.port, syncer)) as other:
                 client.time("UID FETCH 1 BODY.PEEK[]")
                 return (percentile(client, threading.Thread(target=time.sleep, args=(3,))),
-                        percentile(client, threading.Thread(target=other.time, args=(THUNDERBIRD_LIST,))))
+                        percentile(client,
+                                   threading.Thread(target=other.time, args=(THUNDERBIRD_LIST,))))
 
     idle, busy = map(statistics.median, zip(*(measure() for _ in range(rig.runs))))
     yield Row("Opening a cached message during another user's first sync", f"{busy:.1f} ms",

@@ -73,5 +73,6 @@ def large_encrypted(rig: Rig) -> Iterator[Row]:
                 data = fetching.result().data
                 assert b"signed-and-encrypted" in data[:200]
                 assert cleartext(1, attachment=attachment)[20_000:-100] in data
-        yield Row(f"A {len(message) / 1e6:.0f} MB {name} message", f"{peak / 1e6:.0f} MB in all processes",
+        yield Row(f"A {len(message) / 1e6:.0f} MB {name} message",
+                  f"{peak / 1e6:.0f} MB in all processes",
                   "", peak / len(message), "× its size", most=3)

@@ -183,7 +183,8 @@ class Rig:
         root, port = self.scratch(), reserve_port()
         (root / "conf").write_text(_NGINX.format(root=root, host=HOST, port=port,
                                                  auth=reserve_port(), upstream=self.server.port))
-        with subprocess.Popen(["/usr/sbin/nginx", "-e", root / "log", "-c", root / "conf"]) as nginx:
+        with subprocess.Popen(["/usr/sbin/nginx", "-e", root / "log", "-c",
+                               root / "conf"]) as nginx:
             try:
                 wait_until(lambda: is_listening(port), "nginx to listen")
                 yield port

@@ -33,7 +33,8 @@ def later_lists(rig: Rig) -> Iterator[Row]:
         restarted = rig.race(after_restart, lambda: listing(direct), runs=RUNS)
     for name, (ours, peer) in (("", warm), (", after a restart", restarted)):
         yield Row(f"Later list of {count:,} encrypted{name}", f"{ours * 1e3:.1f} ms",
-                  f"Dovecot on the cleartext, {peer * 1e3:.1f} ms", ours / peer, "× its time", most=1)
+                  f"Dovecot on the cleartext, {peer * 1e3:.1f} ms", ours / peer, "× its time",
+                  most=1)
 
 
 def downloads(rig: Rig) -> Iterator[Row]:
@@ -49,7 +50,8 @@ def downloads(rig: Rig) -> Iterator[Row]:
         def download(client: Stopwatch) -> float:
             timing = client.time(*commands, "NOOP")
             starts = [match.end() for match in re.finditer(rb"BODY\[\] \{\d+\}\r\n", timing.data)]
-            assert all(map(timing.data.startswith, messages, starts)) and len(starts) == len(messages)
+            assert all(map(timing.data.startswith, messages,
+                           starts)) and len(starts) == len(messages)
             return timing.seconds
 
         with rig.proxy() as proxy, rig.nginx() as nginx_port:

@@ -1,4 +1,4 @@
-"""Shows one mailbox twice: as a private Dovecot stores it, and as a client of paperknife sees it."""
+"""Shows one mailbox twice: as a private Dovecot stores it, and as a client now sees it."""
 
 import argparse
 import contextlib

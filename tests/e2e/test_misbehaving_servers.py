@@ -40,11 +40,14 @@ def edit(pattern, replacement):
     pytest.param(edit(rb"RFC822.SIZE \d+", b"RFC822.SIZE 19189"), id="estimated sizes"),
     pytest.param(edit(rb"RFC822.SIZE \d+", b"RFC822.SIZE 0"), id="no sizes"),
     pytest.param(edit(rb'BODYSTRUCTURE \(\(?"', b'BODYSTRUCTURE (7 ("'), id="unbalanced structure"),
-    pytest.param(edit(rb"BODYSTRUCTURE .*? BODY\[H", b"BODYSTRUCTURE NIL BODY[H"), id="no structure"),
-    pytest.param(edit(rb"\A(\* \d+ FETCH \()(UID \d+) (.*)\)\r\n\Z", rb"\1\3 \2)\r\n"), id="UID last"),
+    pytest.param(edit(rb"BODYSTRUCTURE .*? BODY\[H", b"BODYSTRUCTURE NIL BODY[H"),
+                 id="no structure"),
+    pytest.param(edit(rb"\A(\* \d+ FETCH \()(UID \d+) (.*)\)\r\n\Z", rb"\1\3 \2)\r\n"),
+                 id="UID last"),
     pytest.param(edit(rb"\A(\* \d+ FETCH \(UID \d+) (RFC822.SIZE \d+ BODYS)", rb"\1)\r\n\1 \2"),
                  id="split answers"),
-    pytest.param(edit(rb"\A\* (\d+) FETCH", rb"* \1 FETCH (FLAGS (\\Seen))\r\n* OK hi {3}\r\n\g<0>"),
+    pytest.param(edit(rb"\A\* (\d+) FETCH",
+                      rb"* \1 FETCH (FLAGS (\\Seen))\r\n* OK hi {3}\r\n\g<0>"),
                  id="unsolicited responses"),
     pytest.param(edit(rb" (ESEARCH|LITERAL\+|SASL-IR|AUTH=\S+)(?= )", b""), id="few capabilities"),
     pytest.param(edit(rb"\[CAPABILITY [^]]*\] ", b""), id="no capability codes"),
@@ -63,7 +66,7 @@ def test_partial_ranges_that_the_server_ignores(inbox, proxy, meddler):
 
 
 def test_protected_mail_is_only_ever_asked_for_whole_and_once(inbox, proxy, meddler):
-    """Gmail's parts differ from its messages, and it caps connections and bytes. iCloud omits RFC822."""
+    """Gmail's parts differ from its messages, and it caps traffic. iCloud omits RFC822."""
     client = proxy.connect("INBOX")
     for items in ("RFC822", "BODY.PEEK[1.MIME]", "(BODY.PEEK[1] BODY.PEEK[HEADER])", "RFC822"):
         assert len(client.fetch("1,3", items)) == 2
@@ -135,7 +138,8 @@ def test_gmail_items_and_imap4rev2_pass_and_uidonly_does_not(inbox, proxy, meddl
     meddler.command = lambda unit: re.sub(rb"ENABLE .*\r", b"NOOP\r", unit).replace(
         b"X-GM-LABELS", b"INTERNALDATE")
     client = proxy.connect()
-    assert {"IMAP4rev2", "UTF8=ACCEPT", "X-GM-EXT-1", "UIDONLY"} - client.capabilities() == {"UIDONLY"}
+    assert {"IMAP4rev2", "UTF8=ACCEPT", "X-GM-EXT-1",
+            "UIDONLY"} - client.capabilities() == {"UIDONLY"}
     assert client.ok("ENABLE UIDONLY IMAP4rev2").one("ENABLED").values == ["IMAP4rev2"]
     assert b"ENABLE IMAP4rev2\r\n" in meddler.sent
     client.select()

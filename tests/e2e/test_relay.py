@@ -21,7 +21,8 @@ def ordinary_mail():
         plain(),
         plain(subject="Smörgåsbord {5}", body=b"8-bit \xff\xfe and a line like {3}\r\n"),
         plain(body="Paperknife-Status: signed-only\n\nin a body is only text\n"),
-        with_body(plain(), multipart("multipart/mixed", part("text/plain", "See this"), attachment)),
+        with_body(plain(),
+                  multipart("multipart/mixed", part("text/plain", "See this"), attachment)),
         b"Subject: no body\r\n",
     ]
 

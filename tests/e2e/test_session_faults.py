@@ -20,7 +20,8 @@ MIB = 1 << 20
 
 
 def resident(proxy):
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{proxy.process.pid}/status").read_text())[1]) << 10
+    return int(re.search(r"VmRSS:\s*(\d+)",
+                         Path(f"/proc/{proxy.process.pid}/status").read_text())[1]) << 10
 
 
 def numbered(mail, count):
@@ -65,7 +66,8 @@ def test_bad_commands_before_login_are_counted(proxy):
     assert [client.read().kind for _ in range(11)] == ["BAD"] * 10 + ["BYE"]
 
 
-def test_a_client_that_never_reads_costs_little_and_holds_up_nobody(dovecot, user, proxy, mail, tap):
+def test_a_client_that_never_reads_costs_little_and_holds_up_nobody(dovecot, user, proxy, mail,
+                                                                    tap):
     dovecot.load(user, [plain(body=b"%s\n" % (b"x" * 78) * 500_000), mail.protect(plain())])
     other = proxy.connect("INBOX")
     other.fetch("1:2", "RFC822.SIZE")
@@ -123,11 +125,8 @@ def test_a_damaged_cache_is_rebuilt(dovecot, user, proxy, hundred, damage):
             file.write(os.urandom(cache.stat().st_size // 2))
     else:
         with sqlite3.connect(cache) as database:
-            for (table,) in database.execute("SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall():
-                for _, column, kind, *_ in database.execute(f"PRAGMA table_info({table})").fetchall():
-                    if kind == "BLOB":
-                        database.execute(f"UPDATE {table} SET {column} = randomblob(60)"
-                                         f" WHERE length({column}) > 40")
+            for table in ("listing", "structure", "facts", "chunk"):
+                assert database.execute(f"UPDATE {table} SET sealed = randomblob(60)").rowcount
         database.close()
     client = proxy.connect()
     # The command that meets the damage may fail, or find its mailbox gone; no later one does.
@@ -177,7 +176,8 @@ class Reader:
         commands = self.random.choice([
             [(f"UID FETCH {uids} {fetch}",), (f"UID FETCH {first + 7}:* {fetch}",)],
             [(f"FETCH 1:* {fetch}",), ("STORE 1 +FLAGS (\\Flagged)",)] if self.uids else [],
-            [(f"UID STORE {first} +FLAGS (\\Deleted)",), ("EXPUNGE",), (f"UID FETCH {uids} {fetch}",)],
+            [(f"UID STORE {first} +FLAGS (\\Deleted)",), ("EXPUNGE",),
+             (f"UID FETCH {uids} {fetch}",)],
             [(f"UID MOVE {first} INBOX",), ("NOOP",)],
             [(f'APPEND INBOX "{day:02}-Jan-2026 12:00:00 +0000"', Literal(self.stock[day - 1])),
              (f"UID FETCH * {fetch}",)],
@@ -194,7 +194,8 @@ class Reader:
 
 def run_readers(proxy, user, stock, seeds, rounds):
     with concurrent.futures.ThreadPoolExecutor(len(seeds)) as threads:
-        return sum(threads.map(lambda seed: Reader(proxy.port, user, seed, stock).run(rounds), seeds))
+        return sum(threads.map(lambda seed: Reader(proxy.port, user, seed, stock).run(rounds),
+                               seeds))
 
 
 def fill(dovecot, user, stock):

@@ -1,4 +1,4 @@
-"""A server that misbehaves: Dovecot, with what it is asked and what it answers edited on the way."""
+"""A server that misbehaves: Dovecot, with its commands and its answers edited on the way."""
 
 import contextlib
 import re
