@@ -7,6 +7,7 @@
 #include "proxy/listener.h"
 #include "proxy/net/limits.h"
 #include "proxy/net/tls.h"
+#include "proxy/notify.h"
 #include "proxy/worker/pool.h"
 #include "store/device.h"
 
@@ -314,6 +315,7 @@ static bool start(struct server *server, struct error *error_r)
 				 server->config->path);
 	server->pool = pool_new(server);
 	log_info("ready");
+	notify_ready();
 	return true;
 }
 

@@ -5,6 +5,7 @@
 
 #include <signal.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* Children inherit the limit, and some close every descriptor up to it. */
@@ -20,6 +21,19 @@ static void prepare_process(void)
 		files.rlim_cur = MIN_OF(files.rlim_max, WANTED_DESCRIPTORS);
 		setrlimit(RLIMIT_NOFILE, &files);
 	}
+}
+
+/* The lock and the certificate would be root's, and keep the folder's owner from starting. */
+static bool require_own_folder(const char *state_dir, struct error *error_r)
+{
+	struct stat folder;
+
+	if (geteuid() != 0 || stat(state_dir, &folder) != 0 || folder.st_uid == 0)
+		return true;
+	return error_set(error_r,
+			 "%s belongs to another account; run serve as that account, not as root, "
+			 "or use `systemctl start paperknife`",
+			 state_dir);
 }
 
 static bool serve(struct command_context *context, struct error *error_r)
@@ -42,7 +56,8 @@ int command_serve(struct command_context *context, int argc, char **argv)
 	if (!command_parse(context, argc, argv, NULL, 0, 0))
 		return COMMAND_USAGE;
 	prepare_process();
-	if (!command_load_config(context, &error))
+	if (!command_load_config(context, &error) ||
+	    !require_own_folder(context->config->state_dir, &error))
 		return command_fail(&error);
 	log_set_level(context->config->log_level);
 	lock = control_lock(context->config->state_dir, &error);

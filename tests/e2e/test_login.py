@@ -37,9 +37,9 @@ def test_unknown_user_and_wrong_password_look_alike(service, user):
 
     log = service.proxy.log
     assert not any(secret in log for secret in (PASSWORD, "not-the-password", "not-a-user"))
-    documented = re.search(r"^failregex = (.*)$", (REPOSITORY / "docs/operating.md").read_text(),
-                           re.M)[1]
-    assert re.findall(documented.replace("<ADDR>", r"(\S+)"), log, re.M) == ["127.0.0.1"] * 2
+    shipped = re.search(r"^failregex = (.*)$", (REPOSITORY / "packaging/fail2ban.conf").read_text(),
+                        re.M)[1]
+    assert re.findall(shipped.replace("<ADDR>", r"(\S+)"), log, re.M) == ["127.0.0.1"] * 2
 
 
 def test_a_wrong_token_and_another_identity_are_refused(service, user):

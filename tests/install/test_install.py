@@ -135,7 +135,6 @@ def test_just_me(request, installation, bob, provider, mail, sink):
     shell("gpg --batch --import keys.asc\ngpgconf --kill gpg-agent", bob)
     shell("".join(documented("just-me.md", "1. Name your account")
                   + documented("just-me.md", "3. Check and run")), bob)
-    wait_until(lambda: is_listening(1587), "the proxy")
     with Client(1143).login(BOB, PASSWORD) as client:
         assert_reads(client, provider, mail)
     assert_sends(smtplib.SMTP("127.0.0.1", 1587), PASSWORD, sink, mail)
@@ -217,11 +216,18 @@ def test_fail2ban_finds_failed_logins_and_nothing_else(package, household):
         assert shell(f"fail2ban-regex -o ip {log} paperknife").split() == ["127.0.0.1"] * 2
 
 
+def test_a_start_that_fails_says_so(package):
+    shell(documented("household.md", "1. Set up the server and its first user")[0]
+          + "systemctl stop paperknife")
+    assert "not as root" in shell("! paperknife serve")
+    CONFIG.write_text("colour = blue\n")
+    assert "paperknife.service failed" in shell("! systemctl start paperknife")
+
+
 def test_the_documented_restore(package, household, provider, mail):
     backup, restore = documented("store.md", "Backup and restore")
     os.makedirs("/mnt/safe")
     shell(backup + f"rm {STATE}/master.key\n" + restore)
-    wait_until(lambda: is_listening(1465), "the proxy")
     with household.imap() as phone:
         assert_reads(phone, provider, mail)
     shutil.rmtree(f"{STATE}.broken")
@@ -244,6 +250,5 @@ def test_an_upgrade_restarts_and_a_purge_keeps_the_keys(package, household, prov
     assert not is_listening(1993)
     install_package()
     shell("systemctl start paperknife")
-    wait_until(lambda: is_listening(1465), "the proxy")
     with household.imap() as phone:
         assert_reads(phone, provider, mail)
