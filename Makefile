@@ -64,4 +64,4 @@ clean:
 	rm -rf build
 
 include $(wildcard mk/*.mk)
--include $(shell find build -name '*.d' 2>/dev/null)
+-include $(shell find build -type f -name '*.d' -path '*/obj/*' 2>/dev/null)
