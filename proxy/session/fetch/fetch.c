@@ -150,9 +150,13 @@ static void begin_loading(struct fetch_task *fetch)
 static void on_narrowed(void *context, const struct imap_response *result)
 {
 	struct fetch_task *fetch = context;
+	size_t kept = 0;
 
-	imap_uid_map_resolve(&fetch->task.session->selection->map, &fetch->changed, true,
-			     &fetch->uids);
+	for (size_t i = 0; i < fetch->uids.count; i++) {
+		if (imap_seqset_has(&fetch->changed, fetch->uids.items[i]))
+			fetch->uids.items[kept++] = fetch->uids.items[i];
+	}
+	fetch->uids.count = kept;
 	if (!imap_response_is_ok(result) || fetch->uids.count == 0)
 		task_finish_as(fetch, result);
 	else
@@ -181,14 +185,14 @@ static void start(struct task *task)
 {
 	struct fetch_task *fetch = (struct fetch_task *)task;
 
-	if (fetch->request.modifiers.len > 0)
-		begin_narrowing(fetch);
-	else if (selection_resolve(task->session->selection, fetch->request.set,
-				   task->command->parsed.by_uid, &fetch->uids))
-		begin_loading(fetch);
-	else
+	if (!selection_resolve(task->session->selection, fetch->request.set,
+			       task->command->parsed.by_uid, &fetch->uids))
 		task_finish(task,
 			    "BAD The set is malformed, or names a message that does not exist");
+	else if (fetch->request.modifiers.len > 0)
+		begin_narrowing(fetch);
+	else
+		begin_loading(fetch);
 }
 
 static enum task_route route(struct task *task, uint32_t uid)
@@ -198,20 +202,30 @@ static enum task_route route(struct task *task, uint32_t uid)
 	return fetch->step == STEP_NARROWING ? TASK_ROUTE_GATHER : merge_route(&fetch->merge, uid);
 }
 
+/* The answer cannot be told from another client's flag change: a server may send both in one. */
+static bool shows_change(const struct fetch_task *fetch, struct slice items)
+{
+	struct imap_scan value = {0};
+	uint64_t modseq;
+
+	return !imap_item_find(items, SLICE("MODSEQ"), &value.rest) ||
+	       !imap_scan_char(&value, '(') || !imap_scan_u64(&value, &modseq) ||
+	       modseq > fetch->request.changed_since;
+}
+
 static bool on_response(struct task *task, const struct imap_response *response)
 {
 	struct fetch_task *fetch = (struct fetch_task *)task;
-	struct slice value;
+	uint32_t uid;
 
 	if (fetch->step != STEP_NARROWING)
 		return merge_response(&fetch->merge, response);
 	if (!slice_is(response->name, "FETCH"))
 		return false;
-	if (imap_item_find(response->arguments, SLICE("FLAGS"), &value))
-		forward_fetch(task->session, response);
-	else
-		imap_seqset_add(&fetch->changed,
-				imap_uid_map_uid(&task->session->selection->map, response->number));
+	uid = imap_uid_map_uid(&task->session->selection->map, response->number);
+	if (uid != 0 && shows_change(fetch, response->arguments))
+		imap_seqset_add(&fetch->changed, uid);
+	forward_flag_change(task->session, response);
 	return true;
 }
 

@@ -5,16 +5,16 @@
 #include "imap/seqset.h"
 
 /* RFC 7162 3.1.4.1 and 3.2.6. The modifiers of extensions that are not offered are refused. */
-static bool modifiers_are_known(struct slice modifiers)
+static bool parse_modifiers(struct fetch_request *request)
 {
-	struct imap_scan scan = imap_scan_start(modifiers);
-	uint64_t modseq;
+	struct imap_scan scan = imap_scan_start(request->modifiers);
 
 	if (!imap_scan_char(&scan, '('))
 		return false;
 	do {
 		if (imap_scan_word(&scan, "CHANGEDSINCE")) {
-			if (!imap_scan_space(&scan) || !imap_scan_u64(&scan, &modseq))
+			if (!imap_scan_space(&scan) ||
+			    !imap_scan_u64(&scan, &request->changed_since))
 				return false;
 		} else if (!imap_scan_word(&scan, "VANISHED")) {
 			return false;
@@ -49,9 +49,10 @@ bool fetch_request_parse(struct slice arguments, struct fetch_request *request_r
 	if (!imap_fetch_items_parse(&scan.rest, &request_r->items, error_r))
 		return false;
 	request_r->modifiers = slice_trim(scan.rest);
+	request_r->changed_since = 0;
 	if (request_r->modifiers.len == 0)
 		return true;
-	if (!modifiers_are_known(request_r->modifiers)) {
+	if (!parse_modifiers(request_r)) {
 		fetch_request_free(request_r);
 		return error_set(error_r,
 				 "Expected CHANGEDSINCE, VANISHED or nothing after the items");

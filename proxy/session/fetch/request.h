@@ -9,6 +9,7 @@ struct fetch_request {
 	struct slice set;
 	struct imap_fetch_items items; /* with MODSEQ, if CHANGEDSINCE implies it */
 	struct slice modifiers;	       /* with their parentheses, or empty */
+	uint64_t changed_since;
 };
 
 /* On failure the error is the text for BAD, and there is nothing to free. */
