@@ -3,13 +3,15 @@
 
 #include <unistr.h>
 
+#include "imap/write.h"
 #include "util/alloc.h"
+
+static const struct slice alphabet =
+	SLICE_INIT("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+,");
 
 /* Decodes what stands between '&' and '-'. */
 static bool decode_run(struct slice run, struct buf *out)
 {
-	static const struct slice alphabet =
-		SLICE_INIT("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+,");
 	ARRAY(uint16_t) units = {0};
 	uint8_t *text = NULL;
 	uint32_t bits = 0;
@@ -64,4 +66,53 @@ bool imap_scan_mailbox(struct imap_scan *scan, bool utf8, struct buf *name)
 	}
 	buf_free(&scratch);
 	return found;
+}
+
+static void encode_run(struct slice run, struct buf *out)
+{
+	size_t count = 0;
+	uint16_t *units = u8_to_u16((const uint8_t *)run.data, run.len, NULL, &count);
+	uint32_t bits = 0;
+	unsigned held = 0;
+
+	if (units == NULL) {
+		buf_add(out, run);
+		return;
+	}
+	buf_add_char(out, '&');
+	for (size_t i = 0; i < count; i++) {
+		bits = bits << 16 | units[i];
+		for (held += 16; held >= 6; held -= 6)
+			buf_add_char(out, alphabet.data[bits >> (held - 6) & 0x3f]);
+	}
+	if (held > 0)
+		buf_add_char(out, alphabet.data[bits << (6 - held) & 0x3f]);
+	buf_add_char(out, '-');
+	free(units);
+}
+
+static void encode(struct slice name, struct buf *out)
+{
+	while (name.len > 0) {
+		size_t len = 0;
+
+		while (len < name.len &&
+		       ((unsigned char)name.data[len] < ' ' || (unsigned char)name.data[len] > '~'))
+			len++;
+		if (len > 0)
+			encode_run(slice_head(name, len), out);
+		else
+			buf_add(out, name.data[0] == '&' ? SLICE("&-") : slice_head(name, 1));
+		name = slice_skip(name, MAX_OF(len, 1));
+	}
+}
+
+void imap_write_mailbox(struct buf *out, bool utf8, struct slice name)
+{
+	struct buf encoded = {0};
+
+	if (!utf8)
+		encode(name, &encoded);
+	imap_write_string(out, utf8 ? name : buf_slice(&encoded));
+	buf_free(&encoded);
 }

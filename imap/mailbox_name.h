@@ -10,4 +10,7 @@
  */
 bool imap_scan_mailbox(struct imap_scan *scan, bool utf8, struct buf *name);
 
+/* The other way round: appends a name in UTF-8 as the session spells it, as an IMAP string. */
+void imap_write_mailbox(struct buf *out, bool utf8, struct slice name);
+
 #endif

@@ -47,7 +47,7 @@ static const struct rule {
 	{"RENAME", LOGGED_IN, 0, handle_rename},
 	{"DELETE", LOGGED_IN, 0, handle_delete},
 	{"STATUS", LOGGED_IN, 0, handle_status},
-	{"LIST", LOGGED_IN, 0, handle_status},
+	{"LIST", LOGGED_IN, 0, handle_list},
 	{"CREATE", LOGGED_IN, 0, relay},
 	{"SUBSCRIBE", LOGGED_IN, 0, relay},
 	{"UNSUBSCRIBE", LOGGED_IN, 0, relay},

@@ -20,6 +20,7 @@ session_handler handle_expunge;
 session_handler handle_fetch;
 session_handler handle_id;
 session_handler handle_idle;
+session_handler handle_list;
 session_handler handle_login; /* and AUTHENTICATE */
 session_handler handle_logout;
 session_handler handle_noop;
@@ -28,7 +29,7 @@ session_handler handle_search;
 session_handler handle_select; /* and EXAMINE */
 session_handler handle_sort;
 session_handler handle_starttls;
-session_handler handle_status; /* and LIST */
+session_handler handle_status;
 session_handler handle_store;
 session_handler handle_thread;
 

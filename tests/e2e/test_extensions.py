@@ -56,6 +56,50 @@ def test_expunged_mail_leaves_the_store(inbox, proxy, commands):
     assert subjects(client) == [b"Two", b"Three"]
 
 
+def test_close_tells_of_no_expunge(inbox, direct, proxy):
+    client = proxy.connect()
+    client.ok("ENABLE QRESYNC")
+    client.select()
+    subjects(client)
+    client.ok("STORE 1:2 +FLAGS (\\Deleted)")
+    result = client.ok("CLOSE")
+    assert not result.untagged and result.code_value("HIGHESTMODSEQ") is None
+    assert direct.select().one("EXISTS").number == 1
+
+
+def test_mail_that_close_may_not_expunge_keeps_its_view(inbox, proxy, meddler):
+    """As under an ACL without the right "e"."""
+    meddler.command = lambda unit: unit.replace(b"CLOSE", b"UNSELECT").replace(b"EXPUNGE", b"NOOP")
+    client, other = proxy.connect("INBOX"), proxy.connect("INBOX")
+    subjects(client)
+    client.ok("STORE 1 +FLAGS (\\Deleted)")
+    client.ok("CLOSE")
+    assert rendered_count(proxy) == 2
+    assert subjects(other) == [b"One", b"Two", b"Three"]
+
+
+@pytest.mark.parametrize("command", ['LIST "" *', 'LIST "" "*" RETURN (STATUS (MESSAGES))'])
+def test_a_mailbox_deleted_by_another_client_leaves_the_store(
+        dovecot, user, direct, proxy, mail, meddler, command):
+    stored, client = mail.protect(plain(), "smime"), proxy.connect()
+    for name in ("Listed", "Unlisted&AOQ-", "Away", "Gone&AOQ-"):
+        dovecot.load(user, [stored], name)
+        client.select(name)
+        subjects(client)
+    client.ok("UNSELECT")
+    direct.ok("DELETE Gone&AOQ-")
+    direct.ok("RENAME Away Elsewhere")
+
+    def hide(unit):
+        unit = re.sub(rb"NO (?=Mailbox doesn't exist: Away)", b"NO [UNAVAILABLE] ", unit)
+        return b"" if unit.startswith(b"* LIST") and b"Unlisted" in unit else unit
+
+    meddler.response = hide
+    assert [response.raw for response in client.ok(command).untagged] == [
+        response.raw for response in direct.ok(command).untagged if hide(response.raw)]
+    assert rendered_count(proxy) == 3
+
+
 def test_mail_expunged_behind_the_proxys_back_leaves_the_store(inbox, direct, proxy):
     client = proxy.connect("INBOX")
     subjects(client)
@@ -107,6 +151,18 @@ def test_changedsince_and_vanished(inbox, direct, proxy):
     direct.select()
     assert (fetch.number, fetch.items["UID"], fetch.items["ENVELOPE"][1]) == (2, 3, b"Three")
     assert fetch.items["MODSEQ"] == direct.fetch(2, "MODSEQ")[2]["MODSEQ"]
+
+
+def test_changedsince_when_the_server_mixes_flag_changes_in(inbox, direct, proxy, meddler):
+    client = proxy.connect()
+    modseq = client.ok("SELECT INBOX (CONDSTORE)").code_value("HIGHESTMODSEQ")
+    client.ok("STORE 1 +FLAGS (\\Flagged)")
+    meddler.response = lambda unit: re.sub(
+        rb"\A(\* 1 FETCH \(UID 1) (MODSEQ \(\d+\)\)\r\n)",
+        rb"* 2 FETCH (FLAGS () MODSEQ (1))\r\n* 3 FETCH (\2\1 FLAGS (\\Flagged) \2", unit)
+    fetches = client.ok(f"UID FETCH 1:2 ENVELOPE (CHANGEDSINCE {modseq})").all("FETCH")
+    assert {fetch.number for fetch in fetches if "FLAGS" in fetch.items} == {1, 2}
+    assert [fetch.number for fetch in fetches if "ENVELOPE" in fetch.items] == [1]
 
 
 def test_saved_results_name_the_messages_whose_views_matched(inbox, direct, proxy):

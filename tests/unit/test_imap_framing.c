@@ -160,7 +160,16 @@ static void assert_mailbox(const char *spelled, bool utf8, const char *expected)
 	buf_free(&name);
 }
 
-/* The first is the example of RFC 3501 5.1.3. */
+static void assert_spelling(const char *name, const char *expected)
+{
+	struct buf spelled = {0};
+
+	imap_write_mailbox(&spelled, false, slice_of(name));
+	assert_string_equal(buf_cstr(&spelled), expected);
+	buf_free(&spelled);
+}
+
+/* The first each way is the example of RFC 3501 5.1.3. */
 static void mailbox_names_become_utf8(void **state)
 {
 	(void)state;
@@ -168,6 +177,8 @@ static void mailbox_names_become_utf8(void **state)
 	assert_mailbox("\"R&-D &2D3eAA-\"", false, "R&D 😀");
 	assert_mailbox("R&-D", true, "R&-D");
 	assert_mailbox("a&Jjo!", false, "a&Jjo!");
+	assert_spelling("~peter/mail/台北/日本語", "\"~peter/mail/&U,BTFw-/&ZeVnLIqe-\"");
+	assert_spelling("R&D 😀", "\"R&-D &2D3eAA-\"");
 }
 
 static void only_known_capabilities_pass(void **state)

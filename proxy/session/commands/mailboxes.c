@@ -1,4 +1,4 @@
-/* Commands on whole mailboxes that the store has to follow, or that could tell of stored sizes. */
+/* Commands on whole mailboxes that the store has to follow. */
 #include "imap/mailbox_name.h"
 #include "proxy/cache/folder.h"
 #include "proxy/session/handlers.h"
@@ -106,30 +106,4 @@ void handle_rename(struct session *session, struct command *command)
 	};
 
 	task_new(session, command, &ops, sizeof(struct mailbox_task));
-}
-
-/* Whether a list at the end of the arguments, as STATUS and LIST-STATUS have it, holds SIZE. */
-static bool asks_for_size(struct slice arguments)
-{
-	struct slice rest = slice_trim(arguments);
-	struct imap_scan scan = imap_scan_start(slice_skip(rest, slice_rfind_char(rest, '(')));
-	struct slice item;
-
-	if (!slice_ends_with(rest, SLICE(")")) || !imap_scan_char(&scan, '('))
-		return false;
-	for (; imap_scan_atom(&scan, &item); imap_scan_space(&scan)) {
-		if (slice_is(item, "SIZE"))
-			return true;
-	}
-	return false;
-}
-
-/* The server adds up the stored sizes, not the views'. IMAP4rev2 requires an answer all the same.
- */
-void handle_status(struct session *session, struct command *command)
-{
-	if (!session_speaks_rev2(session) && asks_for_size(command->parsed.arguments))
-		task_answer(session, command, "BAD STATUS=SIZE is not offered through paperknife");
-	else
-		upstream_relay(session, command, NULL);
 }

@@ -8,62 +8,37 @@
 struct select_task {
 	struct task task;
 	struct buf result; /* the server's, which the client gets once the UIDs are known */
-	struct imap_seqset found;
-	bool searching;
 };
 
-/* Takes the result of the task's own UID SEARCH. */
-static bool take_found(struct task *task, const struct imap_response *response)
-{
-	struct select_task *select = (struct select_task *)task;
-
-	if (!select->searching ||
-	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
-		return false;
-	if (!imap_search_result_read(response, &select->found))
-		imap_seqset_free(&select->found);
-	return true;
-}
-
 /*
- * At once, since the mailbox may change before the command ends. If the count is off even now, the
- * UIDs are asked for when they are needed.
+ * Takes the result of the task's own UID SEARCH at once, since the mailbox may change before the
+ * command ends. If the count is off even now, the UIDs are asked for when they are needed.
  */
 static bool take_numbering(struct task *task, const struct imap_response *response)
 {
-	const struct imap_seqset *found = &((struct select_task *)task)->found;
+	struct imap_seqset found = {0};
 	struct imap_uid_map *map;
 	uint32_t seq = 0;
 
-	if (!take_found(task, response))
+	if (task->session->state != SESSION_SELECTED ||
+	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
 		return false;
 	map = &task->session->selection->map;
-	if (imap_seqset_size(found) != imap_uid_map_count(map))
-		return true;
-	for (size_t i = 0; i < found->ranges.count; i++) {
-		for (uint64_t uid = found->ranges.items[i].first;
-		     uid <= found->ranges.items[i].last; uid++)
+	if (!imap_search_result_read(response, &found) ||
+	    imap_seqset_size(&found) != imap_uid_map_count(map))
+		imap_seqset_free(&found);
+	for (size_t i = 0; i < found.ranges.count; i++) {
+		for (uint64_t uid = found.ranges.items[i].first; uid <= found.ranges.items[i].last;
+		     uid++)
 			imap_uid_map_learn(map, ++seq, (uint32_t)uid);
 	}
+	imap_seqset_free(&found);
 	return true;
-}
-
-static void search(struct select_task *select, const char *key, upstream_callback *done)
-{
-	struct session *session = select->task.session;
-
-	select->searching = true;
-	upstream_sendf(session, done, select, "UID SEARCH %s%s",
-		       (session->upstream.offers & IMAP_CAP_ESEARCH) != 0 ? "RETURN (ALL) " : "",
-		       key);
 }
 
 static void free_select(struct task *task)
 {
-	struct select_task *select = (struct select_task *)task;
-
-	buf_free(&select->result);
-	imap_seqset_free(&select->found);
+	buf_free(&((struct select_task *)task)->result);
 }
 
 static void conclude(void *context, const struct imap_response *last)
@@ -101,7 +76,9 @@ static void on_selected(void *context, const struct imap_response *result)
 			       slice_is(select->task.command->parsed.name, "EXAMINE");
 	buf_add(&select->result, result->whole);
 	if (selection->map.unknown > 0)
-		search(select, "ALL", conclude);
+		upstream_sendf(session, conclude, select, "UID SEARCH %sALL",
+			       (session->upstream.offers & IMAP_CAP_ESEARCH) != 0 ? "RETURN (ALL) "
+										  : "");
 	else
 		conclude(select, result);
 }
@@ -158,36 +135,66 @@ void handle_select(struct session *session, struct command *command)
 	task_new(session, command, &ops, sizeof(struct select_task));
 }
 
+struct close_task {
+	struct task task;
+	bool expunging; /* the client is told nothing more of the mailbox */
+};
+
 static void on_closed(void *context, const struct imap_response *result)
 {
-	struct select_task *select = context;
-	struct session *session = select->task.session;
+	struct close_task *close = context;
 
-	if (imap_response_is_ok(result)) {
-		folder_forget(session->selection->folder, &select->found);
-		selection_end(session);
-	}
-	task_finish_as(&select->task, result);
+	if (imap_response_is_ok(result))
+		selection_end(close->task.session);
+	else if (close->expunging)
+		session_end(close->task.session, "The server did not close the mailbox");
+	task_finish_as(&close->task, result);
 }
 
+static void on_expunged(void *context, const struct imap_response *result)
+{
+	(void)result;
+	task_forward(context, on_closed);
+}
+
+/*
+ * CLOSE does not say what it expunges, and the store should not keep that. Nor will \Deleted tell:
+ * without the right to expunge (RFC 4314 4) the messages stay, and so must their views.
+ */
 static void start_close(struct task *task)
 {
+	struct close_task *close = (struct close_task *)task;
 	struct selection *selection = task->session->selection;
 
-	/* CLOSE expunges without saying what, and the store should not keep it. */
-	if (slice_is(task->command->parsed.name, "CLOSE") && !selection->read_only &&
-	    selection->folder->rendered > 0)
-		search((struct select_task *)task, "DELETED", NULL);
-	task_forward(task, on_closed);
+	close->expunging = slice_is(task->command->parsed.untagged, "CLOSE") &&
+			   !selection->read_only && selection->folder->rendered > 0;
+	if (close->expunging)
+		upstream_sendf(task->session, on_expunged, task, "EXPUNGE");
+	else
+		task_forward(task, on_closed);
+}
+
+static enum task_route gather(struct task *task, uint32_t uid)
+{
+	(void)task;
+	(void)uid;
+	return TASK_ROUTE_GATHER;
+}
+
+/* A client that is not told of the expunges must not get their MODSEQ either. */
+static bool take_news(struct task *task, const struct imap_response *response)
+{
+	return ((struct close_task *)task)->expunging &&
+	       (response->kind == IMAP_RESPONSE_DATA || slice_is(response->code, "HIGHESTMODSEQ"));
 }
 
 void handle_close(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.start = start_close,
-		.response = take_found,
-		.free = free_select,
+		.route = gather,
+		.response = take_news,
 	};
 
-	task_new(session, command, &ops, sizeof(struct select_task));
+	task_new(session, command, &ops, sizeof(struct close_task));
 }
