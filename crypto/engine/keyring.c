@@ -33,6 +33,12 @@ void keyring_free(struct keyring *keyring)
 	free(keyring);
 }
 
+void keyring_shun_agent(struct keyring *keyring, bool shunned)
+{
+	if (keyring->gnupg != NULL)
+		gnupg_shun_agent(keyring->gnupg, shunned);
+}
+
 static bool describe_secrets(struct keyring *keyring, uint64_t key_id, struct buf *out,
 			     struct error *error_r)
 {

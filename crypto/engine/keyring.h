@@ -37,6 +37,9 @@ struct keyring *keyring_open(const struct keyring_settings *settings, struct key
 /* Wipes and frees. Accepts NULL. */
 void keyring_free(struct keyring *keyring);
 
+/* While set, whatever needs gpg-agent is a passing failure at once, and does not wait for it. */
+void keyring_shun_agent(struct keyring *keyring, bool shunned);
+
 /*
  * Whether a key, certificate, anchor or revocation that bears on earlier operations has since come.
  * `wanted` is what they reported, one after another; it may have been stored.

@@ -9,6 +9,8 @@ struct folder_entry {
 	uint8_t state;
 	uint8_t casualties;
 	uint8_t reason;
+	bool late : 1;
+	bool expunged : 1;
 };
 
 /* The slot that holds `uid`, or else the free one where it belongs. */
@@ -24,7 +26,8 @@ static struct folder_entry *slot_of(const struct folder *folder, uint32_t uid)
 
 static bool is_live(const struct folder_entry *entry)
 {
-	return entry->state != MESSAGE_UNKNOWN || entry->casualties > 0;
+	return !entry->expunged &&
+	       (entry->state != MESSAGE_UNKNOWN || entry->casualties > 0 || entry->late);
 }
 
 /* Makes room for half as many again as are live, and drops the entries that were forgotten. */
@@ -67,8 +70,7 @@ static void set_state(struct folder *folder, struct folder_entry *entry, uint8_t
 {
 	folder->rendered -= message_is_rendered(entry->state);
 	folder->rendered += message_is_rendered(state);
-	entry->state = state;
-	entry->casualties = 0;
+	*entry = (struct folder_entry){.uid = entry->uid, .state = state};
 }
 
 void folder_set_state(struct folder *folder, uint32_t uid, uint8_t state)
@@ -93,6 +95,15 @@ void folder_add_casualty(struct folder *folder, uint32_t uid, enum view_reason r
 	if (entry->casualties < UINT8_MAX)
 		entry->casualties++;
 	entry->reason = (uint8_t)reason;
+}
+
+bool folder_mark_late(struct folder *folder, uint32_t uid)
+{
+	struct folder_entry *entry = claim(folder, uid);
+	bool was_late = entry->late;
+
+	entry->late = true;
+	return was_late;
 }
 
 static bool load_state(const struct store_message *message, void *context)
@@ -159,12 +170,24 @@ void folder_unlist_all(struct account *account)
 		list_remove(link);
 }
 
+/*
+ * A session that has yet to hear of the expunge may have relayed a FETCH of the message, and the
+ * server may still answer it. So ordinary mail stays ordinary until its room is needed.
+ */
+static void forget_state(struct folder *folder, struct folder_entry *entry)
+{
+	if (entry->state == MESSAGE_ORDINARY)
+		entry->expunged = true;
+	else
+		set_state(folder, entry, MESSAGE_UNKNOWN);
+}
+
 static void forget_states(struct folder *folder, const struct imap_seqset *uids)
 {
 	if (imap_seqset_size(uids) > folder->capacity) {
 		for (size_t i = 0; i < folder->capacity; i++) {
 			if (imap_seqset_has(uids, folder->entries[i].uid))
-				set_state(folder, &folder->entries[i], MESSAGE_UNKNOWN);
+				forget_state(folder, &folder->entries[i]);
 		}
 		return;
 	}
@@ -172,7 +195,7 @@ static void forget_states(struct folder *folder, const struct imap_seqset *uids)
 		struct imap_range range = uids->ranges.items[i];
 
 		for (uint64_t uid = range.first; uid <= range.last; uid++)
-			set_state(folder, slot_of(folder, (uint32_t)uid), MESSAGE_UNKNOWN);
+			forget_state(folder, slot_of(folder, (uint32_t)uid));
 	}
 }
 
@@ -215,7 +238,7 @@ void folder_prune(struct folder *folder, const struct imap_uid_map *map, uint32_
 	for (size_t i = 0; i < folder->capacity; i++) {
 		const struct folder_entry *entry = &folder->entries[i];
 
-		if (entry->state != MESSAGE_UNKNOWN && entry->uid <= last)
+		if (entry->state != MESSAGE_UNKNOWN && !entry->expunged && entry->uid <= last)
 			add_gap(&gone, map, entry->uid, last);
 	}
 	folder_forget(folder, &gone);

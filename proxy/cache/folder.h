@@ -43,6 +43,8 @@ void folder_set_state(struct folder *folder, uint32_t uid, uint8_t state);
 unsigned int folder_casualties(const struct folder *folder, uint32_t uid,
 			       enum view_reason *reason_r);
 void folder_add_casualty(struct folder *folder, uint32_t uid, enum view_reason reason);
+/* Notes that gpg ran out of time over the message. Returns whether it had done so before. */
+bool folder_mark_late(struct folder *folder, uint32_t uid);
 
 /* Removes expunged messages, here and from the store. A failure is logged. */
 void folder_forget(struct folder *folder, const struct imap_seqset *uids);

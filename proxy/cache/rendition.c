@@ -1,6 +1,7 @@
 /* Renditions between worker, loop and store. */
 #include "proxy/cache/rendition.h"
 
+#include "imap/facts.h"
 #include "imap/scan.h"
 #include "proxy/cache/summary.h"
 #include "proxy/outgoing/lookup.h"
@@ -15,6 +16,7 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	pack_u8(out, order->settings.malleable_html);
 	pack_u64(out, order->settings.max_size);
 	pack_u8(out, order->frugal);
+	pack_u8(out, order->without_agent);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
 }
@@ -27,6 +29,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	order_r->settings.malleable_html = unpack_u8(&in) != 0;
 	order_r->settings.max_size = unpack_u64(&in);
 	order_r->frugal = unpack_u8(&in) != 0;
+	order_r->without_agent = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);
 	return unpack_done(&in) && order_r->set_aside < VIEW_REASON_COUNT;
@@ -55,9 +58,11 @@ static bool summary_fits(const struct rendition *rendition, struct slice view)
 {
 	struct summary_listing listing;
 	struct summary_structure structure;
+	struct imap_facts facts;
 
 	return summary_listing_read(rendition->columns[STORE_LISTING], &listing) &&
 	       summary_structure_read(rendition->columns[STORE_STRUCTURE], &structure) &&
+	       imap_facts_read(rendition->columns[STORE_FACTS], &facts) &&
 	       listing.size == view.len && slice_starts_with(view, listing.header) &&
 	       imap_index_check(structure.index, view.len) && is_one_value(structure.envelope) &&
 	       is_one_value(structure.body) && is_one_value(structure.bodystructure) &&

@@ -9,7 +9,8 @@
 /* The arguments of JOB_RENDER. */
 struct render_order {
 	struct view_settings settings;
-	bool frugal; /* save memory, though the message may then have to be sent again */
+	bool frugal;	    /* save memory, though the message may then have to be sent again */
+	bool without_agent; /* see keyring_shun_agent() */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
 	struct slice pinned;	    /* the verdict of an earlier rendering, or empty */
 };

@@ -144,7 +144,9 @@ static bool route(struct session *session, const struct imap_piece *line)
 	uid = imap_uid_map_uid(&selection->map, response.number);
 	awaited = loader_of(session) != NULL ? loader_awaits(task->loader, uid) : 0;
 	inbound->max_literal = awaited > 0 ? awaited : SESSION_MAX_COMMAND;
-	if (awaited > 0 || (task != NULL && task->phase == TASK_LEARNING_UIDS))
+	if (awaited > 0)
+		return !loader_is_swamped(task->loader);
+	if (task != NULL && task->phase == TASK_LEARNING_UIDS)
 		return true;
 	if (task_is_running(task) && task->ops->route != NULL)
 		wish = task->ops->route(task, uid);
@@ -299,7 +301,8 @@ bool inbound_run(struct session *session)
 	if (inbound->gathered.len == 0 &&
 	    (inbound->gathered.capacity > KEEP_GATHERED || upstream_is_idle(upstream)))
 		buf_free(&inbound->gathered);
-	if (!inbound->closed || inbound->held)
+	/* A view that is on its way to the client needs no server to arrive whole. */
+	if (!inbound->closed || inbound->held || session->writer == WRITER_TASK)
 		return moved;
 	lose_server(session);
 	return true;

@@ -25,6 +25,8 @@
 #define SESSION_MAX_DOWNLOAD (448 * MIB)
 /* What the sections of one FETCH response may take to decode. */
 #define SESSION_MAX_DECODED (512 * MIB)
+/* Seconds for which a view that the cache has no room for is held after its last use. */
+#define SESSION_HELD_VIEW_TIMEOUT 60
 /* A message that has cost this many workers is set aside. */
 #define SESSION_MAX_CASUALTIES 3
 

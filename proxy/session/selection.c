@@ -1,6 +1,7 @@
 /* Following the selected mailbox through the server's responses. */
 #include "proxy/session/selection.h"
 
+#include "proxy/session/held_view.h"
 #include "proxy/session/limits.h"
 
 void selection_begin(struct session *session, struct slice name)
@@ -31,7 +32,7 @@ void selection_end(struct session *session)
 	imap_uid_map_free(&selection->map);
 	imap_seqset_free(&selection->saved);
 	buf_free(&selection->name);
-	buf_free(&selection->held_view);
+	held_view_drop(session);
 	free(selection);
 	session->selection = NULL;
 }

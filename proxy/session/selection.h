@@ -14,9 +14,7 @@ struct selection {
 	bool read_only;
 	struct imap_seqset saved;    /* the UIDs that "$" stands for (RFC 5182) */
 	struct imap_seqset expunged; /* UIDs that are yet to leave the store */
-	/* The last view that was too large for the cache, for a client that reads it in chunks. */
-	uint32_t held_uid;
-	struct buf held_view;
+	struct held_view *held_view; /* see held_view.h; or NULL */
 };
 
 /* Replaces the session's selection with an empty one for this mailbox. */

@@ -122,6 +122,16 @@ static bool has_the_floor(const struct session *session)
 	       !conn_is_congested(session->conn);
 }
 
+/* Whether input was held back for a reason that has just passed. */
+static bool has_released_input(const struct task *task)
+{
+	const struct session *session = task->session;
+
+	return session->inbound.held && session->writer == WRITER_NONE &&
+	       !conn_is_congested(session->conn) &&
+	       !(task_is_running(task) && task->loader != NULL && loader_is_swamped(task->loader));
+}
+
 bool task_run(struct session *session)
 {
 	struct task *task = session->task;
@@ -131,7 +141,8 @@ bool task_run(struct session *session)
 	if (task == NULL)
 		return false;
 	phase = task->phase;
-	if (phase == TASK_QUEUED && has_the_floor(session)) {
+	/* A response that has begun was routed by how things stood before the task. */
+	if (phase == TASK_QUEUED && has_the_floor(session) && !session->inbound.reader.inside) {
 		task->phase = TASK_LEARNING_UIDS;
 		if (!task->ops->needs_uids || !selection_ask_uids(session, on_uids_learned, task))
 			start(task);
@@ -140,11 +151,9 @@ bool task_run(struct session *session)
 		loader_run(task->loader);
 	if (task_is_running(task) && task->ops->resume != NULL)
 		task->ops->resume(task);
-	if (task->phase != TASK_FINISHED || !has_the_floor(session) || session_has_ended(session)) {
+	if (task->phase != TASK_FINISHED || !has_the_floor(session) || session_has_ended(session))
 		return task->phase != phase || session->writer != writer ||
-		       (session->inbound.held && session->writer == WRITER_NONE &&
-			!conn_is_congested(session->conn));
-	}
+		       has_released_input(task);
 	reply_result(session, task->command->parsed.tag, buf_slice(&task->result));
 	if (task->ops->answered != NULL)
 		task->ops->answered(task);

@@ -1,5 +1,6 @@
 /* The jobs that read arriving mail: rendering a message, and learning from ordinary headers. */
 #include "crypto/compose/confidential.h"
+#include "crypto/engine/keyring.h"
 #include "crypto/peers/sightings.h"
 #include "imap/facts.h"
 #include "proxy/cache/rendition.h"
@@ -58,6 +59,23 @@ static void write_reply(const struct view *view, struct buf *reply)
 	buf_free(&makings.sightings);
 }
 
+static bool make_view(struct keyring *keyring, const struct render_order *order,
+		      struct buf *message, struct view *view_r, struct error *error_r)
+{
+	bool made;
+
+	if (order->set_aside != VIEW_REASON_NONE) {
+		view_set_aside(&order->settings, buf_slice(message), order->set_aside, view_r);
+		return true;
+	}
+	keyring_shun_agent(keyring, order->without_agent);
+	made = view_render_consuming(keyring, &order->settings, buf_slice(message),
+				     order->frugal ? message : NULL, order->pinned, view_r,
+				     error_r);
+	keyring_shun_agent(keyring, false);
+	return made;
+}
+
 bool job_render(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
 		struct error *error_r)
 {
@@ -66,11 +84,7 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 
 	if (!render_order_unpack(args, &order))
 		return error_set(error_r, "a worker was given a malformed job");
-	if (order.set_aside != VIEW_REASON_NONE)
-		view_set_aside(&order.settings, buf_slice(message), order.set_aside, &view);
-	else if (!view_render_consuming(keyring, &order.settings, buf_slice(message),
-					order.frugal ? message : NULL, order.pinned, &view,
-					error_r))
+	if (!make_view(keyring, &order, message, &view, error_r))
 		return false;
 	buf_free(message);
 	if (view.spent)

@@ -204,10 +204,11 @@ static void on_exited(void *context, const char *how)
 	worker->lane->workers--;
 	pool->worker_count--;
 	free(worker);
-	drop_unused_lanes(pool);
-	dispatch(pool);
+	/* First, since its owner may take back the jobs that would go the same way. */
 	if (job != NULL)
 		job_complete(job);
+	drop_unused_lanes(pool);
+	dispatch(pool);
 	free_if_finished(pool);
 }
 

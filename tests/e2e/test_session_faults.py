@@ -6,7 +6,9 @@ import random
 import re
 import resource
 import signal
+import socket
 import sqlite3
+import threading
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ import pytest
 from harness.dovecot import PASSWORD
 from harness.imap import Client, Literal
 from harness.mail import field, plain, status
+from harness.meddler import Hangup
 from harness.system import wait_until
 
 MIB = 1 << 20
@@ -80,6 +83,69 @@ def test_a_client_that_never_reads_costs_little_and_holds_up_nobody(dovecot, use
     # Only the kernel's buffers are between the server and the client, not one 40 MB message.
     assert len(tap.received) < 30 * MIB
     assert len(lazy.result(tags[0]).one("FETCH").items["BODY[]"]) > 40_000_000
+
+
+@pytest.fixture(scope="module")
+def inflating(mail):
+    """It is small, and its view has 12 MB: more than the sockets hold."""
+    return mail.protect(plain(body=b"%s\n" % (b"x" * 78) * 150_000 + b"The end\n"), signer=None)
+
+
+@pytest.mark.parametrize("event", ["client finishes", "server goes", "expunge"])
+def test_a_large_view_arrives_whole(dovecot, user, proxy, meddler, inflating, event):
+    def hang_up(unit):
+        if b" OK Fetch" in unit:
+            raise Hangup(unit)
+        return unit
+
+    dovecot.load(user, [inflating])
+    client, other = proxy.connect("INBOX"), proxy.connect("INBOX")
+    client.fetch(1, "RFC822.SIZE")
+    meddler.response = hang_up if event == "server goes" else None
+    client.send("UID FETCH 1 (FLAGS BODY.PEEK[])")
+    client.socket.recv(1, socket.MSG_PEEK)
+    if event == "client finishes":
+        client.socket.shutdown(socket.SHUT_WR)
+    elif event == "expunge":
+        other.ok("STORE 1 +FLAGS (\\Deleted)")
+        other.ok("EXPUNGE")
+    other.ok("NOOP")
+    assert client.read().items["BODY[]"].endswith(b"x\r\nThe end\r\n")
+
+
+def test_a_relayed_answer_outlives_another_sessions_expunge(dovecot, user, proxy, meddler):
+    stored, answered, expunged = plain(), threading.Event(), threading.Event()
+
+    def delay(unit):
+        if b"BODY[] {" in unit:
+            answered.set()
+            expunged.wait(30)
+        return unit
+
+    dovecot.load(user, [stored])
+    client, other = proxy.connect("INBOX"), proxy.connect("INBOX")
+    client.fetch(1, "RFC822.SIZE")
+    meddler.response = delay
+    tag = client.send("UID FETCH 1 BODY.PEEK[]")
+    assert answered.wait(30)
+    for command in ("STORE 1 +FLAGS (\\Deleted)", "EXPUNGE", "NOOP"):
+        other.ok(command)
+    expunged.set()
+    assert client.result(tag).all("FETCH")[0].items["BODY[]"] == stored
+
+
+def test_views_that_inflate_do_not_pile_up(dovecot, user, proxy, inflating):
+    if b"__asan_init" in Path(f"/proc/{proxy.start().process.pid}/exe").read_bytes():
+        pytest.skip("AddressSanitizer keeps freed memory")
+    dovecot.load(user, [inflating] * 8)
+    lazy, other = proxy.connect("INBOX"), proxy.connect("INBOX")
+    tag = lazy.send("FETCH 1:* BODY.PEEK[TEXT]")
+    wait_until(lambda: all("$PaperknifeEncrypted" in items["FLAGS"]
+                           for items in other.fetch("1:*", "FLAGS").values()), "the renderings")
+    facts = Path(f"/proc/{proxy.process.pid}/status").read_text()
+    assert int(re.search(r"RssAnon:\s*(\d+)", facts)[1]) << 10 < 80 * MIB
+    assert [len(fetch.items["BODY[TEXT]"]) for fetch in lazy.result(tag).all("FETCH")] == [
+        12_000_009] * 8
 
 
 @pytest.fixture(scope="module")

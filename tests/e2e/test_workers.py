@@ -9,7 +9,7 @@ import pytest
 
 from harness.dovecot import PASSWORD
 from harness.mail import BOB, plain, status
-from harness.system import wait_until
+from harness.system import run, wait_until
 
 
 def process_status(pid):
@@ -113,3 +113,47 @@ def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife
         assert_only_the_victim_failed(client.command("FETCH 1:2 ENVELOPE"), "locked")
     home.run("--decrypt", stdin=stored.partition(b"\r\n\r\n")[2], passphrase="secret")
     assert client.message(1).endswith(b"\r\nOpened\r\n")
+
+
+def test_a_silent_agent_costs_one_timeout_and_only_its_own_mail(dovecot, user, paperknife, mail):
+    home = mail.new_gnupg(*mail.reader_keys)
+    dovecot.load(user, [mail.protect(plain())] * 6 + [
+        mail.protect(plain(), to=()), mail.protect(plain(), "smime"), plain()])
+    paperknife.settings.update(workers=1, render_timeout=3)
+    paperknife.add_reader(user, mail, "gnupg", gnupg_home=home.home)
+    client = paperknife.connect("INBOX")
+    agent = int(run("gpg-connect-agent", "--homedir", home.home, "GETINFO pid", "/bye").split()[1])
+    os.kill(agent, signal.SIGSTOP)
+    try:
+        wait_until(lambda: "stopped" in process_status(agent)["State"], "the agent to stop")
+        result = client.command("FETCH 1:* ENVELOPE")
+    finally:
+        os.kill(agent, signal.SIGCONT)
+    assert (result.status, result.code) == ("NO", "UNAVAILABLE")
+    assert [fetch.number for fetch in result.all("FETCH")] == [7, 8, 9]
+    assert paperknife.log.count("UID 1: a worker took longer") == 1
+    assert paperknife.log.count("longer than render_timeout") == 2
+    assert [status(items["BODY[]"]) for items in client.fetch("1:7", "BODY[]").values()] == [
+        "signed-and-encrypted"] * 6 + ["signed-only"]
+
+
+def test_downloads_wait_for_the_workers_when_sizes_are_wrong(dovecot, user, proxy, mail, meddler):
+    proxy.settings.update(workers=1)
+    large = mail.protect(plain(body=b"%s\n" % (b"x" * 78) * 40_000), "smime", signer=None)
+    dovecot.load(user, [mail.protect(plain())], "Warm")
+    dovecot.load(user, [large] * 16)
+    other = proxy.connect("Warm")
+    other.message(1)
+    (worker,) = proxy.workers()
+    meddler.response = lambda unit: re.sub(rb"\A(.{,30}RFC822.SIZE) \d+", rb"\1 1", unit)
+    client = proxy.connect("INBOX")
+    os.kill(worker, signal.SIGSTOP)
+    try:
+        tag = client.send("FETCH 1:* RFC822.SIZE")
+        wait_until(lambda: len(meddler.received) > 4 * len(large), "the first downloads")
+        for _ in range(500):
+            other.ok("NOOP")
+        assert len(meddler.received) < 14 * len(large)
+    finally:
+        os.kill(worker, signal.SIGCONT)
+    assert len(client.result(tag).all("FETCH")) == 16

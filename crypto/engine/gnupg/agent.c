@@ -58,7 +58,7 @@ assuan_context_t gnupg_agent_start(struct gnupg *gnupg, struct error *error_r)
 {
 	gpgme_error_t code;
 
-	if (!gnupg_begin(gnupg, error_r))
+	if (!gnupg_may_ask_agent(gnupg, error_r) || !gnupg_begin(gnupg, error_r))
 		return NULL;
 
 	assuan_context_t agent = try_connect(gnupg, &code);

@@ -131,6 +131,16 @@ bool gnupg_fail(const struct gnupg *gnupg, const char *action, gpgme_error_t cod
 			 gnupg->home, action, code != 0 ? gpgme_strerror(code) : "no answer");
 }
 
+void gnupg_shun_agent(struct gnupg *gnupg, bool shunned)
+{
+	gnupg->agent_shunned = shunned;
+}
+
+bool gnupg_may_ask_agent(const struct gnupg *gnupg, struct error *error_r)
+{
+	return !gnupg->agent_shunned || gnupg_fail(gnupg, "reach its agent", 0, error_r);
+}
+
 static void note_error_line(struct gnupg_status *status, const char *arguments)
 {
 	const char *number = strchr(arguments, ' ');

@@ -26,6 +26,7 @@ struct gnupg {
 	/* Kept, because giving a context its home costs a process. */
 	gpgme_ctx_t context;
 	char *agent_socket;
+	bool agent_shunned;
 	struct gnupg_status status;
 	struct buf stamp;
 	uint64_t generation;
@@ -46,6 +47,9 @@ bool gnupg_is_unused(const struct gnupg *gnupg);
 
 /* Readies the context for one run of gpg. */
 bool gnupg_begin(struct gnupg *gnupg, struct error *error_r);
+
+/* False, with an error, while the agent is shunned. */
+bool gnupg_may_ask_agent(const struct gnupg *gnupg, struct error *error_r);
 
 /* Sets an error that names the home, and returns false. */
 bool gnupg_fail(const struct gnupg *gnupg, const char *action, gpgme_error_t code,

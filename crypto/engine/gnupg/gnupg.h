@@ -37,6 +37,9 @@ struct gnupg *gnupg_new(const struct keyring_settings *settings);
 /* Accepts NULL. */
 void gnupg_free(struct gnupg *gnupg);
 
+/* For keyring_shun_agent(). */
+void gnupg_shun_agent(struct gnupg *gnupg, bool shunned);
+
 /* Returns a number that changes when the home's keys do. If they have, listings are dropped. */
 uint64_t gnupg_refresh(struct gnupg *gnupg);
 

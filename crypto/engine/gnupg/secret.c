@@ -51,7 +51,7 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 {
 	struct gnupg_stream input, output;
 
-	if (!gnupg_begin(gnupg, error_r))
+	if (!gnupg_may_ask_agent(gnupg, error_r) || !gnupg_begin(gnupg, error_r))
 		return RFC9580_UNAVAILABLE;
 	buf_reserve(packets_r, container.len);
 

@@ -1,6 +1,8 @@
 /* Hands ready messages to the task, with what it needs of them from the store. */
+#include "imap/facts.h"
 #include "proxy/cache/summary.h"
 #include "proxy/server.h"
+#include "proxy/session/held_view.h"
 #include "proxy/session/loader/internal.h"
 #include "store/blob.h"
 
@@ -83,12 +85,14 @@ static bool has_columns(const struct loader *loader, const struct loaded *messag
 	unsigned wanted = loader->needs.columns;
 	struct summary_structure structure;
 	struct summary_listing listing;
+	struct imap_facts facts;
 
 	return ((wanted & STORE_MASK(STORE_LISTING)) == 0 ||
 		summary_listing_read(message->columns[STORE_LISTING], &listing)) &&
 	       ((wanted & STORE_MASK(STORE_STRUCTURE)) == 0 ||
 		summary_structure_read(message->columns[STORE_STRUCTURE], &structure)) &&
-	       ((wanted & STORE_MASK(STORE_FACTS)) == 0 || message->columns[STORE_FACTS].len > 0);
+	       ((wanted & STORE_MASK(STORE_FACTS)) == 0 ||
+		imap_facts_read(message->columns[STORE_FACTS], &facts));
 }
 
 /* The one run of the view that covers every section asked for: for a chunk, just that chunk. */
@@ -120,17 +124,15 @@ static struct imap_byte_range wanted_range(const struct loader *loader,
 /* Points the message at its view: fresh from a worker, held from an earlier command, or stored. */
 static bool find_view(struct loader *loader, const struct slot *slot, struct loaded *message)
 {
-	struct selection *selection = loader->session->selection;
+	const struct buf *whole =
+		slot->work != NULL ? &slot->work->view : held_view_find(loader->session, slot->uid);
 	struct imap_byte_range range = wanted_range(loader, message);
 	struct error error;
 	struct buf *stored;
 
 	message->view_offset = range.offset;
-	if (slot->work != NULL) {
-		message->view = slice_sub(buf_slice(&slot->work->view), range.offset, range.len);
-	} else if (selection->held_uid == slot->uid) {
-		message->view =
-			slice_sub(buf_slice(&selection->held_view), range.offset, range.len);
+	if (whole != NULL) {
+		message->view = slice_sub(buf_slice(whole), range.offset, range.len);
 	} else if (range.len > 0) {
 		stored = ARRAY_PUSH(&loader->views);
 		store_blob_get(loader->folder->mailbox, slot->uid, STORE_BLOB_VIEW, range.offset,
@@ -206,7 +208,6 @@ static void complete(struct loader *loader)
 /* Keeps a lone message's view that the cache has no room for: its next chunk will be asked for. */
 static void hold_view(struct loader *loader, struct slot *slot)
 {
-	struct selection *selection = loader->session->selection;
 	struct error error;
 	size_t size;
 
@@ -214,9 +215,7 @@ static void hold_view(struct loader *loader, struct slot *slot)
 	    store_blob_size(loader->folder->mailbox, slot->uid, STORE_BLOB_VIEW, &size, &error) ==
 		    STORE_FOUND)
 		return;
-	buf_free(&selection->held_view);
-	selection->held_view = buf_take(&slot->work->view);
-	selection->held_uid = slot->uid;
+	held_view_keep(loader->session, slot->uid, &slot->work->view);
 }
 
 static void release_batch(struct loader *loader)

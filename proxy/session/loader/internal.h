@@ -17,6 +17,8 @@
 
 /* Bytes of mail that a loader has in flight or holds for the task, unless one message is more. */
 #define LOADER_WINDOW (8 * MIB)
+/* The window goes by estimates. This bounds what waits for workers, and for the task, in fact. */
+#define LOADER_OVERRUN (2 * LOADER_WINDOW)
 /* How many messages it may work ahead of the task. */
 #define LOADER_LOOKAHEAD 4096
 /* With no more messages than this, someone is waiting for each. */
@@ -59,6 +61,7 @@ struct work {
 	struct slot *slot;
 	struct job *job;
 	bool pinned;
+	size_t kept;		    /* the size of the view, once it waits for the task */
 	bool outrun;		    /* by another session, so that this result is dropped */
 	struct rendition rendition; /* points into `reply` */
 	struct buf reply;
@@ -90,6 +93,9 @@ struct loader {
 	size_t started; /* the slots before this one are past CLASSIFIED */
 	size_t window;	/* how much of LOADER_WINDOW is taken */
 	size_t jobs;
+	size_t rendering;   /* bytes that those have been given */
+	size_t kept;	    /* bytes of views that wait for the task */
+	bool agent_stalled; /* gpg-agent is not asked again */
 	struct list unstored;
 	size_t unstored_count;
 	uint64_t unstored_since;

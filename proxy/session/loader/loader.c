@@ -147,6 +147,11 @@ size_t loader_awaits(const struct loader *loader, uint32_t uid)
 	return slot != NULL && slot->stage == SLOT_DOWNLOADING ? SESSION_MAX_DOWNLOAD : 0;
 }
 
+bool loader_is_swamped(const struct loader *loader)
+{
+	return loader->jobs > 1 && loader->rendering > LOADER_OVERRUN;
+}
+
 void loader_take(struct loader *loader, uint32_t uid, struct slice items, struct inbound *inbound)
 {
 	struct slot *slot = find(loader, uid);

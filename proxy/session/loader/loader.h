@@ -66,6 +66,8 @@ const char *loader_failure(const struct loader *loader);
 void loader_run(struct loader *loader);
 /* The longest literal to gather if a FETCH response about the message is awaited, else 0. */
 size_t loader_awaits(const struct loader *loader, uint32_t uid);
+/* Whether the server has to wait for the workers. A job's end runs the session again. */
+bool loader_is_swamped(const struct loader *loader);
 /* Takes the content of that response, which may leave `inbound->gathered` empty. */
 void loader_take(struct loader *loader, uint32_t uid, struct slice items, struct inbound *inbound);
 /* NULL is allowed. */

@@ -1,5 +1,6 @@
 /* Gets a message's stored bytes, has a worker render them, and stores the result. */
 #include "proxy/server.h"
+#include "proxy/session/held_view.h"
 #include "proxy/session/limits.h"
 #include "proxy/session/loader/internal.h"
 #include "store/blob.h"
@@ -20,17 +21,25 @@ static void set_share(struct loader *loader, struct slot *slot, size_t size)
 	loader->window += size;
 }
 
+static void end_job(struct work *work)
+{
+	work->job = NULL;
+	work->loader->jobs--;
+	work->loader->rendering -= work->slot->share;
+}
+
 void render_release(struct loader *loader, struct slot *slot)
 {
 	struct work *work = slot->work;
 
+	if (work != NULL && work->job != NULL) {
+		job_cancel(work->job);
+		end_job(work);
+	}
 	set_share(loader, slot, 0);
 	if (work == NULL)
 		return;
-	if (work->job != NULL) {
-		job_cancel(work->job);
-		loader->jobs--;
-	}
+	loader->kept -= work->kept;
 	list_remove(&work->link);
 	buf_free(&work->reply);
 	buf_free(&work->view);
@@ -39,7 +48,17 @@ void render_release(struct loader *loader, struct slot *slot)
 	slot->work = NULL;
 }
 
-/* A view that the task wants stays in memory, since the cache may be too small to keep it. */
+/*
+ * A view that the task wants stays in memory, since the cache may be too small to keep it. Small
+ * messages may inflate, so past a bound only the one that is needed next does.
+ */
+static bool is_worth_keeping(const struct loader *loader, const struct work *work)
+{
+	return loader->needs.view && !work->outrun && work->view.len > 0 &&
+	       (loader->kept < LOADER_OVERRUN || work->slot->incomplete ||
+		work->slot == &loader->slots[loader->delivered]);
+}
+
 static void settle(struct loader *loader, struct work *work)
 {
 	struct slot *slot = work->slot;
@@ -48,10 +67,13 @@ static void settle(struct loader *loader, struct work *work)
 	list_remove(&work->link);
 	buf_free(&work->reply);
 	buf_free(&work->original);
-	if (loader->needs.view && !work->outrun && work->view.len > 0)
-		set_share(loader, slot, MAX_OF(work->view.len, LEAST_SIZE));
-	else
+	if (!is_worth_keeping(loader, work)) {
 		render_release(loader, slot);
+		return;
+	}
+	set_share(loader, slot, MAX_OF(work->view.len, LEAST_SIZE));
+	work->kept = work->view.len;
+	loader->kept += work->kept;
 }
 
 /* Nothing of a view is shown before its verdict and its confidential notes are on disk. */
@@ -90,12 +112,33 @@ void render_flush(struct loader *loader)
 	loader->unstored_count = 0;
 }
 
-/* gpg may be waiting for a passphrase or a card, which is no fault of the message. */
-static bool blames_message(const struct loader *loader, enum job_outcome outcome)
+/* Each message that needs the agent would wait as long again, so those fail at once instead. */
+static void do_without_agent(struct loader *loader)
 {
-	return outcome == JOB_CRASHED ||
-	       (outcome == JOB_TIMED_OUT &&
-		loader_account(loader)->user->keyring.engine != KEYRING_GNUPG);
+	if (loader->agent_stalled)
+		return;
+	loader->agent_stalled = true;
+	for (size_t i = loader->delivered; i < loader->started; i++) {
+		if (loader->slots[i].stage == SLOT_RENDERING)
+			render_restart(loader, &loader->slots[i]);
+	}
+}
+
+/*
+ * gpg may be waiting for a passphrase or a card, which is no fault of the message. But if the same
+ * one is late again, it may be slow by itself, and must not keep the others closed.
+ */
+static void fail_job(struct loader *loader, struct slot *slot, const struct job_result *result)
+{
+	loader_fail(loader, slot, result->error.text);
+	if (result->outcome == JOB_CRASHED)
+		folder_add_casualty(loader->folder, slot->uid, VIEW_REASON_CRASH);
+	if (result->outcome != JOB_TIMED_OUT)
+		return;
+	if (loader_account(loader)->user->keyring.engine != KEYRING_GNUPG)
+		folder_add_casualty(loader->folder, slot->uid, VIEW_REASON_TOO_SLOW);
+	else if (!folder_mark_late(loader->folder, slot->uid))
+		do_without_agent(loader);
 }
 
 static void send_again(struct loader *loader, struct slot *slot)
@@ -113,8 +156,7 @@ static void on_rendered(void *context, struct job_result *result)
 	struct work *work = context;
 	struct loader *loader = work->loader;
 
-	work->job = NULL;
-	loader->jobs--;
+	end_job(work);
 	work->reply = buf_take(&result->reply);
 	work->view = buf_take(&result->message);
 	work->original = buf_take(&result->sent);
@@ -133,11 +175,7 @@ static void on_rendered(void *context, struct job_result *result)
 		if (loader->unstored_count++ == 0)
 			loader->unstored_since = uv_now(loader->session->client.server->loop);
 	} else {
-		if (blames_message(loader, result->outcome))
-			folder_add_casualty(loader->folder, work->slot->uid,
-					    result->outcome == JOB_CRASHED ? VIEW_REASON_CRASH
-									   : VIEW_REASON_TOO_SLOW);
-		loader_fail(loader, work->slot, result->error.text);
+		fail_job(loader, work->slot, result);
 	}
 	session_run(loader->session);
 }
@@ -185,6 +223,7 @@ static void submit(struct loader *loader, struct slot *slot, struct buf *message
 	render_order_pack(&request.args, order);
 	request.message = buf_take(message);
 	loader->jobs++;
+	loader->rendering += slot->share;
 	work->job =
 		pool_submit(loader->session->client.server->pool, loader_account(loader), &request);
 }
@@ -193,7 +232,8 @@ static void submit(struct loader *loader, struct slot *slot, struct buf *message
 static void render(struct loader *loader, struct slot *slot, struct buf *message)
 {
 	struct render_order order = {.settings = loader_account(loader)->user->view,
-				     .frugal = !slot->sent_again};
+				     .frugal = !slot->sent_again,
+				     .without_agent = loader->agent_stalled};
 	enum view_reason reason;
 	unsigned casualties = folder_casualties(loader->folder, slot->uid, &reason);
 	struct buf verdict = {0};
@@ -294,7 +334,7 @@ static bool is_cached(const struct loader *loader, const struct slot *slot)
 	struct error error;
 	size_t size;
 
-	return !loader->needs.view || loader->session->selection->held_uid == slot->uid ||
+	return !loader->needs.view || held_view_find(loader->session, slot->uid) != NULL ||
 	       store_blob_size(loader->folder->mailbox, slot->uid, STORE_BLOB_VIEW, &size,
 			       &error) == STORE_FOUND;
 }

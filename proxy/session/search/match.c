@@ -75,10 +75,6 @@ static void match_loaded(struct search *search, const struct loaded *message,
 
 	if (!imap_facts_read(facts, &evidence.facts))
 		facts = SLICE("");
-	if (rendered && wants_facts(search) && facts.len == 0) {
-		error_set(&search->failure, "the cache is from another release; run refresh");
-		return;
-	}
 	search->met_rendered |= rendered;
 	search->met_undated |= rendered && evidence.facts.date == 0;
 	if (search_needs(search, IMAP_NEEDS_STATUS))
