@@ -68,8 +68,8 @@ void *task_new(struct session *session, struct command *command, const struct ta
 
 /* Ends the task with "OK ...", "NO ..." or "BAD ...". Only the first result counts. */
 void task_finish(struct task *task, const char *format, ...) __attribute__((format(printf, 2, 3)));
-/* Ends it with the server's own result. It is an upstream_callback. */
-void task_finish_as(void *task, const struct imap_response *result);
+/* Ends it with the server's own result. It is an upstream_callback for the task. */
+void task_finish_as(void *context, const struct imap_response *result);
 /* Sends the client's command as it stands; `done` gets the task as its context. */
 void task_forward(struct task *task, upstream_callback *done);
 /* The same, and ends the task with the server's result. */
