@@ -57,7 +57,7 @@ static bool write_esearch(struct session *session, const struct imap_response *r
 	    imap_scan_astring(&scan, &scratch, &tag))
 		tag = upstream_client_tag(session, tag);
 	else
-		tag.len = 0;
+		tag = SLICE("");
 	buf_free(&scratch);
 	buf_add_str(out, "ESEARCH (TAG ");
 	imap_write_string(out, tag);
