@@ -16,7 +16,7 @@ __attribute__((format(printf, 3, 0))) static void compose(struct error *error_r,
 	if (suffix != NULL)
 		buf_printf(&raw, ": %s", suffix);
 	buf_add_printable(&line, slice_head(buf_slice(&raw), sizeof(error_r->text) - 1));
-	memcpy(error_r->text, buf_cstr(&line), line.len + 1);
+	(void)snprintf(error_r->text, sizeof(error_r->text), "%s", buf_cstr(&line));
 	buf_free(&raw);
 	buf_free(&line);
 }

@@ -30,10 +30,8 @@ struct command *intake_take(struct intake *intake)
 
 void intake_free(struct intake *intake)
 {
-	struct command *command;
-
-	while ((command = intake_take(intake)) != NULL)
-		command_free(command);
+	LIST_EACH (link, &intake->queue)
+		command_free(CONTAINER_OF(link, struct command, link));
 	buf_free(&intake->partial);
 }
 

@@ -87,11 +87,12 @@ void job_cancel(struct job *job)
 static void tell_failed(uv_idle_t *teller)
 {
 	struct pool *pool = CONTAINER_OF(teller, struct pool, teller);
-	struct job *job;
 
-	uv_idle_stop(teller);
-	while ((job = LIST_FRONT(&pool->failed, struct job, link)) != NULL)
-		job_complete(job);
+	/* One a turn, since its callback may cancel the others. */
+	if (list_is_empty(&pool->failed))
+		uv_idle_stop(teller);
+	else
+		job_complete(CONTAINER_OF(pool->failed.next, struct job, link));
 }
 
 static void drop_unused_lanes(struct pool *pool)
