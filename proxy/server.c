@@ -142,15 +142,30 @@ static void stop(struct server *server)
 	uv_unref((uv_handle_t *)&server->tick);
 }
 
-/* A lasting failure is logged once. */
-static void flush_store(struct server *server)
+/* In one of libuv's threads, so that no session waits for the disk. */
+static void flush_work(uv_work_t *work)
 {
+	struct server *server = CONTAINER_OF(work, struct server, flush);
 	struct error error;
 	bool flushed = store_flush(server->store, &error);
 
+	/* A lasting failure is logged once. */
 	if (!flushed && !server->flush_failed)
 		log_error("%s", error.text);
 	server->flush_failed = !flushed;
+}
+
+static void flush_done(uv_work_t *work, int status)
+{
+	(void)status;
+	CONTAINER_OF(work, struct server, flush)->flushing = false;
+}
+
+static void flush_store(struct server *server)
+{
+	if (!server->flushing && (store_needs_flush(server->store) || server->flush_failed))
+		server->flushing =
+			uv_queue_work(server->loop, &server->flush, flush_work, flush_done) == 0;
 }
 
 static void on_tick(uv_timer_t *timer)
@@ -339,7 +354,8 @@ bool server_run(struct config *config, struct store *store, struct error *error_
 	uv_run(&loop, UV_RUN_DEFAULT);
 
 	close_handles(&server);
-	flush_store(&server);
+	if (store_needs_flush(store))
+		flush_work(&server.flush);
 	uv_loop_close(&loop);
 	penalties_free(&server.penalties);
 	tls_free(&server.tls);

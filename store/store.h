@@ -52,8 +52,11 @@ bool store_commit(struct store *store, struct error *error_r);
  * commit still survives the death of the process, but a power cut undoes those since the flush.
  */
 bool store_defer_flush(struct store *store, struct error *error_r);
-/* Waits for the disk, if this process has changed the precious database since the last time. */
-bool store_flush(struct store *store, struct error *error_r);
+/* Whether this process has changed the precious database since the last call. */
+bool store_needs_flush(struct store *store);
+/* Waits until those changes are on the disk. Unlike any other call, it may run in another thread.
+ */
+bool store_flush(const struct store *store, struct error *error_r);
 
 /* Whether another process has written the precious database since the last call. Cheap. */
 bool store_changed(struct store *store);

@@ -6,6 +6,9 @@
 
 #include "store/limits.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 static bool lock(struct db *db, struct error *error_r)
 {
 	return db_in_transaction(db) || db_run(db, "BEGIN IMMEDIATE", NULL, error_r);
@@ -75,23 +78,29 @@ bool store_defer_flush(struct store *store, struct error *error_r)
 {
 	/* A checkpoint still waits, so there are fewer. */
 	return db_script(&store->precious,
-			 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000", error_r);
+			 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 16000", error_r);
 }
 
-bool store_flush(struct store *store, struct error *error_r)
+bool store_needs_flush(struct store *store)
 {
-	struct db *db = &store->precious;
-	int64_t changes = sqlite3_total_changes64(db->handle);
-	sqlite3_file *journal = NULL;
+	int64_t before = store->flushed_changes;
 
-	if (changes == store->flushed_changes)
-		return true;
-	sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_JOURNAL_POINTER, &journal);
-	if (journal != NULL && journal->pMethods != NULL &&
-	    journal->pMethods->xSync(journal, SQLITE_SYNC_NORMAL) != SQLITE_OK)
-		return error_set_errno(error_r, "cannot write %s to the disk", db->path);
-	store->flushed_changes = changes;
-	return true;
+	store->flushed_changes = sqlite3_total_changes64(store->precious.handle);
+	return store->flushed_changes != before;
+}
+
+/* SQLite holds no lock on its write-ahead log, so closing another descriptor of it drops none. */
+bool store_flush(const struct store *store, struct error *error_r)
+{
+	char *path = xasprintf("%s-wal", store->precious.path);
+	int fd = open(path, O_RDONLY | O_CLOEXEC);
+	bool flushed = (fd >= 0 && fdatasync(fd) == 0) ||
+		       error_set_errno(error_r, "cannot write %s to the disk", path);
+
+	if (fd >= 0)
+		close(fd);
+	free(path);
+	return flushed;
 }
 
 bool store_cache_read_end(struct db_query *query, struct error *error_r)

@@ -77,10 +77,17 @@ static struct buf *wanting(struct process *process, size_t *len_r)
 
 static void on_alloc(uv_handle_t *handle, size_t suggested, uv_buf_t *room_r)
 {
+	struct process *process = handle->data;
 	size_t len;
-	struct buf *target = wanting(handle->data, &len);
+	struct buf *target = wanting(process, &len);
 
 	(void)suggested;
+	/*
+	 * libuv reads on for as long as the room is filled. A spare byte at the end of a frame
+	 * stops it, so that a quick worker cannot keep the loop to itself.
+	 */
+	if (target == &process->parts[process->head.sizes[1] > 0])
+		len++;
 	*room_r = uv_buf_init(buf_reserve(target, len), (unsigned int)len);
 }
 
@@ -93,8 +100,9 @@ static void on_read(uv_stream_t *stream, ssize_t got, const uv_buf_t *room)
 	(void)room;
 	if (got > 0)
 		buf_commit(target, (size_t)got);
-	if (got < 0 || (target == &process->raw_head && target->len == WIRE_HEAD_SIZE &&
-			!wire_head_unpack(buf_slice(target), &process->head))) {
+	if (got < 0 || (size_t)got > len ||
+	    (target == &process->raw_head && target->len == WIRE_HEAD_SIZE &&
+	     !wire_head_unpack(buf_slice(target), &process->head))) {
 		process_kill(process);
 		return;
 	}

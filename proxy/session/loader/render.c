@@ -11,7 +11,7 @@
 /* A larger original is stored before it is rendered, so that it is not held twice. */
 #define KEEP_ORIGINAL (1 * MIB)
 /* Results are stored together: after so many, or so many milliseconds, or when no more are due. */
-#define STORE_COUNT 16
+#define STORE_COUNT 8
 #define STORE_DELAY 100
 
 static void set_share(struct loader *loader, struct slot *slot, size_t size)
