@@ -16,7 +16,8 @@ from harness.system import run
 
 T = TypeVar("T")
 
-_WORDS = ["".join(random.Random(n).choices("etaoinshrdlucmfw", k=2 + n % 8)) for n in range(4000)]
+# Few, since notmuch also indexes the text, and would spend most of its time on a large vocabulary.
+_WORDS = ["".join(random.Random(n).choices("etaoinshrdlucmfw", k=2 + n % 8)) for n in range(32)]
 _BATCH = 500
 
 
