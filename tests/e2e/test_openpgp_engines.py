@@ -60,7 +60,10 @@ def revocation(gpg: Gnupg, fingerprint: str) -> bytes:
 def signed(gpg: Gnupg, signer: str, *options: str, sender: str = ALICE,
            moment: Optional[int] = None) -> bytes:
     moment = moment or int(time.time())
-    signature = gpg.sign(ENTITY, signer, *at(moment), *options)
+    return with_signature(gpg.sign(ENTITY, signer, *at(moment), *options), sender, moment)
+
+
+def with_signature(signature: bytes, sender: str, moment: int) -> bytes:
     return outer_header(plain(sender=sender, date=email.utils.formatdate(moment))) + multipart(
         'multipart/signed; micalg=pgp-sha256; protocol="application/pgp-signature"', ENTITY,
         part("application/pgp-signature", signature))
@@ -196,6 +199,25 @@ def test_weak_digests_and_keys_do_not_count(reader: Reader, mail: Mail) -> None:
         assert_does_not_count(proxy, signed(gpg, strong, "--digest-algo", digest), b"weak digest")
 
 
+def test_a_subkey_cannot_sign_under_another_keys_id(reader: Reader, mail: Mail) -> None:
+    """The issuer's key ID is unsigned, and librnp goes by the fingerprint beside it."""
+    gpg = mail.new_gnupg()
+    primary = make_key(gpg, ALICE)
+    report = gpg.run(*at(PAST), "--status-fd", "1", "--quick-add-key", primary, "rsa1024", "sign")
+    subkey = report.split(b"KEY_CREATED")[1].split()[1].decode()
+    signature = gpg.run("--local-user", f"{subkey}!", "--detach-sign", stdin=ENTITY)
+    before, _, after = signature.rpartition(bytes.fromhex(subkey[-16:]))
+
+    def naming(fingerprint: str) -> bytes:
+        packets = before + bytes.fromhex(fingerprint[-16:]) + after
+        return with_signature(b"-----BEGIN PGP SIGNATURE-----\r\n\r\n" + base64_lines(packets)
+                              + b"-----END PGP SIGNATURE-----\r\n", ALICE, int(time.time()))
+
+    proxy = reader(gpg.certificate(primary))
+    assert_does_not_count(proxy, naming(subkey), b"weak key")
+    assert_does_not_count(proxy, naming(primary), b"malformed")
+
+
 def test_a_key_counts_for_what_it_signed_in_time(reader: Reader, mail: Mail) -> None:
     gpg = mail.new_gnupg()
     key = make_key(gpg, ALICE, lifetime="10d")
@@ -225,6 +247,8 @@ def test_the_time_of_a_signature(reader: Reader, mail: Mail) -> None:
     assert_does_not_count(proxy, signed(gpg, key, moment=now + 30 * DAY), b"future")
     assert_does_not_count(proxy, signed(gpg, key, "--default-sig-expire", "1d", moment=PAST + DAY),
                           b"has expired")
+    assert_does_not_count(proxy, signed(gpg, key, moment=now + 600).replace(b"dry", b"wet"),
+                          b"not match")
 
 
 def test_an_older_copy_does_not_undo_a_revocation(reader: Reader, mail: Mail) -> None:

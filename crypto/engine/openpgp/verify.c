@@ -15,6 +15,7 @@
 
 /* What a version 3 or 4 signature says of itself. */
 struct claim {
+	/* 0 unless it names exactly one key. */
 	uint64_t key_id;
 	const struct digest *digest;
 	int64_t created;
@@ -22,6 +23,21 @@ struct claim {
 	int64_t expires;
 	bool over_document;
 };
+
+/*
+ * RFC 9580 5.2.3.35. librnp verifies with the key of the fingerprint, and judge() is given the key
+ * of the ID: were they to differ, a revoked or weak subkey could sign as a sound one.
+ */
+static bool fingerprint_agrees(rnp_signature_handle_t handle, const char *key_id)
+{
+	char *fingerprint = NULL;
+	bool agrees =
+		rnp_signature_get_key_fprint(handle, &fingerprint) == RNP_SUCCESS &&
+		(fingerprint == NULL || slice_ends_with(slice_of(fingerprint), slice_of(key_id)));
+
+	rnp_buffer_destroy(fingerprint);
+	return agrees;
+}
 
 static void read_claim(rnp_op_verify_signature_t signature, struct claim *claim_r)
 {
@@ -37,7 +53,7 @@ static void read_claim(rnp_op_verify_signature_t signature, struct claim *claim_
 	rnp_signature_get_type(handle, &type);
 	rnp_op_verify_signature_get_times(signature, &created, &lifetime);
 	*claim_r = (struct claim){
-		.key_id = key_id_parse(key_id),
+		.key_id = fingerprint_agrees(handle, key_id) ? key_id_parse(key_id) : 0,
 		.digest = digest_by_name(slice_of(digest)),
 		.created = created,
 		.expires = lifetime != 0 ? (int64_t)created + lifetime : INT64_MAX,
