@@ -134,6 +134,17 @@ def test_signatures_that_do_not_count(trusting: Paperknife, mail: Mail, tmp_path
         assert_does_not_count(trusting, message, reason)
 
 
+def test_signed_attributes_do_not_pass_for_content(trusting: Paperknife, mail: Mail) -> None:
+    """What was signed is the attributes, so without them the signature fits them as content."""
+    kind, (version, digests, content, certificates, signers) = taken_apart(
+        mail.identity(ALICE).sign(ENTITY, detached=False))
+    *named, attributes, algorithm, signature = elements(elements(signers)[0])
+    moved = der(0x30, elements(content)[0], der(0xA0, der(0x04, b"\x31" + attributes[1:])))
+    cms = content_info(kind, version, digests, moved, certificates,
+                       der(0x31, der(0x30, *named, algorithm, signature)))
+    assert status(trusting.render(wrap(cms))) == "unprotected"
+
+
 def test_the_subject_names_an_address_only_if_no_extension_does(trusting: Paperknife,
                                                                 mail: Mail) -> None:
     name = f"Alice/emailAddress={ALICE}"

@@ -104,12 +104,24 @@ static bool ed25519_matches(CMS_SignerInfo *signer, EVP_PKEY *key, struct slice 
 	return ok;
 }
 
+/*
+ * Anyone can move a signature's attributes into the place of its content, where the signature then
+ * fits them (RFC 5652 5.4). No MIME entity starts as they do.
+ */
+static bool looks_like_attributes(struct slice content)
+{
+	struct ber type;
+
+	return ber_enter(&content, BER_SET) && ber_enter(&content, BER_SEQUENCE) &&
+	       ber_take(&content, BER_OID, &type);
+}
+
 static bool is_intact(CMS_SignerInfo *signer, X509 *certificate, int digest_nid,
 		      struct slice content)
 {
 	EVP_PKEY *key = X509_get0_pubkey(certificate);
 
-	if (key == NULL)
+	if (key == NULL || looks_like_attributes(content))
 		return false;
 
 	bool ed25519 = EVP_PKEY_is_a(key, "ED25519");
