@@ -119,6 +119,18 @@ static bool apply_policy(enum compose_hcp policy, const struct rule *rule, struc
 	return rule->syntax == SYNTAX_INFORMATIONAL;
 }
 
+/* A field of unknown syntax may hold addresses or identifiers, as Supersedes does. */
+static bool holds_any_secret(struct slice secrets, struct slice value)
+{
+	struct buf unused = {0};
+	bool found = secrets.len > 0 && (secrets_are_in_text(secrets, value) ||
+					 secrets_cover_addresses(secrets, value, false, &unused) ||
+					 secrets_cover_identifiers(secrets, value, &unused));
+
+	buf_free(&unused);
+	return found;
+}
+
 /* RFC 9788 6.1.2. */
 static bool apply_secrets(const struct hcp *hcp, const struct rule *rule, struct slice value,
 			  struct buf *out)
@@ -134,7 +146,7 @@ static bool apply_secrets(const struct hcp *hcp, const struct rule *rule, struct
 		return secrets_cover_identifiers(hcp->secrets, value, out);
 	case SYNTAX_UNKNOWN:
 	case SYNTAX_INFORMATIONAL:
-		return hcp->minimal || secrets_are_in_text(hcp->secrets, value);
+		return hcp->minimal || holds_any_secret(hcp->secrets, value);
 	case SYNTAX_DATE:
 	case SYNTAX_PUBLIC:
 		break;

@@ -238,6 +238,21 @@ def test_reference_hcp(proxy, mail, read, deliveries, policy):
     assert field(open_payload(mail, sent), "Cc") == CAROL.encode()
 
 
+def test_hidden_values_stay_out_of_uncommon_fields(proxy, mail, read, deliveries):
+    message = plain(SUBJECT, sender=f"Agent Orchid <{ALICE}>", cc=CAROL,
+                    message_id="<inner@example.org>")
+    outer = outer_header(plain("Hidden", sender=ALICE, message_id="<outer@example.org>"))
+    read(mail.protect(message, outer=outer))
+    hidden = {"Supersedes": "<inner@example.org>", "Mail-Reply-To": CAROL,
+              "Disposition-Notification-To": f"Agent Orchid <{ALICE}>"}
+    fields = "".join(f"{name}: {value}\r\n" for name, value in hidden.items())
+    submit(proxy, f"{fields}Return-Receipt-To: {BOB}\r\n".encode() + letter())
+    sent = deliveries[0].message
+    assert field(sent, "Return-Receipt-To") == BOB.encode()
+    for name, value in hidden.items():
+        assert (field(sent, name), field(open_payload(mail, sent), name)) == (None, value.encode())
+
+
 def test_a_reply_that_the_client_only_signed_is_encrypted(proxy, mail, read, deliveries):
     view = read(mail.protect(plain(SUBJECT, SECRET)))
     reply = mail.protect(responses(view, ALICE)["reply"], signer=BOB, to=())
