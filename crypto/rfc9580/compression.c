@@ -3,6 +3,7 @@
 
 #include "crypto/rfc9580/wire.h"
 #include "util/alloc.h"
+#include "util/log.h"
 
 #include <bzlib.h>
 #include <limits.h>
@@ -42,6 +43,8 @@ static enum rfc9580_result expand_deflate(struct slice data, int window_bits, si
 		buf_commit(out, STEP - stream.avail_out);
 	}
 	inflateEnd(&stream);
+	if (status == Z_MEM_ERROR)
+		log_fatal("out of memory");
 	return conclude(status == Z_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
 			max_size);
 }
@@ -59,6 +62,8 @@ static enum rfc9580_result expand_bzip2(struct slice data, size_t max_size, stru
 		buf_commit(out, STEP - stream.avail_out);
 	}
 	BZ2_bzDecompressEnd(&stream);
+	if (status == BZ_MEM_ERROR)
+		log_fatal("out of memory");
 	return conclude(status == BZ_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
 			max_size);
 }

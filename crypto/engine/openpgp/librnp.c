@@ -158,7 +158,8 @@ bool librnp_key_has_secret(rnp_key_handle_t key)
 
 	if (present) {
 		librnp_key_string(rnp_key_get_protection_type, key, &protection);
-		present = !slice_starts_with(buf_slice(&protection), SLICE("GPG-"));
+		present = !slice_starts_with(buf_slice(&protection), SLICE("GPG-")) &&
+			  !slice_is(buf_slice(&protection), "Unknown");
 	}
 	buf_free(&protection);
 	return present;
