@@ -2,10 +2,11 @@
 #ifndef CRYPTO_ENGINE_LIMITS_H
 #define CRYPTO_ENGINE_LIMITS_H
 
+#include "crypto/rfc9580/limits.h"
 #include "util/alloc.h"
 
 /* Signatures in one layer. With more, none counts. */
-#define ENGINE_MAX_SIGNATURES 16
+#define ENGINE_MAX_SIGNATURES RFC9580_MAX_SIGNATURES
 /* Recipients of one S/MIME message, and certificates embedded in one. */
 #define ENGINE_MAX_CMS_RECIPIENTS 1000
 #define ENGINE_MAX_CMS_CERTIFICATES 100
@@ -20,8 +21,8 @@
 /* A file of keys, certificates or revocation lists, and what GnuPG exports at once. */
 #define ENGINE_MAX_KEY_FILE_SIZE (64 * MIB)
 /* Smaller RSA, DSA and ElGamal keys still decrypt, but neither sign nor are encrypted to. */
-#define ENGINE_MIN_MODULUS_BITS 2048
+#define ENGINE_MIN_MODULUS_BITS RFC9580_MIN_RSA_BITS
 /* Seconds by which a signer's clock may be ahead of ours. */
-#define ENGINE_CLOCK_SKEW (24 * 60 * 60)
+#define ENGINE_CLOCK_SKEW RFC9580_CLOCK_SKEW
 
 #endif

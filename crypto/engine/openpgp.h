@@ -37,14 +37,7 @@ bool openpgp_signing_key_id(struct keyring *keyring, struct slice from, struct b
 bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
 		     struct buf *out, struct error *error_r);
 
-/*
- * Writes the minimal binary certificate that mail to `recipient` is encrypted to, for
- * Autocrypt-Gossip; or nothing, if there is none.
- */
-bool openpgp_recipient_certificate(struct keyring *keyring, const struct recipient *recipient,
-				   struct buf *out, struct error *error_r);
-
-/* The same for the user's own key, for the Autocrypt field. */
+/* Writes the user's minimal binary certificate for the Autocrypt field, if there is one. */
 bool openpgp_own_certificate(struct keyring *keyring, struct slice address, struct buf *out,
 			     struct error *error_r);
 

@@ -272,20 +272,6 @@ bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *requ
 	return ok;
 }
 
-bool openpgp_recipient_certificate(struct keyring *keyring, const struct recipient *recipient,
-				   struct buf *out, struct error *error_r)
-{
-	struct pgp_choice choice;
-
-	directory_refresh(keyring->directory);
-	if (!choose_recipient(keyring, recipient, &choice, error_r))
-		return false;
-	if (choice.key != NULL)
-		pgp_certificate_write_minimal(choice.certificate, choice.key, recipient->address,
-					      out);
-	return true;
-}
-
 bool openpgp_own_certificate(struct keyring *keyring, struct slice address, struct buf *out,
 			     struct error *error_r)
 {
