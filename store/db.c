@@ -58,6 +58,7 @@ void db_close(struct db *db)
 	ARRAY_FREE(&db->statements);
 	sqlite3_close(db->handle);
 	db->handle = NULL;
+	db->undone_by = SQLITE_OK;
 }
 
 bool db_has_moved(const struct db *db)
@@ -70,7 +71,17 @@ bool db_has_moved(const struct db *db)
 
 bool db_in_transaction(const struct db *db)
 {
-	return db->handle != NULL && sqlite3_get_autocommit(db->handle) == 0;
+	return db->undone_by != SQLITE_OK ||
+	       (db->handle != NULL && sqlite3_get_autocommit(db->handle) == 0);
+}
+
+void db_roll_back(struct db *db)
+{
+	struct error ignored;
+
+	db->undone_by = SQLITE_OK;
+	if (db_in_transaction(db))
+		db_script(db, "ROLLBACK", &ignored);
 }
 
 static int find_statement(struct db *db, const char *sql, size_t *slot_r)
@@ -103,7 +114,8 @@ struct db_query db_start(struct db *db, const char *sql, const struct db_value *
 {
 	struct db_query query = {.db = db};
 
-	query.code = find_statement(db, sql, &query.slot);
+	query.code =
+		db->undone_by != SQLITE_OK ? db->undone_by : find_statement(db, sql, &query.slot);
 	if (query.code != SQLITE_OK)
 		return query;
 	query.statement = db->statements.items[query.slot].prepared;
@@ -116,8 +128,14 @@ struct db_query db_start(struct db *db, const char *sql, const struct db_value *
 
 bool db_next(struct db_query *query)
 {
-	if (query->code == SQLITE_OK || query->code == SQLITE_ROW)
-		query->code = sqlite3_step(query->statement);
+	bool was_in_transaction = db_in_transaction(query->db);
+
+	if (query->code != SQLITE_OK && query->code != SQLITE_ROW)
+		return false;
+	query->code = sqlite3_step(query->statement);
+	if (query->code != SQLITE_ROW && query->code != SQLITE_DONE && was_in_transaction &&
+	    !db_in_transaction(query->db))
+		query->db->undone_by = query->code;
 	return query->code == SQLITE_ROW;
 }
 

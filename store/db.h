@@ -19,7 +19,8 @@ struct db {
 	sqlite3 *handle;	/* NULL while closed */
 	ARRAY(struct db_statement) statements;
 	unsigned int open_queries;
-	bool damaged; /* SQLite has said so since it was opened */
+	bool damaged;  /* SQLite has said so since it was opened */
+	int undone_by; /* the failure at which SQLite rolled the transaction back, or 0 */
 };
 
 /* A parameter. Blobs are not copied: they must last until the query ends. */
@@ -51,7 +52,14 @@ void db_close(struct db *db);
 
 /* Whether the file was deleted or replaced since it was opened. */
 bool db_has_moved(const struct db *db);
+
+/*
+ * After some failures, even of a read, SQLite rolls a transaction back by itself. It still counts
+ * as open here, and every query fails until db_roll_back(), so that no part of it is committed.
+ */
 bool db_in_transaction(const struct db *db);
+/* Harmless outside a transaction. */
+void db_roll_back(struct db *db);
 
 /*
  * Starts a query, which db_end() must follow; only that reports a failure. `sql` is known again

@@ -13,6 +13,7 @@ struct store {
 	struct sealer *root; /* seals the users' secrets */
 	int64_t data_version;
 	int64_t flushed_changes;
+	const char *log_path; /* the precious write-ahead log; SQLite owns the string */
 
 	unsigned int depth; /* of store_begin() */
 	bool failed;	    /* a write of this transaction has, for this reason: */

@@ -54,8 +54,7 @@ bool store_commit(struct store *store, struct error *error_r);
 bool store_defer_flush(struct store *store, struct error *error_r);
 /* Whether this process has changed the precious database since the last call. */
 bool store_needs_flush(struct store *store);
-/* Waits until those changes are on the disk. Unlike any other call, it may run in another thread.
- */
+/* After store_defer_flush(): waits until they are on the disk. It alone may run in a thread. */
 bool store_flush(const struct store *store, struct error *error_r);
 
 /* Whether another process has written the precious database since the last call. Cheap. */

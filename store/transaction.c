@@ -19,15 +19,6 @@ static bool commit(struct db *db, struct error *error_r)
 	return !db_in_transaction(db) || db_run(db, "COMMIT", NULL, error_r);
 }
 
-/* After some failures SQLite has done so itself. */
-static void roll_back(struct db *db)
-{
-	struct error ignored;
-
-	if (db_in_transaction(db))
-		db_script(db, "ROLLBACK", &ignored);
-}
-
 void store_begin(struct store *store)
 {
 	store->depth++;
@@ -59,8 +50,8 @@ bool store_commit(struct store *store, struct error *error_r)
 	/* In this order, no view is ever cached without the notes that keep it from leaking. */
 	succeeded =
 		succeeded && commit(&store->precious, error_r) && commit(&store->cache, error_r);
-	roll_back(&store->precious);
-	roll_back(&store->cache);
+	db_roll_back(&store->precious);
+	db_roll_back(&store->cache);
 	store->failed = false;
 	return succeeded;
 }
@@ -76,6 +67,8 @@ bool store_finish(struct store *store, bool written, struct error *error)
 
 bool store_defer_flush(struct store *store, struct error *error_r)
 {
+	/* SQLite follows a symbolic link, and keeps the log beside its target. */
+	store->log_path = sqlite3_filename_wal(sqlite3_db_filename(store->precious.handle, "main"));
 	/* A checkpoint still waits, so there are fewer. */
 	return db_script(&store->precious,
 			 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 16000", error_r);
@@ -92,14 +85,12 @@ bool store_needs_flush(struct store *store)
 /* SQLite holds no lock on its write-ahead log, so closing another descriptor of it drops none. */
 bool store_flush(const struct store *store, struct error *error_r)
 {
-	char *path = xasprintf("%s-wal", store->precious.path);
-	int fd = open(path, O_RDONLY | O_CLOEXEC);
+	int fd = open(store->log_path, O_RDONLY | O_CLOEXEC);
 	bool flushed = (fd >= 0 && fdatasync(fd) == 0) ||
-		       error_set_errno(error_r, "cannot write %s to the disk", path);
+		       error_set_errno(error_r, "cannot write %s to the disk", store->log_path);
 
 	if (fd >= 0)
 		close(fd);
-	free(path);
 	return flushed;
 }
 

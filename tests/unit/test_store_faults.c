@@ -1,6 +1,7 @@
 /* The store under damage, a wrong key, a full disk and SIGKILL: nothing precious is lost. */
 #include "tests/unit/support/store_fixture.h"
 
+#include "store/internal.h"
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/log.h"
@@ -246,6 +247,57 @@ static void a_full_disk_fails_the_write_and_no_more(void **state)
 	free(large);
 }
 
+static int fail_to_read(sqlite3_file *file, void *data, int len, sqlite3_int64 offset)
+{
+	(void)file, (void)data, (void)len, (void)offset;
+	return SQLITE_IOERR_READ;
+}
+
+/* SQLite answers a disk error, even in a SELECT, by rolling the whole transaction back. */
+static void a_failed_read_fails_the_transaction_that_it_undoes(void **state)
+{
+	struct store_fixture *f = *state;
+	const sqlite3_io_methods *sound;
+	sqlite3_io_methods failing;
+	sqlite3_file *file;
+
+	fill(f);
+	store_fixture_close(f);
+	store_fixture_open(f);
+	sqlite3_file_control(f->store->precious.handle, "main", SQLITE_FCNTL_FILE_POINTER, &file);
+	sound = file->pMethods;
+	failing = *sound;
+	failing.xRead = fail_to_read;
+
+	store_begin(f->store);
+	assert_true(
+		store_note_put(f->bob, STORE_NOTE_CONFIDENTIAL, SLICE("k"), SLICE("v"), &f->error));
+	file->pMethods = &failing;
+	assert_string_equal(store_fixture_verdict(f, f->inbox, 1), "(failed)");
+	file->pMethods = sound;
+	store_blob_put(f->inbox, 2, STORE_BLOB_VIEW, SLICE("view"), &f->error);
+	assert_false(store_commit(f->store, &f->error));
+
+	assert_string_equal(store_fixture_blob(f, f->inbox, 2, STORE_BLOB_VIEW), "(missing)");
+	assert_precious_is_kept(f);
+	assert_true(store_blob_put(f->inbox, 2, STORE_BLOB_VIEW, SLICE("view"), &f->error));
+}
+
+static void a_flush_finds_the_log_of_a_linked_database(void **state)
+{
+	struct store_fixture *f = *state;
+	char *target = xstrdup(store_fixture_path(f, "elsewhere"));
+
+	store_fixture_close(f);
+	assert_int_equal(rename(store_fixture_path(f, STORE_PRECIOUS_FILE), target), 0);
+	assert_int_equal(symlink(target, store_fixture_path(f, STORE_PRECIOUS_FILE)), 0);
+	free(target);
+	store_fixture_open(f);
+	assert_true(store_defer_flush(f->store, &f->error));
+	fill(f);
+	assert_true(store_flush(f->store, &f->error));
+}
+
 /* Writes a message with its note, tells the parent, and goes on until it is killed. */
 static _Noreturn void write_until_killed(struct store_fixture *f, uint32_t uid, int progress)
 {
@@ -340,6 +392,8 @@ int main(void)
 		STORE_TEST(a_cache_deleted_under_two_processes_is_shared_again),
 		STORE_TEST(a_value_opens_only_in_its_own_row),
 		STORE_TEST(a_full_disk_fails_the_write_and_no_more),
+		STORE_TEST(a_failed_read_fails_the_transaction_that_it_undoes),
+		STORE_TEST(a_flush_finds_the_log_of_a_linked_database),
 		STORE_TEST(sigkill_never_leaves_a_message_without_its_note),
 		STORE_TEST(a_restored_store_disowns_what_was_cached_since),
 	};
