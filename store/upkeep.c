@@ -53,14 +53,18 @@ bool store_backup(struct store *store, const char *path, struct error *error_r)
 {
 	/* SQLite would make the file readable by all, and does not sync it. */
 	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+	char *name;
 	bool copied;
 
 	if (fd < 0)
 		return error_set_errno(error_r, "cannot create %s", path);
+	/* SQLite may be built to take a name that starts with "file:" for a URI. */
+	name = xasprintf("%s%s", path[0] == '/' ? "" : "./", path);
 	copied = (db_run(&store->precious, "VACUUM INTO CAST(? AS TEXT)",
-			 DB_ARGS(DB_BYTES(slice_of(path))), error_r) ||
+			 DB_ARGS(DB_BYTES(slice_of(name))), error_r) ||
 		  error_prefix(error_r, "cannot copy the store to %s", path)) &&
 		 (fsync(fd) == 0 || error_set_errno(error_r, "cannot write %s", path));
+	free(name);
 	close(fd);
 	if (!copied)
 		unlink(path);

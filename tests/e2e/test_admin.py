@@ -208,6 +208,15 @@ def test_backup_refuses_to_overwrite_or_to_copy_nothing(admin):
     assert "not empty" in refusal(admin, "backup", folder)
 
 
+def test_a_backup_folder_is_never_taken_for_a_uri(admin, monkeypatch):
+    admin.run("device", "add", "phone")
+    monkeypatch.chdir(admin.directory)
+    (admin.directory / "other").mkdir()
+    admin.run("backup", "file:other")
+    assert (admin.directory / "file:other" / "store.db").read_bytes().startswith(b"SQLite")
+    assert not list((admin.directory / "other").iterdir())
+
+
 @pytest.mark.parametrize("typed, succeeds", [(PASSWORD + "\n", True), ("half\x03", False)])
 def test_a_password_is_asked_for_unseen(paperknife, dovecot, user, typed, succeeds):
     paperknife.settings["ca_file"] = dovecot.authority.certificate
