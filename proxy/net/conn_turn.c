@@ -251,7 +251,11 @@ static void call_owner(struct conn *conn)
 static void advance_closing(struct conn *conn)
 {
 	if (conn->state == CONN_OPEN && queue_len(&conn->output) == 0) {
-		transport_shut_down(&conn->transport);
+		if (!transport_shut_down(&conn->transport)) {
+			conn->write_waits = UV_WRITABLE;
+			return;
+		}
+		conn->write_waits = 0;
 		conn->state = CONN_LINGERING;
 		conn->read_waits = UV_READABLE;
 		conn_arm(conn, NET_LINGER_TIMEOUT);

@@ -149,13 +149,14 @@ static const char *verification_remedy(long result)
 void tls_explain_failure(const SSL *ssl, struct error *error_r)
 {
 	long verified = SSL_get_verify_result(ssl);
-	int reason = ERR_GET_REASON(ERR_peek_error());
+	unsigned long code = ERR_peek_error();
 	const char *cause = tls_library_error();
 
 	if (verified != X509_V_OK)
 		error_set(error_r, "the server's certificate is not trusted (%s); %s",
 			  X509_verify_cert_error_string(verified), verification_remedy(verified));
-	else if (reason == SSL_R_WRONG_VERSION_NUMBER)
+	else if (ERR_GET_LIB(code) == ERR_LIB_SSL &&
+		 ERR_GET_REASON(code) == SSL_R_WRONG_VERSION_NUMBER)
 		error_set(error_r, "the other side does not speak TLS here; check the port, and "
 				   "whether it is meant for STARTTLS");
 	else

@@ -2,6 +2,7 @@
 #include "proxy/net/transport.h"
 
 #include "proxy/net/tls.h"
+#include "util/alloc.h"
 
 #include <errno.h>
 #include <openssl/err.h>
@@ -93,9 +94,13 @@ enum transport_status transport_write(struct transport *transport, struct slice 
 	while (rest->len > 0) {
 		size_t sent;
 
+		if (transport->retry_len == 0)
+			transport->retry_len = rest->len;
 		before_ssl_call();
-		if (!SSL_write_ex(transport->ssl, rest->data, rest->len, &sent))
+		if (!SSL_write_ex(transport->ssl, rest->data,
+				  MIN_OF(transport->retry_len, rest->len), &sent))
 			return ssl_status(transport->ssl, 0, false, error_r);
+		transport->retry_len = 0;
 		*rest = slice_skip(*rest, sent);
 	}
 	return TRANSPORT_OK;
@@ -110,13 +115,19 @@ enum transport_status transport_handshake(struct transport *transport, struct er
 	return result == 1 ? TRANSPORT_OK : ssl_status(transport->ssl, result, false, error_r);
 }
 
-void transport_shut_down(struct transport *transport)
+bool transport_shut_down(struct transport *transport)
 {
 	if (transport->ssl != NULL) {
-		SSL_shutdown(transport->ssl);
+		int result;
+
+		before_ssl_call();
+		result = SSL_shutdown(transport->ssl);
+		if (result < 0 && SSL_get_error(transport->ssl, result) == SSL_ERROR_WANT_WRITE)
+			return false;
 		ERR_clear_error();
 		SSL_free(transport->ssl);
 		transport->ssl = NULL;
 	}
 	shutdown(transport->fd, SHUT_WR);
+	return true;
 }

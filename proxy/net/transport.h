@@ -9,7 +9,8 @@
 
 struct transport {
 	int fd;
-	SSL *ssl; /* NULL in the clear */
+	SSL *ssl;	  /* NULL in the clear */
+	size_t retry_len; /* OpenSSL wants an unfinished write repeated at the same length */
 };
 
 /* Only TRANSPORT_FAILED sets the error. Under TLS, a read may have to write, and a write read. */
@@ -34,7 +35,7 @@ enum transport_status transport_write(struct transport *transport, struct slice 
 
 enum transport_status transport_handshake(struct transport *transport, struct error *error_r);
 
-/* Tells the peer that nothing more will come, and leaves TLS. */
-void transport_shut_down(struct transport *transport);
+/* Tells the peer that nothing more will come, and leaves TLS. If false, repeat once writable. */
+bool transport_shut_down(struct transport *transport);
 
 #endif

@@ -5,6 +5,7 @@
 #include "proxy/auth/limits.h"
 #include "proxy/auth/login.h"
 #include "proxy/net/limits.h"
+#include "proxy/net/tls.h"
 #include "proxy/server.h"
 #include "proxy/session/accept.h"
 #include "proxy/smtp/accept.h"
@@ -13,7 +14,9 @@
 #include "store/note.h"
 
 #include <ftw.h>
+#include <openssl/ssl.h>
 #include <setjmp.h>
+#include <unistd.h>
 
 #include <cmocka.h>
 
@@ -184,6 +187,54 @@ static void a_failed_write_is_reported_by_the_loop_even_when_paused(void **state
 	free(large);
 }
 
+/* Gives the loop a turn, and returns what SSL_get_error() says of a read after it. */
+static int try_reading(struct fixture *fixture, SSL *ssl)
+{
+	char byte;
+
+	uv_run(&fixture->loop, UV_RUN_NOWAIT);
+	return SSL_get_error(ssl, SSL_read(ssl, &byte, 1));
+}
+
+static void close_notify_waits_for_room_in_the_socket(void **state)
+{
+	struct fixture *fixture = *state;
+	struct error error;
+	SSL_CTX *serving = tls_server_context(fixture->server.config, &error);
+	SSL_CTX *strict = SSL_CTX_new(TLS_client_method());
+	SSL *client = SSL_new(strict);
+	struct conn *conn;
+	size_t filling = 0;
+	int fds[2];
+	int outcome;
+
+	assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds), 0);
+	conn = conn_adopt(&fixture->loop, fds[0]);
+	conn_accept_tls(conn, serving);
+	conn_write(conn, SLICE("."));
+	SSL_set_fd(client, fds[1]);
+	SSL_set_connect_state(client);
+	while ((outcome = try_reading(fixture, client)) == SSL_ERROR_WANT_READ)
+		continue;
+	assert_int_equal(outcome, SSL_ERROR_NONE);
+
+	/* The socket is filled and emptied behind the back of TLS. */
+	while (write(fds[0], "x", 1) == 1)
+		filling++;
+	conn_close(conn);
+	uv_run(&fixture->loop, UV_RUN_NOWAIT);
+	for (char byte; filling > 0; filling--)
+		assert_int_equal(read(fds[1], &byte, 1), 1);
+	while ((outcome = try_reading(fixture, client)) == SSL_ERROR_WANT_READ)
+		continue;
+	assert_int_equal(outcome, SSL_ERROR_ZERO_RETURN);
+
+	close(fds[1]);
+	SSL_free(client);
+	SSL_CTX_free(strict);
+	SSL_CTX_free(serving);
+}
+
 static void a_silent_peer_times_out(void **state)
 {
 	struct fixture *fixture = *state;
@@ -339,6 +390,7 @@ int main(void)
 		TEST(closing_from_a_callback_still_sends_what_is_queued),
 		TEST(a_paused_reader_holds_the_writer_back),
 		TEST(a_failed_write_is_reported_by_the_loop_even_when_paused),
+		TEST(close_notify_waits_for_room_in_the_socket),
 		TEST(a_silent_peer_times_out),
 		TEST(off_loopback_imap_takes_no_password_in_the_clear),
 		TEST(off_loopback_smtp_takes_no_password_in_the_clear),
