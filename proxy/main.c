@@ -1,8 +1,10 @@
 /* The program's entry: the table of commands, and their help. */
 #include "proxy/commands/command.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 struct command {
 	const char *name; /* one word or two */
@@ -189,12 +191,31 @@ static int dispatch(struct command_context *context, int argc, char **argv)
 	return command->run(context, argc - at, argv + at);
 }
 
+/*
+ * A file or socket that took the number of a closed standard descriptor would receive the log, and
+ * libuv aborts when it has to close one. The stand-ins face the wrong way, so their use still
+ * fails.
+ */
+static bool occupy_standard_descriptors(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+		if (fcntl(fd, F_GETFD) < 0 &&
+		    open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) < 0)
+			return false;
+	}
+	return true;
+}
+
 int main(int argc, char **argv)
 {
 	struct command_context context = {.name = "COMMAND", .synopsis = "[ARGUMENT...]"};
 	struct error error;
 	int status;
 
+	if (!occupy_standard_descriptors()) {
+		error_set_errno(&error, "cannot open /dev/null");
+		return command_fail(&error);
+	}
 	/* Every command may hold keys or cleartext, which a core file would put on disk. */
 	setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
 	/* A file at its size limit is then a failed write, as on a full disk. */

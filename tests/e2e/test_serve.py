@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import resource
 import signal
 import socket
@@ -21,6 +22,15 @@ def test_a_second_serve_on_one_state_folder_is_refused(service):
     service.assert_alive(session)
     service.proxy.restart(signal.SIGKILL)
     service.connect()
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_serve_runs_with_standard_descriptors_closed(paperknife, user, first):
+    paperknife.add_user(user)
+    paperknife.start(preexec_fn=lambda: os.closerange(first, 3))
+    paperknife.connect("INBOX")
+    paperknife.stop()
+    assert b"ready" not in paperknife.state_bytes()
 
 
 def test_a_port_in_use_is_explained(paperknife, user):
