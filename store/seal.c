@@ -9,6 +9,7 @@
 #include <openssl/hmac.h>
 #include <openssl/kdf.h>
 #include <openssl/rand.h>
+#include <openssl/sha.h>
 
 #define FORMAT 1
 #define KEY_SIZE 32
@@ -31,16 +32,19 @@ static void require(bool succeeded, const char *what)
 
 static void derive(struct slice secret, struct slice salt, const char *label, uint8_t *key_r)
 {
+	static const uint8_t zeroes[SHA256_DIGEST_LENGTH];
 	EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_id(EVP_PKEY_HKDF, NULL);
 	size_t len = KEY_SIZE;
 
+	/* OpenSSL's manual demands a salt. RFC 5869 2.2: this one is the same as none. */
+	if (salt.len == 0)
+		salt = slice_make(zeroes, sizeof(zeroes));
 	require(context != NULL && EVP_PKEY_derive_init(context) > 0 &&
 			EVP_PKEY_CTX_set_hkdf_md(context, EVP_sha256()) > 0 &&
 			EVP_PKEY_CTX_set1_hkdf_key(context, (const uint8_t *)secret.data,
 						   (int)secret.len) > 0 &&
-			(salt.len == 0 ||
-			 EVP_PKEY_CTX_set1_hkdf_salt(context, (const uint8_t *)salt.data,
-						     (int)salt.len) > 0) &&
+			EVP_PKEY_CTX_set1_hkdf_salt(context, (const uint8_t *)salt.data,
+						    (int)salt.len) > 0 &&
 			EVP_PKEY_CTX_add1_hkdf_info(context, (const uint8_t *)label,
 						    (int)strlen(label)) > 0 &&
 			EVP_PKEY_derive(context, key_r, &len) > 0,

@@ -119,6 +119,8 @@ static void try_message(struct refresh *refresh, uint32_t uid)
 	request.context = trial;
 	render_order_pack(&request.args, &order);
 	refresh->jobs++;
+	/* The job's deadline counts from the loop's clock, which stands between runs. */
+	uv_update_time(refresh->server.loop);
 	pool_submit(refresh->server.pool, refresh->account, &request);
 }
 
@@ -192,6 +194,10 @@ static void refresh_user(struct refresh *refresh, const struct command_context *
 
 	*server = (struct server){
 		.loop = uv_default_loop(), .config = context->config, .store = context->store};
+	if (server->loop == NULL) {
+		error_set(&refresh->error, "cannot start an event loop; check `ulimit -n`");
+		return;
+	}
 	list_init(&server->accounts);
 	server->pool = pool_new(server);
 	refresh->account = account_open(server, context->user, &refresh->error);

@@ -118,6 +118,9 @@ bool confine_system_calls(struct error *error_r)
 	scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
 	int status = filter != NULL ? add_rules(filter) : -ENOMEM;
 
+	/* Otherwise every refusal by the kernel reads ECANCELED. */
+	if (status == 0)
+		status = seccomp_attr_set(filter, SCMP_FLTATR_API_SYSRAWRC, 1);
 	if (status == 0)
 		status = seccomp_load(filter);
 	seccomp_release(filter);
