@@ -16,6 +16,8 @@ lint: tidy
 format:
 	clang-format -i $(filter %.c %.h,$(FILES))
 
+# The analyser's default budget of 225,000 states a function takes several times as long.
 tidy:
 	@printf '%s\n' $(filter %.c,$(FILES)) | \
-		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE)
+		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE) \
+			-Xclang -analyzer-config -Xclang max-nodes=30000

@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import socket
 from pathlib import Path
 
 import pytest
@@ -122,13 +123,15 @@ def test_a_silent_agent_costs_one_timeout_and_only_its_own_mail(dovecot, user, p
     paperknife.settings.update(workers=1, render_timeout=3)
     paperknife.add_reader(user, mail, "gnupg", gnupg_home=home.home)
     client = paperknife.connect("INBOX")
-    agent = int(run("gpg-connect-agent", "--homedir", home.home, "GETINFO pid", "/bye").split()[1])
-    os.kill(agent, signal.SIGSTOP)
-    try:
-        wait_until(lambda: "stopped" in process_status(agent)["State"], "the agent to stop")
+    listed = run("gpgconf", "--homedir", home.home, "--list-dirs", "agent-socket")
+    path = Path(listed.decode().strip())
+    home.stop_agent()
+    wait_until(lambda: not path.exists(), "the agent to end")
+    with socket.socket(socket.AF_UNIX) as silent:
+        silent.bind(str(path))
+        silent.listen()
         result = client.command("FETCH 1:* ENVELOPE")
-    finally:
-        os.kill(agent, signal.SIGCONT)
+    path.unlink()
     assert (result.status, result.code) == ("NO", "UNAVAILABLE")
     assert [fetch.number for fetch in result.all("FETCH")] == [7, 8, 9]
     assert paperknife.log.count("UID 1: a worker took longer") == 1

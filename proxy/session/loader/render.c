@@ -76,7 +76,7 @@ static void settle(struct loader *loader, struct work *work)
 	loader->kept += work->kept;
 }
 
-/* Nothing of a view is shown before its verdict and its confidential notes are on disk. */
+/* Nothing of a view is shown before its verdict and its confidential notes are committed. */
 void render_flush(struct loader *loader)
 {
 	struct account *account = loader_account(loader);
