@@ -7,7 +7,7 @@
 /* No core dumps, no debuggers, no new privileges, bounded memory, and death with the parent. */
 bool confine_resources(struct error *error_r);
 
-/* No files, network, processes or signals: only memory, the clock and open descriptors. */
+/* No files, network, processes or signals: only memory, threads, the clock and open descriptors. */
 bool confine_system_calls(struct error *error_r);
 
 #endif

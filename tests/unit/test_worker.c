@@ -6,6 +6,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/sched.h>
+#include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdarg.h>
@@ -82,24 +84,73 @@ static bool maps_code(void)
 	       MAP_FAILED;
 }
 
-static void a_confined_worker_reaches_no_network_or_process(void **state)
+static bool made_process(long child)
+{
+	if (child == 0)
+		syscall(SYS_exit_group, 0);
+	return child > 0;
+}
+
+static bool forks(void)
+{
+	return made_process(fork());
+}
+
+static bool forks_by_clone3(void)
+{
+	struct clone_args arguments = {.exit_signal = SIGCHLD};
+
+	return made_process(syscall(SYS_clone3, &arguments, sizeof(arguments)));
+}
+
+static bool (*thread_attempt)(void);
+
+/* Ends the whole child. If the thread never runs, the fate is FAILED_OTHERWISE. */
+static void *attempt_and_exit(void *unused)
+{
+	syscall(SYS_exit_group, thread_attempt() ? ALLOWED
+				: errno == EPERM ? REFUSED
+						 : FAILED_OTHERWISE);
+	return unused;
+}
+
+static bool attempts_in_thread(void)
+{
+	pthread_t thread;
+
+	if (pthread_create(&thread, NULL, attempt_and_exit, NULL) == 0)
+		pthread_join(thread, NULL);
+	errno = 0;
+	return false;
+}
+
+static void assert_refused_to_every_thread(bool (*attempt)(void))
+{
+	assert_refused(attempt);
+	thread_attempt = attempt;
+	assert_refused(attempts_in_thread);
+}
+
+static void a_confined_worker_reaches_no_network_or_program(void **state)
 {
 	(void)state;
 	tester = getpid();
-	assert_refused(makes_socket);
-	assert_refused(signals_parent);
-	assert_refused(runs_program);
+	assert_refused_to_every_thread(makes_socket);
+	assert_refused_to_every_thread(signals_parent);
+	assert_refused_to_every_thread(runs_program);
+	assert_int_not_equal(fate_in_child(forks_by_clone3, true), ALLOWED);
 }
 
-static void a_confined_worker_opens_no_file_and_makes_no_code(void **state)
+static void a_confined_worker_gets_no_file_code_or_child(void **state)
 {
 	(void)state;
 #ifdef __SANITIZE_ADDRESS__
-	/* LeakSanitizer needs both. */
+	/* LeakSanitizer needs all three. */
 	skip();
 #endif
-	assert_refused(opens_file);
-	assert_refused(maps_code);
+	assert_refused_to_every_thread(opens_file);
+	assert_refused_to_every_thread(maps_code);
+	assert_refused_to_every_thread(forks);
 }
 
 #define VIEW "Subject: Honest\r\n\r\nThe body.\r\n"
@@ -202,8 +253,8 @@ static void a_reply_cannot_add_to_a_response(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_confined_worker_reaches_no_network_or_process),
-		cmocka_unit_test(a_confined_worker_opens_no_file_and_makes_no_code),
+		cmocka_unit_test(a_confined_worker_reaches_no_network_or_program),
+		cmocka_unit_test(a_confined_worker_gets_no_file_code_or_child),
 		cmocka_unit_test(a_reply_has_to_fit_its_view),
 		cmocka_unit_test(a_reply_cannot_add_to_a_response),
 	};
