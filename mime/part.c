@@ -309,6 +309,13 @@ void mime_part_text(struct buf *out, const struct mime_part *part)
 	buf_free(&scratch);
 }
 
+bool mime_part_filename(struct buf *out, const struct mime_part *part)
+{
+	return mime_parameter_get_text(mime_disposition_of(part->header).parameters, "filename",
+				       out) ||
+	       mime_parameter_get_text(part->type.parameters, "name", out);
+}
+
 const char *mime_limit_text(enum mime_limit limit)
 {
 	static const char *const texts[] = {

@@ -64,6 +64,9 @@ const struct mime_part *mime_part_child(const struct mime_part *part, size_t ind
 /* Appends the body as UTF-8, decoded from its transfer encoding and charset (see charset.h). */
 void mime_part_text(struct buf *out, const struct mime_part *part);
 
+/* Appends the disposition's "filename", or else the type's "name", as UTF-8. False if neither. */
+bool mime_part_filename(struct buf *out, const struct mime_part *part);
+
 /* A phrase such as "more than 10000 MIME parts". */
 const char *mime_limit_text(enum mime_limit limit);
 

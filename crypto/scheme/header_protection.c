@@ -2,7 +2,6 @@
 #include "crypto/scheme/header_protection.h"
 
 #include "crypto/scheme/layer.h"
-#include "crypto/scheme/legacy_display.h"
 #include "crypto/scheme/pep.h"
 #include "mime/address.h"
 #include "mime/parameters.h"
@@ -14,8 +13,7 @@ static bool has_hp(const struct mime_part *part)
 	       mime_parameter_is(part->type.parameters, "hp", "cipher");
 }
 
-/* RFC 9788 4.10.1, less what the sender marked as forwarded. */
-static bool is_rfc8551_wrapped(const struct mime_part *payload)
+bool header_protection_has_rfc8551_shape(const struct mime_part *payload)
 {
 	struct layer layer;
 
@@ -26,7 +24,21 @@ static bool is_rfc8551_wrapped(const struct mime_part *payload)
 	       !mime_parameter_is(payload->type.parameters, "forwarded", "yes");
 }
 
-static enum view_headers scheme_in_place(const struct mime_part *payload)
+/* Whether the payload says something of the message in it, which is then another's, attached. */
+static bool attaches_message(const struct mime_part *payload)
+{
+	struct mime_disposition disposition = mime_disposition_of(payload->header);
+
+	if (mime_header_get(payload->header, "Subject").len > 0 ||
+	    mime_header_get(payload->header, "Content-Description").len > 0)
+		return true;
+	return !mime_parameter_is(payload->type.parameters, "forwarded", "no") &&
+	       (slice_is(disposition.type, "attachment") ||
+		mime_parameter_get(disposition.parameters, "filename", NULL) ||
+		mime_parameter_get(payload->type.parameters, "name", NULL));
+}
+
+enum view_headers header_protection_in_place(const struct mime_part *payload)
 {
 	if (has_hp(payload))
 		return VIEW_HEADERS_RFC9788;
@@ -38,24 +50,32 @@ static enum view_headers scheme_in_place(const struct mime_part *payload)
 	return VIEW_HEADERS_NONE;
 }
 
-struct header_protection header_protection_identify(const struct mime_part *payload,
-						    struct slice outer_header, bool encrypted)
+struct header_protection header_protection_identify(const struct mime_part *payload)
 {
-	enum view_headers scheme = scheme_in_place(payload);
+	enum view_headers scheme = header_protection_in_place(payload);
 	bool marked = scheme == VIEW_HEADERS_RFC9788 || scheme == VIEW_HEADERS_AUTOCRYPT;
 
-	if (!marked && is_rfc8551_wrapped(payload))
+	if (!marked && header_protection_has_rfc8551_shape(payload) && !attaches_message(payload))
 		return (struct header_protection){VIEW_HEADERS_RFC8551, payload->children,
-						  payload->children};
+						  payload->children, NULL};
+	if (!marked && pep_is_wrapper(payload)) {
+		const struct mime_part *wrapped = pep_wrapped_part(payload);
 
-	const struct mime_part *inner =
-		encrypted && !marked ? pep_inner_message(payload, outer_header) : NULL;
+		return (struct header_protection){VIEW_HEADERS_PEP, wrapped->children,
+						  wrapped->children, wrapped->next};
+	}
+	return (struct header_protection){scheme, payload, payload, NULL};
+}
 
-	if (inner != NULL)
-		return (struct header_protection){VIEW_HEADERS_PEP, inner, inner};
-	if (encrypted && scheme != VIEW_HEADERS_NONE && legacy_display_has_part(payload))
-		return (struct header_protection){scheme, payload, payload->children->next};
-	return (struct header_protection){scheme, payload, payload};
+void header_protection_omit_legacy_display(struct header_protection *protection,
+					   const struct legacy_display_fields *repeated)
+{
+	bool in_place = protection->scheme == VIEW_HEADERS_RFC9788 ||
+			protection->scheme == VIEW_HEADERS_AUTOCRYPT ||
+			protection->scheme == VIEW_HEADERS_UNMARKED;
+
+	if (in_place && legacy_display_has_part(protection->body, repeated))
+		protection->body = protection->body->children->next;
 }
 
 static bool same_addresses(struct slice a, struct slice b)

@@ -111,15 +111,13 @@ static bool has_legacy_display_class(struct slice classes)
 	return false;
 }
 
-void legacy_display_omit_from_html(struct buf *out, struct slice html)
+bool legacy_display_next_in_html(struct slice *rest, struct slice *element_r)
 {
-	struct slice rest = html;
-	struct slice unwritten = html;
 	const char *element = NULL;
 	size_t depth = 0;
 	struct tag tag;
 
-	while (next_tag(&rest, &tag)) {
+	while (next_tag(rest, &tag)) {
 		if (!slice_is(tag.name, "div"))
 			continue;
 		if (depth == 0) {
@@ -130,11 +128,11 @@ void legacy_display_omit_from_html(struct buf *out, struct slice html)
 		} else if (!tag.closing) {
 			depth++;
 		} else if (--depth == 0) {
-			buf_add(out, slice_head(unwritten, (size_t)(element - unwritten.data)));
-			unwritten = rest;
+			*element_r = slice_make(element, (size_t)(rest->data - element));
+			return true;
 		}
 	}
-	buf_add(out, unwritten);
+	return false;
 }
 
 size_t legacy_display_offset_in_html(struct slice html)

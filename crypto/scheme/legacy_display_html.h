@@ -4,8 +4,8 @@
 
 #include "util/buf.h"
 
-/* Appends `html` less each div of class header-protection-legacy-display. The rest is kept. */
-void legacy_display_omit_from_html(struct buf *out, struct slice html);
+/* Takes everything through the next whole div of class header-protection-legacy-display. */
+bool legacy_display_next_in_html(struct slice *rest, struct slice *element_r);
 
 /* RFC 9788 5.2.3.1: where an element goes. Just inside <body>, or after what must precede that. */
 size_t legacy_display_offset_in_html(struct slice html);

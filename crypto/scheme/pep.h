@@ -4,9 +4,11 @@
 
 #include "mime/part.h"
 
-/* The Inner Message of a decrypted payload, or NULL if pEp did not wrap one. */
-const struct mime_part *pep_inner_message(const struct mime_part *payload,
-					  struct slice outer_header);
+/* The second part of a payload that is a text, a message and perhaps keys. Otherwise NULL. */
+const struct mime_part *pep_wrapped_part(const struct mime_part *payload);
+
+/* Whether the payload has that shape, and says itself that it only wraps the Inner Message. */
+bool pep_is_wrapper(const struct mime_part *payload);
 
 /* Whether decoded text opens with the paragraph by which format 2.0 marks the Inner Message. */
 bool pep_text_has_marker(struct slice text);

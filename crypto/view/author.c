@@ -5,6 +5,8 @@
 #include "mime/address.h"
 #include "mime/date.h"
 
+#include <time.h>
+
 static struct slice shown_value(struct slice outer, struct slice inner, const char *name)
 {
 	struct slice value = mime_header_get(inner, name);
@@ -12,14 +14,52 @@ static struct slice shown_value(struct slice outer, struct slice inner, const ch
 	return value.data != NULL ? value : mime_header_get(outer, name);
 }
 
+/* Only the older schemes show an outer Date that the payload lacks. */
+static struct slice header_with_date(struct slice outer, struct slice inner,
+				     enum view_headers scheme)
+{
+	bool hides_outer = scheme == VIEW_HEADERS_RFC9788 || scheme == VIEW_HEADERS_RFC8551 ||
+			   scheme == VIEW_HEADERS_PEP;
+
+	return hides_outer || mime_header_count(inner, "Date") > 0 ? inner : outer;
+}
+
+/* Clients also read a weekday with no comma after it, as date(1) writes it. */
+static bool parse_date(struct slice value, struct mime_date *date_r)
+{
+	static const char *const weekdays[] = {"Mon ", "Tue ", "Wed ", "Thu ",
+					       "Fri ", "Sat ", "Sun ", NULL};
+	struct slice start = slice_head(value, strlen("Mon "));
+
+	return mime_date_parse(value, date_r) ||
+	       (slice_is_one_of(start, weekdays) &&
+		mime_date_parse(slice_skip(value, start.len), date_r));
+}
+
+/* Programs disagree on which of two Date fields counts, so the latest does. */
+static bool read_date(struct slice header, int64_t *date_r)
+{
+	struct mime_field field;
+	struct mime_date date;
+	bool found = false;
+
+	while (mime_header_next_named(&header, "Date", &field)) {
+		if (!parse_date(field.value, &date))
+			return false;
+		*date_r = found ? MAX_OF(*date_r, date.time) : date.time;
+		found = true;
+	}
+	return found;
+}
+
 void author_read(struct slice outer_header, const struct header_protection *protection,
 		 struct author *author_r)
 {
+	enum view_headers scheme = protection != NULL ? protection->scheme : VIEW_HEADERS_NONE;
 	struct slice inner = {0};
 	struct buf addr_spec = {0};
-	struct mime_date date;
 
-	if (protection != NULL && protection->scheme != VIEW_HEADERS_NONE)
+	if (scheme != VIEW_HEADERS_NONE)
 		inner = protection->fields->header;
 
 	*author_r = (struct author){0};
@@ -29,10 +69,9 @@ void author_read(struct slice outer_header, const struct header_protection *prot
 		mime_addr_spec_normalize(&author_r->address, buf_slice(&addr_spec));
 	buf_free(&addr_spec);
 
-	if (mime_date_parse(shown_value(outer_header, inner, "Date"), &date)) {
-		author_r->dated = true;
-		author_r->date = date.time;
-	}
+	author_r->dated = read_date(header_with_date(outer_header, inner, scheme), &author_r->date);
+	if (!author_r->dated)
+		author_r->date = time(NULL);
 }
 
 void author_free(struct author *author)
@@ -52,9 +91,9 @@ const char *author_objection(const struct author *author, const struct signature
 	 * An old signature under a new date is a replay. A signature after the date is what a draft
 	 * that was sent late has, and is let pass.
 	 */
-	if (author->dated && signature->created != 0 &&
-	    signature->created < author->date - VIEW_MAX_SIGNATURE_AGE)
-		return "it was made long before the date of the message";
+	if (signature->created != 0 && signature->created < author->date - VIEW_MAX_SIGNATURE_AGE)
+		return author->dated ? "it was made long before the date of the message"
+				     : "it was made long ago, and the message has no readable date";
 	return NULL;
 }
 

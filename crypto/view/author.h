@@ -8,6 +8,7 @@
 struct author {
 	/* The normalized addr-spec of From. Empty unless the message names exactly one author. */
 	struct buf address;
+	/* False if a client may find no Date, and show the day of arrival. `date` is then now. */
 	bool dated;
 	int64_t date;
 };

@@ -2,6 +2,7 @@
 #include "crypto/view/body.h"
 
 #include "crypto/engine/smime.h"
+#include "crypto/scheme/first_edition.h"
 #include "crypto/scheme/legacy_display.h"
 #include "crypto/scheme/pep.h"
 #include "crypto/view/envelope.h"
@@ -14,7 +15,7 @@
 
 struct writer {
 	struct buf *out;
-	struct keyring *keyring;
+	const struct body_style *style;
 	size_t unwrapped_count;
 };
 
@@ -88,7 +89,8 @@ static bool is_binary(const struct mime_part *part, struct slice content)
 }
 
 /* Appends the part's decoded content, if there is something to omit from it. */
-static bool edit_text(struct buf *out, const struct mime_part *part, unsigned rules)
+static bool edit_text(struct buf *out, const struct body_style *style, const struct mime_part *part,
+		      unsigned rules)
 {
 	bool element = (rules & BODY_OMIT_LEGACY_DISPLAY) != 0 && legacy_display_has_element(part);
 	bool maybe_marker = (rules & BODY_OMIT_PEP_MARKER) != 0 &&
@@ -102,21 +104,24 @@ static bool edit_text(struct buf *out, const struct mime_part *part, unsigned ru
 	struct slice body =
 		is_binary(part, part->body) ? part->body : mime_as_crlf(part->body, &canonical);
 	struct slice content = mime_decoded(part->encoding, body, &decoded);
-	bool edited = element || pep_text_has_marker(content);
+	bool edited = element ||
+		      (style->edition == VIEW_EDITION_FIRST ? first_edition_has_pep_marker(content)
+							    : pep_text_has_marker(content));
 
 	if (edited)
-		legacy_display_omit_element(out, part, content);
+		legacy_display_omit_element(out, part, content, element ? style->repeated : NULL);
 	buf_free(&canonical);
 	buf_free(&decoded);
 	return edited;
 }
 
-static void write_leaf(struct buf *out, const struct mime_part *part, unsigned rules)
+static void write_leaf(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
+	struct buf *out = writer->out;
 	struct buf edited = {0};
 	struct relabel relabel = {
 		.omit_protection_parameters = (rules & BODY_PAYLOAD) != 0,
-		.content_changed = edit_text(&edited, part, rules),
+		.content_changed = edit_text(&edited, writer->style, part, rules),
 	};
 	struct slice content = relabel.content_changed ? buf_slice(&edited) : part->body;
 
@@ -131,13 +136,13 @@ static void write_leaf(struct buf *out, const struct mime_part *part, unsigned r
 	buf_free(&edited);
 }
 
-static void write_inert(struct buf *out, const struct mime_part *part, unsigned rules)
+static void write_inert(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
 	struct buf content = {0};
 
-	if (!edit_text(&content, part, rules))
+	if (!edit_text(&content, writer->style, part, rules))
 		mime_decode(&content, part->encoding, part->body);
-	inert_write_part(out, part, buf_slice(&content));
+	inert_write_part(writer->out, part, buf_slice(&content));
 	buf_free(&content);
 }
 
@@ -223,7 +228,7 @@ static bool write_enclosed(struct writer *writer, const struct mime_part *part, 
 	struct buf content = {0};
 	struct mime_tree tree = {0};
 	size_t start = writer->out->len;
-	bool ok = smime_verify_opaque(writer->keyring,
+	bool ok = smime_verify_opaque(writer->style->keyring,
 				      mime_decoded(part->encoding, part->body, &decoded), 0,
 				      &content, NULL);
 
@@ -248,11 +253,11 @@ static bool write_enclosed(struct writer *writer, const struct mime_part *part, 
 static void write_content(struct writer *writer, const struct mime_part *part, unsigned rules)
 {
 	if ((rules & BODY_MAKE_HTML_INERT) != 0 && inert_is_needed(part))
-		write_inert(writer->out, part, rules);
+		write_inert(writer, part, rules);
 	else if (part->kind != MIME_PART_LEAF)
 		write_container(writer, part, rules);
 	else if (!write_enclosed(writer, part, rules))
-		write_leaf(writer->out, part, rules);
+		write_leaf(writer, part, rules);
 }
 
 static bool has_protection_parameter(const struct mime_part *part)
@@ -317,12 +322,16 @@ bool body_is_only_html(const struct mime_part *root)
 	return inert_is_needed(first);
 }
 
-void body_write(struct buf *out, struct keyring *keyring, const struct mime_part *root,
-		unsigned rules)
+void body_write(struct buf *out, const struct body_style *style, const struct mime_part *root,
+		const struct frame *frame)
 {
-	struct writer writer = {.out = out, .keyring = keyring};
+	struct buf framed = {0};
+	struct writer writer = {.out = frame_is_empty(frame) ? out : &framed, .style = style};
 
 	/* Room for all of it at once: growing by halves would hold a large body twice. */
-	buf_reserve(out, root->entity.len + root->entity.len / 32 + 4 * KIB);
-	write_content(&writer, root, rules);
+	buf_reserve(writer.out, root->entity.len + root->entity.len / 32 + 4 * KIB);
+	write_content(&writer, root, style->rules);
+	if (!frame_is_empty(frame))
+		frame_write(out, frame, buf_slice(&framed));
+	buf_free(&framed);
 }

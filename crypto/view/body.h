@@ -2,9 +2,12 @@
 #ifndef CRYPTO_VIEW_BODY_H
 #define CRYPTO_VIEW_BODY_H
 
+#include "crypto/view/frame.h"
+#include "crypto/view/settings.h"
 #include "mime/part.h"
 
 struct keyring;
+struct legacy_display_fields;
 
 enum body_rule {
 	/* It is a Cryptographic Payload: omit the parameters of Header Protection. */
@@ -12,6 +15,15 @@ enum body_rule {
 	BODY_OMIT_LEGACY_DISPLAY = 1 << 1,
 	BODY_OMIT_PEP_MARKER = 1 << 2,
 	BODY_MAKE_HTML_INERT = 1 << 3,
+};
+
+struct body_style {
+	struct keyring *keyring;
+	enum view_edition edition;
+	/* A set of enum body_rule. */
+	unsigned rules;
+	/* As legacy_display.h takes it. */
+	const struct legacy_display_fields *repeated;
 };
 
 /* Whether a part below `root` has a forged field; whether one is errant signed-data. */
@@ -22,11 +34,11 @@ bool body_has_signed_data(const struct mime_part *root);
 bool body_is_only_html(const struct mime_part *root);
 
 /*
- * Appends the Content-* fields of `root`, the empty line and its body. `rules` is a set of
- * enum body_rule. Under any rules forged fields are omitted, and errant signed-data is replaced by
- * what it encloses (RFC 9787 6.2.1).
+ * Appends the Content-* fields of `root`, the empty line and its body; inside `frame`, unless that
+ * is empty. Under any rules forged fields are omitted, and errant signed-data is replaced by what
+ * it encloses (RFC 9787 6.2.1).
  */
-void body_write(struct buf *out, struct keyring *keyring, const struct mime_part *root,
-		unsigned rules);
+void body_write(struct buf *out, const struct body_style *style, const struct mime_part *root,
+		const struct frame *frame);
 
 #endif

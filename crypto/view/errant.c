@@ -1,10 +1,10 @@
 /* Decrypts errant layers, each into a message file of its own. None earns a status. */
 #include "crypto/view/errant.h"
 
-#include "crypto/view/body.h"
 #include "crypto/view/header.h"
 #include "crypto/view/inert.h"
 #include "crypto/view/limits.h"
+#include "crypto/view/shown.h"
 
 /* The header of the forwarded message whose body the layer is, or nothing. */
 static struct slice forwarded_header(const struct mime_part *part)
@@ -14,25 +14,35 @@ static struct slice forwarded_header(const struct mime_part *part)
 	return part->parent != NULL ? part->header : (struct slice){0};
 }
 
-static void write_attachment(struct buf *out, size_t number, struct keyring *keyring,
-			     struct slice outer_header, const struct mime_part *payload)
+static void write_attachment(struct buf *out, size_t number, const struct opener *opener,
+			     struct slice outer_header, const struct mime_part *root)
 {
-	struct header_protection protection =
-		header_protection_identify(payload, outer_header, true);
+	struct shown shown;
 	struct header_plan plan;
+	struct frame frame = {0};
 	struct buf message = {0};
 	struct buf name = {0};
 
+	shown_read(root, opener->verdict.settings.edition, outer_header, true, &shown);
+	shown_settle(&shown, false, true);
+	shown_fill_frame(&shown, &frame);
+
+	struct body_style style = shown_style(&shown, opener->keyring);
+
+	if (style.edition == VIEW_EDITION_FIRST)
+		style.rules &= ~(unsigned)BODY_OMIT_PEP_MARKER;
 	/* With no outer From there is nothing for the protected one to contradict. */
-	header_plan_make(outer_header.len > 0 ? outer_header : protection.fields->header,
-			 &protection, false, true, &plan);
+	header_plan_make(outer_header.len > 0 ? outer_header : shown.protection.fields->header,
+			 &shown.protection, false, true, &plan);
 	header_plan_write(&plan, &message);
-	body_write(&message, keyring, protection.body, BODY_PAYLOAD | BODY_OMIT_LEGACY_DISPLAY);
+	body_write(&message, &style, shown.protection.body, &frame);
 
 	buf_printf(&name, "decrypted-%zu.eml", number);
 	inert_write(out, buf_slice(&name), "Decrypted from a part of this message",
 		    buf_slice(&message));
+	shown_free(&shown);
 	header_plan_free(&plan);
+	frame_free(&frame);
 	buf_free(&message);
 	buf_free(&name);
 }
@@ -52,7 +62,7 @@ static void add_encrypted(struct errant_layers *layers, struct opener *opener,
 	if (layers->cleartext_size > view_settings_max_size(&opener->verdict.settings))
 		added->reason = VIEW_REASON_TOO_LARGE;
 	else
-		write_attachment(&added->attachment, ++layers->attachment_count, opener->keyring,
+		write_attachment(&added->attachment, ++layers->attachment_count, opener,
 				 forwarded_header(part), envelope->payload);
 }
 
@@ -96,6 +106,16 @@ bool errant_layers_open(struct errant_layers *layers, struct opener *opener,
 		}
 	}
 	return true;
+}
+
+void errant_layers_fill_frame(struct errant_layers *layers, struct frame *frame)
+{
+	for (size_t i = 0; i < layers->encrypted.count; i++) {
+		struct buf *attachment = &layers->encrypted.items[i].attachment;
+
+		if (attachment->len > 0)
+			*ARRAY_PUSH(&frame->after) = buf_take(attachment);
+	}
 }
 
 void errant_layers_free(struct errant_layers *layers)

@@ -3,6 +3,7 @@
 #define CRYPTO_VIEW_ERRANT_H
 
 #include "crypto/view/envelope.h"
+#include "crypto/view/frame.h"
 
 struct errant_layer {
 	enum layer_kind kind;
@@ -23,6 +24,9 @@ struct errant_layers {
 /* Adds the encrypted layers in the tree under `root`. False is a passing failure. */
 bool errant_layers_open(struct errant_layers *layers, struct opener *opener,
 			const struct mime_part *root, struct error *error_r);
+
+/* Moves the attachments to `frame`. */
+void errant_layers_fill_frame(struct errant_layers *layers, struct frame *frame);
 
 void errant_layers_free(struct errant_layers *layers);
 

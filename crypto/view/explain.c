@@ -101,16 +101,20 @@ static const char *part_remark(const struct rendering *rendering, const struct m
 	if (rendering->form != RENDERING_OPENED)
 		return NULL;
 
-	const struct mime_part *body = rendering->protection.body;
+	const struct mime_part *body = rendering->shown.protection.body;
 
 	if (part == rendering->envelope.payload)
 		return "Cryptographic Payload";
+	if (rendering->shown.protection.keys != NULL && part >= rendering->shown.protection.keys)
+		return NULL;
 	if (part < body || part > body + body->descendant_count)
 		return "omitted";
 	if (verdict->malleable && !verdict->settings.malleable_html && inert_is_needed(part))
 		return "served as an inert attachment";
-	if (rendering->envelope.encryption != VIEW_FORMAT_NONE && legacy_display_has_element(part))
-		return "Legacy Display Element omitted";
+	if (rendering->shown.omits_legacy_display && legacy_display_has_element(part))
+		return rendering->shown.lossless
+			       ? "Legacy Display Element omitted, if it only repeats fields"
+			       : "Legacy Display Element omitted";
 	return NULL;
 }
 
@@ -168,8 +172,8 @@ static const char *protection_state(const struct rendering *rendering,
 	if (entry->source != HEADER_PROTECTED)
 		return entry->source == HEADER_DROPPED ? "outer, not shown" : "unprotected";
 	if (rendering->envelope.encryption != VIEW_FORMAT_NONE &&
-	    header_protection_hides(&rendering->protection, buf_slice(&rendering->outer_header),
-				    &entry->field))
+	    header_protection_hides(&rendering->shown.protection,
+				    buf_slice(&rendering->outer_header), &entry->field))
 		return is_signed ? "signed-and-encrypted" : "encrypted-only";
 	return is_signed ? "signed-only" : "unprotected";
 }
@@ -180,7 +184,7 @@ static bool is_repeated(const struct rendering *rendering, const struct header_e
 	struct header_protection as_exposed = {0};
 
 	return entry->source == HEADER_DROPPED &&
-	       !header_protection_hides(&as_exposed, rendering->protection.fields->header,
+	       !header_protection_hides(&as_exposed, rendering->shown.protection.fields->header,
 					&entry->field);
 }
 
@@ -190,7 +194,7 @@ static void explain_fields(struct buf *out, const struct rendering *rendering)
 	size_t count = MIN_OF(plan->entries.count, VIEW_MAX_EXPLAINED_FIELDS);
 
 	buf_printf(out, "\nHeader fields (protection: %s):\n",
-		   status_headers_name(rendering->protection.scheme));
+		   status_headers_name(rendering->shown.protection.scheme));
 	for (size_t i = 0; i < count; i++) {
 		const struct header_entry *entry = &plan->entries.items[i];
 

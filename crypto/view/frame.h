@@ -2,13 +2,24 @@
 #ifndef CRYPTO_VIEW_FRAME_H
 #define CRYPTO_VIEW_FRAME_H
 
-#include "crypto/view/errant.h"
+#include "util/alloc.h"
+#include "util/buf.h"
 
-/*
- * Appends Content-Type, the empty line and the parts: `notice` as plain text unless it is empty;
- * `body`, which is a whole MIME part; then the attachments of `errant`.
- */
-void frame_write(struct buf *out, struct slice notice, struct slice body,
-		 const struct errant_layers *errant);
+/* Whole MIME parts, none of which has a line that starts with "--". All zeroes is empty. */
+struct frame {
+	ARRAY(struct buf) before;
+	ARRAY(struct buf) after;
+};
+
+bool frame_is_empty(const struct frame *frame);
+
+/* Adds a plain-text part before the body: our own words in ASCII, or a sender's in UTF-8. */
+void frame_add_notice(struct frame *frame, struct slice notice);
+void frame_add_text(struct frame *frame, struct slice text);
+
+/* Appends Content-Type, the empty line and the parts. `body` is a whole MIME part. */
+void frame_write(struct buf *out, const struct frame *frame, struct slice body);
+
+void frame_free(struct frame *frame);
 
 #endif

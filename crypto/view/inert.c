@@ -1,29 +1,19 @@
 /* Inert attachments: the defence against exfiltration by remote content and by quoting. */
 #include "crypto/view/inert.h"
 
+#include "crypto/view/attachment.h"
 #include "mime/header.h"
 #include "mime/parameters.h"
 #include "util/alloc.h"
 
-#define MAX_NAME_SIZE 200
-
 void inert_write(struct buf *out, struct slice name, const char *description, struct slice content)
 {
 	struct buf file = {0};
-	struct buf disposition = {0};
 
 	buf_add(&file, name);
 	buf_add_str(&file, ".bin");
-	buf_add_str(&disposition, "attachment");
-	mime_parameter_write(&disposition, "filename", buf_slice(&file));
-
-	buf_add_str(out, "Content-Type: application/octet-stream\r\n");
-	mime_field_write(out, SLICE("Content-Disposition"), buf_slice(&disposition));
-	mime_field_write(out, SLICE("Content-Description"), slice_of(description));
-	buf_add_str(out, "Content-Transfer-Encoding: base64\r\n\r\n");
-	mime_base64_encode_lines(out, content);
+	attachment_write(out, "application/octet-stream", buf_slice(&file), description, content);
 	buf_free(&file);
-	buf_free(&disposition);
 }
 
 static bool has_active_extension(struct slice parameters, const char *parameter)
@@ -83,10 +73,8 @@ void inert_write_part(struct buf *out, const struct mime_part *part, struct slic
 {
 	struct buf name = {0};
 
-	if (!mime_parameter_get_text(mime_disposition_of(part->header).parameters, "filename",
-				     &name))
-		mime_parameter_get_text(part->type.parameters, "name", &name);
-	if (name.len == 0 || name.len > MAX_NAME_SIZE)
+	mime_part_filename(&name, part);
+	if (name.len == 0 || name.len > ATTACHMENT_MAX_NAME_SIZE)
 		buf_set(&name, SLICE("message.html"));
 	inert_write(out, buf_slice(&name), "Not displayed: may have been altered in transit",
 		    content);

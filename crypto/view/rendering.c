@@ -117,8 +117,9 @@ static bool study_payload(struct rendering *rendering, struct error *error_r)
 	bool unobtrusive = envelope->layers.items[0].kind == LAYER_UNOBTRUSIVE;
 
 	rendering->form = RENDERING_OPENED;
-	rendering->protection = header_protection_identify(envelope->payload, outer, encrypted);
-	author_read(outer, &rendering->protection, &rendering->author);
+	shown_read(envelope->payload, opener->verdict.settings.edition, outer, encrypted,
+		   &rendering->shown);
+	author_read(outer, &rendering->shown.protection, &rendering->author);
 	if (!opener->pinned) {
 		judge_envelope(rendering);
 		/* The draft's "Signature Failure Handling": then it is an ordinary message. */
@@ -127,9 +128,11 @@ static bool study_payload(struct rendering *rendering, struct error *error_r)
 	if (opener->verdict.bare)
 		return study_bare(rendering, error_r);
 
-	header_plan_make(outer, &rendering->protection, opener->verdict.signer.len > 0, encrypted,
-			 &rendering->plan);
-	return errant_layers_open(&rendering->errant, opener, rendering->protection.body, error_r);
+	shown_settle(&rendering->shown, opener->verdict.signer.len > 0, encrypted);
+	header_plan_make(outer, &rendering->shown.protection, opener->verdict.signer.len > 0,
+			 encrypted, &rendering->plan);
+	return errant_layers_open(&rendering->errant, opener, rendering->shown.protection.body,
+				  error_r);
 }
 
 static bool study(struct rendering *rendering, struct buf *holder, struct error *error_r)
@@ -221,6 +224,7 @@ void rendering_free(struct rendering *rendering)
 		verification_free(&rendering->signed_fields.items[i].verification);
 	}
 	ARRAY_FREE(&rendering->signed_fields);
+	shown_free(&rendering->shown);
 	header_plan_free(&rendering->plan);
 	errant_layers_free(&rendering->errant);
 	author_free(&rendering->author);

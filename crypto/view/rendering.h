@@ -6,6 +6,7 @@
 #include "crypto/view/author.h"
 #include "crypto/view/errant.h"
 #include "crypto/view/header.h"
+#include "crypto/view/shown.h"
 
 enum rendering_form {
 	/* Nothing in it calls for a look. */
@@ -41,7 +42,7 @@ struct rendering {
 	const struct signature *signature;
 	struct errant_layers errant;
 	/* For RENDERING_OPENED. */
-	struct header_protection protection;
+	struct shown shown;
 	struct header_plan plan;
 	/* For RENDERING_BARE. If there is a signer, it is the last one's. */
 	ARRAY(struct signed_claim) signed_fields;

@@ -4,7 +4,11 @@
 #include "crypto/engine/keyring.h"
 #include "util/pack.h"
 
-#define VERDICT_VERSION 1
+/* A verdict's first byte. */
+enum {
+	STORED_FIRST_EDITION = 1,
+	STORED_CURRENT_EDITION = 2,
+};
 
 enum {
 	FLAG_SUBJECT_MARK = 1 << 0,
@@ -15,7 +19,8 @@ enum {
 
 void verdict_pack(const struct verdict *verdict, struct buf *out)
 {
-	pack_u8(out, VERDICT_VERSION);
+	pack_u8(out, verdict->settings.edition == VIEW_EDITION_FIRST ? STORED_FIRST_EDITION
+								     : STORED_CURRENT_EDITION);
 	pack_u8(out, (verdict->settings.subject_mark ? FLAG_SUBJECT_MARK : 0) |
 			     (verdict->settings.malleable_html ? FLAG_MALLEABLE_HTML : 0) |
 			     (verdict->malleable ? FLAG_MALLEABLE : 0) |
@@ -45,9 +50,12 @@ static uint8_t unpack_below(struct unpack *in, unsigned limit)
 bool verdict_unpack(struct slice packed, struct verdict *verdict_r)
 {
 	struct unpack in = unpack_start(packed);
+	uint8_t edition = unpack_u8(&in);
 
 	*verdict_r = (struct verdict){0};
-	if (unpack_u8(&in) != VERDICT_VERSION)
+	if (edition == STORED_FIRST_EDITION)
+		verdict_r->settings.edition = VIEW_EDITION_FIRST;
+	else if (edition != STORED_CURRENT_EDITION)
 		return false;
 
 	uint8_t flags = unpack_u8(&in);
@@ -104,6 +112,17 @@ static bool settings_matter(const struct verdict *verdict, const struct view_set
 	       (then->max_size != now->max_size && met(verdict, VIEW_REASON_TOO_LARGE));
 }
 
+/*
+ * The first edition took passing failures for damage, had other rules for certificates, and opened
+ * less. Its verdicts do not say which of that they met, unless the message was past a limit.
+ */
+static bool edition_matters(const struct verdict *verdict, const struct view_settings *now)
+{
+	return verdict->settings.edition != now->edition &&
+	       verdict->set_aside != VIEW_REASON_TOO_LARGE &&
+	       verdict->set_aside != VIEW_REASON_TOO_COMPLEX;
+}
+
 static bool wanted_key_is_here(struct keyring *keyring, const struct verdict *verdict)
 {
 	struct error error;
@@ -117,10 +136,10 @@ bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *
 			   struct slice packed)
 {
 	struct verdict verdict;
-	bool outdated = !verdict_unpack(packed, &verdict) || settings_matter(&verdict, settings) ||
-			verdict.set_aside == VIEW_REASON_TOO_SLOW ||
-			verdict.set_aside == VIEW_REASON_CRASH ||
-			wanted_key_is_here(keyring, &verdict);
+	bool outdated =
+		!verdict_unpack(packed, &verdict) || settings_matter(&verdict, settings) ||
+		edition_matters(&verdict, settings) || verdict.set_aside == VIEW_REASON_TOO_SLOW ||
+		verdict.set_aside == VIEW_REASON_CRASH || wanted_key_is_here(keyring, &verdict);
 
 	verdict_free(&verdict);
 	return outdated;

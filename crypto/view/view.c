@@ -15,51 +15,27 @@ static const char inert_html_notice[] =
 	"so it is attached instead. To read it, save the attachment, take \".bin\" off\r\n"
 	"its name, and open it while you are offline.\r\n";
 
-/* Appends the Content-* fields and the body, framed if the view has parts of its own to add. */
-static void write_body(struct buf *out, const struct rendering *rendering,
-		       const struct mime_part *root, unsigned rules, struct slice notice)
-{
-	struct keyring *keyring = rendering->opener.keyring;
-
-	if (notice.len == 0 && rendering->errant.attachment_count == 0) {
-		body_write(out, keyring, root, rules);
-		return;
-	}
-
-	struct buf body = {0};
-
-	body_write(&body, keyring, root, rules);
-	frame_write(out, notice, buf_slice(&body), &rendering->errant);
-	buf_free(&body);
-}
-
-static unsigned payload_rules(const struct rendering *rendering)
+static void write_payload(struct buf *out, struct rendering *rendering)
 {
 	const struct verdict *verdict = &rendering->opener.verdict;
-	unsigned rules = BODY_PAYLOAD;
-
-	/* RFC 9788 4.5.3.1: only under encryption. Elsewhere it would hide signed text. */
-	if (rendering->envelope.encryption != VIEW_FORMAT_NONE)
-		rules |= BODY_OMIT_LEGACY_DISPLAY;
-	if (rendering->protection.scheme == VIEW_HEADERS_PEP)
-		rules |= BODY_OMIT_PEP_MARKER;
-	if (verdict->malleable && !verdict->settings.malleable_html)
-		rules |= BODY_MAKE_HTML_INERT;
-	return rules;
-}
-
-static void write_payload(struct buf *out, const struct rendering *rendering)
-{
-	const struct mime_part *body = rendering->protection.body;
-	unsigned rules = payload_rules(rendering);
+	const struct mime_part *body = rendering->shown.protection.body;
+	struct body_style style = shown_style(&rendering->shown, rendering->opener.keyring);
+	struct frame frame = {0};
 	struct buf notice = {0};
 
+	if (verdict->malleable && !verdict->settings.malleable_html)
+		style.rules |= BODY_MAKE_HTML_INERT;
 	if (rendering->plan.from_mismatch)
 		header_plan_warn(&rendering->plan, &notice);
-	if ((rules & BODY_MAKE_HTML_INERT) != 0 && body_is_only_html(body))
+	if ((style.rules & BODY_MAKE_HTML_INERT) != 0 && body_is_only_html(body))
 		buf_printf(&notice, "%s%s", notice.len > 0 ? "\r\n" : "", inert_html_notice);
+	if (notice.len > 0)
+		frame_add_notice(&frame, buf_slice(&notice));
+	shown_fill_frame(&rendering->shown, &frame);
+	errant_layers_fill_frame(&rendering->errant, &frame);
 	header_plan_write(&rendering->plan, out);
-	write_body(out, rendering, body, rules, buf_slice(&notice));
+	body_write(out, &style, body, &frame);
+	frame_free(&frame);
 	buf_free(&notice);
 }
 
@@ -73,8 +49,11 @@ static bool stored_body_is_edited(const struct rendering *rendering)
 	       (rendering->errant.attachment_count > 0 || body_has_signed_data(root));
 }
 
-static void write_stored(struct buf *out, const struct rendering *rendering)
+static void write_stored(struct buf *out, struct rendering *rendering)
 {
+	struct body_style style = {.keyring = rendering->opener.keyring};
+	struct frame frame = {0};
+
 	if (rendering_status(rendering) == VIEW_SIGNED_HEADERS) {
 		size_t last = rendering->signed_fields.count - 1;
 
@@ -86,7 +65,9 @@ static void write_stored(struct buf *out, const struct rendering *rendering)
 	}
 	stored_write_fields(out, rendering->message, false);
 	buf_add_str(out, "MIME-Version: 1.0\r\n");
-	write_body(out, rendering, rendering->tree.parts, 0, (struct slice){0});
+	errant_layers_fill_frame(&rendering->errant, &frame);
+	body_write(out, &style, rendering->tree.parts, &frame);
+	frame_free(&frame);
 }
 
 static bool is_unchanged(const struct rendering *rendering)
@@ -123,12 +104,12 @@ static void summarize(const struct rendering *rendering, struct view *view)
 		return;
 
 	if (view->status != VIEW_UNPROTECTED)
-		view->headers = rendering->protection.scheme;
+		view->headers = rendering->shown.protection.scheme;
 	view->tamperproof = encryption != VIEW_FORMAT_NONE && !verdict->malleable && !has_errant;
-	buf_add(&view->payload_header, rendering->protection.fields->header);
+	buf_add(&view->payload_header, rendering->shown.protection.fields->header);
 }
 
-static void write_view(const struct rendering *rendering, struct view *view)
+static void write_view(struct rendering *rendering, struct view *view)
 {
 	const struct verdict *verdict = &rendering->opener.verdict;
 

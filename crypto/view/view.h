@@ -89,8 +89,8 @@ struct view {
 
 /*
  * Renders `message`, whose lines may end with LF. `pinned` is empty, or the verdict of an earlier
- * view of this message: then the same bytes result whatever has become of keys, clock and
- * settings, and no signature is verified.
+ * view of this message: then the same bytes result whatever has become of keys, clock,
+ * settings and rules, and no signature is verified.
  *
  * False means a passing failure, such as a locked key, which must be neither stored nor shown as a
  * view; `view_r` then holds nothing. Whatever is wrong with the message itself gives a view.
@@ -124,8 +124,9 @@ void view_free(struct view *view);
 
 /*
  * Whether rendering anew may give another view than the one `verdict` pins, because a key that was
- * missing is here now, the signer's certificate was revoked, or the settings have changed. It errs
- * towards true.
+ * missing is here now, the signer's certificate was revoked, the settings have changed, the message
+ * was too slow or stopped a worker, or an earlier edition of the rules made it. It errs towards
+ * true.
  */
 bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *settings,
 			   struct slice verdict);

@@ -230,26 +230,6 @@ class TestUnobtrusive:
         assert show.proxy.render(message, "--payload") == inner
 
 
-class TestPep:
-    def wrap(self, mail, version, notice, body="Inner text.\n"):
-        return outer(subject="p≡p", x_pep_version=version) + mail.pgp_encrypted(multipart(
-            "multipart/mixed", part("text/plain; charset=utf-8", notice),
-            part("message/rfc822", plain(subject="Inner", body=body)),
-            part("application/pgp-keys", "key\n")), signer=ALICE)
-
-    def test_the_inner_message_is_shown(self, show, mail):
-        view = show(self.wrap(mail, "2.0", "pEp-Wrapped-Message-Info: OUTER\n",
-                              "pEp-Wrapped-Message-Info: INNER\n\nInner text.\n"))
-        assert (view.status, view["Subject"]) == ("signed-and-encrypted", ["Inner"])
-        assert view.texts == ["Inner text.\n"]
-
-    @pytest.mark.parametrize("version, notice", [(None, "Encrypted with p≡p.\n"),
-                                                 ("2.1", "Do not believe this forward.\n")])
-    def test_neither_structure_nor_an_added_field_is_enough(self, show, mail, version, notice):
-        view = show(self.wrap(mail, version, notice))
-        assert (view["Subject"], view.texts) == (["p≡p"], [notice, "Inner text.\n"])
-
-
 class TestSubjectMark:
     def test_each_status_has_its_mark(self, marked, mail):
         for mark, options in (("[signed]", {"to": ()}), ("[encrypted]", {"signer": None}),

@@ -60,7 +60,9 @@ static void check_again(const struct view *view, const struct view_settings *set
 
 static void check(const struct view_settings *settings, struct slice message, bool explain)
 {
-	const struct view_settings others = {!settings->subject_mark, !settings->malleable_html, 1};
+	const struct view_settings others = {.subject_mark = !settings->subject_mark,
+					     .malleable_html = !settings->malleable_html,
+					     .max_size = 1};
 	struct buf text = {0};
 	struct view view;
 	struct error error;

@@ -14,7 +14,8 @@
 	"Content-Type: text/html; hp=cipher\r\nFrom: " OWNER "\r\nSubject: Secret\r\n\r\n<p>Hi\r\n"
 
 static const struct view_settings defaults;
-static const struct view_settings others = {true, true, 1};
+static const struct view_settings others = {
+	.subject_mark = true, .malleable_html = true, .max_size = 1};
 static struct keyring *full;
 static struct keyring *empty;
 
@@ -99,6 +100,30 @@ static void test_a_verdict_that_cannot_be_followed_gives_no_view(void **state)
 					 slice_head(verdict, len), &none, &error));
 	assert_pinned(full, buf_slice(&message), &view);
 	buf_free(&message);
+}
+
+static void test_what_the_first_edition_made_is_outdated_but_stays(void **state)
+{
+	const struct view_settings first = {.edition = VIEW_EDITION_FIRST};
+	struct buf messages[] = {encrypted(WRAP_PGP_SIGNED), encrypted(WRAP_SMIME_CBC)};
+	struct view view;
+
+	(void)state;
+	buf_truncate(&messages[1], messages[1].len - 40);
+	for (size_t i = 0; i < COUNT_OF(messages); i++) {
+		view = render(full, &first, buf_slice(&messages[i]), SLICE(""));
+		assert_int_equal(view.reason, i == 0 ? VIEW_REASON_NONE : VIEW_REASON_DAMAGED);
+		assert_true(view_verdict_outdated(full, &defaults, buf_slice(&view.verdict)));
+		assert_pinned(full, buf_slice(&messages[i]), &view);
+	}
+	for (enum view_reason why = VIEW_REASON_TOO_LARGE; why <= VIEW_REASON_CRASH; why++) {
+		view_set_aside(&first, buf_slice(&messages[0]), why, &view);
+		assert_int_equal(view_verdict_outdated(full, &defaults, buf_slice(&view.verdict)),
+				 why == VIEW_REASON_TOO_SLOW || why == VIEW_REASON_CRASH);
+		assert_pinned(full, buf_slice(&messages[0]), &view);
+	}
+	buf_free(&messages[0]);
+	buf_free(&messages[1]);
 }
 
 static void test_errant_encryption_is_confidential(void **state)
@@ -210,6 +235,7 @@ int main(void)
 		cmocka_unit_test(test_a_view_outlives_its_keys_and_settings),
 		cmocka_unit_test(test_a_key_import_changes_no_pinned_view),
 		cmocka_unit_test(test_a_verdict_that_cannot_be_followed_gives_no_view),
+		cmocka_unit_test(test_what_the_first_edition_made_is_outdated_but_stays),
 		cmocka_unit_test(test_errant_encryption_is_confidential),
 		cmocka_unit_test(test_the_holder_is_kept_only_for_an_unchanged_view),
 		cmocka_unit_test(test_setting_aside),
