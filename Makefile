@@ -27,7 +27,7 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) $(CPPFLAGS) $(CFLAGS) $(FLA
 LINK = $(CC) $(CFLAGS) $(FLAVOUR) -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
 
 SOURCES := $(sort $(shell find $(wildcard $(FOLDERS)) -name '*.c'))
-LIBRARY_SOURCES := $(filter-out proxy/main.c,$(SOURCES))
+LIBRARY_SOURCES := $(filter-out proxy/cli/main.c,$(SOURCES))
 LIBRARY := $(BUILD)/libpaperknife.a
 PROGRAM := $(BUILD)/paperknife
 
@@ -47,7 +47,7 @@ have-packages:
 	@pkg-config --print-errors --exists $(PACKAGES) || \
 		{ echo 'Libraries are missing. On Debian, `make packages` installs them.'; exit 1; }
 
-$(PROGRAM): $(BUILD)/obj/proxy/main.o $(LIBRARY)
+$(PROGRAM): $(BUILD)/obj/proxy/cli/main.o $(LIBRARY)
 	@echo "LINK $@"
 	@$(LINK) -o $@ $^ $(LIBRARIES)
 

@@ -7,11 +7,11 @@ SHELL_SCRIPTS = .ci/run $(wildcard scripts/*) \
 
 .PHONY: lint format tidy
 
-lint: tidy
+lint: tidy $(PROGRAM)
 	@clang-format --dry-run -Werror $(FILES)
 	flake8 tests
 	shellcheck $(SHELL_SCRIPTS)
-	scripts/check-layers
+	scripts/check-layers $(BUILD)/obj
 
 format:
 	clang-format -i $(filter %.c %.h,$(FILES))

@@ -2,10 +2,6 @@
 #ifndef PROXY_AUTH_LIMITS_H
 #define PROXY_AUTH_LIMITS_H
 
-#include "util/alloc.h"
-
-/* One SASL response in base64, or the output of a password or token command. */
-#define AUTH_MAX_RESPONSE (64 * KIB)
 /* A failed login takes this long. Off loopback it doubles with each failure, up to the most. */
 #define AUTH_FAILURE_DELAY 2000
 #define AUTH_MAX_FAILURE_DELAY 16000

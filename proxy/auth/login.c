@@ -1,10 +1,10 @@
 /* Who may log in with what. Every wrong name or password gets the same answer, equally late. */
 #include "proxy/auth/login.h"
 
-#include "proxy/account.h"
+#include "proxy/auth/gate.h"
 #include "proxy/auth/limits.h"
 #include "proxy/auth/secret.h"
-#include "proxy/server.h"
+#include "proxy/views/account.h"
 #include "store/device.h"
 
 struct login {
@@ -48,17 +48,17 @@ static void on_denial_due(uv_timer_t *timer)
  */
 static uint64_t count_failure(const struct client *client)
 {
-	struct server *server = client->server;
+	struct gate *gate = client->gate;
 
 	if (client->origin.loopback_listener)
 		return AUTH_FAILURE_DELAY;
-	return penalties_add(&server->penalties, &client->origin.network, uv_now(server->loop));
+	return penalties_add(&gate->penalties, &client->origin.network, uv_now(gate->loop));
 }
 
 static void deny(struct login *login, const char *reason)
 {
 	const struct client *client = login->client;
-	uint64_t now = uv_now(client->server->loop);
+	uint64_t now = uv_now(client->gate->loop);
 	uint64_t due = login->started + count_failure(client);
 
 	log_event(login, LOG_LEVEL_WARNING, "login failed", reason);
@@ -106,19 +106,19 @@ static void on_secret(void *context, enum store_result result, const struct erro
 /* If the password is a device's, starts to fetch the upstream secret in its place. */
 static enum store_result try_device(struct login *login, struct error *error_r)
 {
-	struct server *server = login->client->server;
+	struct gate *gate = login->client->gate;
 	struct store_user *store_user;
 	enum store_result result;
 
 	if (login->credentials.kind != CREDENTIALS_PASSWORD)
 		return STORE_MISSING;
-	store_user = store_user_open(server->store, login->user->name, error_r);
+	store_user = store_user_open(gate->accounts->store, login->user->name, error_r);
 	if (store_user == NULL)
 		return STORE_FAILED;
 	result = store_device_verify(store_user, buf_slice(&login->credentials.secret),
 				     &login->device, error_r);
 	if (result == STORE_FOUND)
-		login->fetch = secret_fetch_start(server->loop, login->user, store_user,
+		login->fetch = secret_fetch_start(gate->loop, login->user, store_user,
 						  &login->credentials, on_secret, login);
 	else
 		login->device = 0;
@@ -139,12 +139,12 @@ static void on_trial_due(uv_timer_t *timer)
 static void try_upstream(struct login *login)
 {
 	const struct client *client = login->client;
-	struct server *server = client->server;
+	struct gate *gate = client->gate;
 	uint64_t wait = 0;
 
 	if (!client->origin.loopback_listener)
-		wait = penalties_left(&server->penalties, &client->origin.network,
-				      uv_now(server->loop));
+		wait = penalties_left(&gate->penalties, &client->origin.network,
+				      uv_now(gate->loop));
 	uv_timer_start(&login->timer, on_trial_due, wait, 0);
 }
 
@@ -186,17 +186,17 @@ struct login *login_start(struct client *client, struct credentials *credentials
 			  const struct login_handler *handler, void *context)
 {
 	struct login *login = xcalloc(1, sizeof(*login));
-	struct server *server = client->server;
+	struct gate *gate = client->gate;
 
 	login->client = client;
 	login->handler = handler;
 	login->context = context;
 	login->credentials = *credentials;
 	*credentials = (struct credentials){0};
-	login->config = config_ref(server->config);
+	login->config = config_ref(gate->config);
 	login->user = config_find_user(login->config, buf_slice(&login->credentials.name));
-	login->started = uv_now(server->loop);
-	uv_timer_init(server->loop, &login->timer);
+	login->started = uv_now(gate->loop);
+	uv_timer_init(gate->loop, &login->timer);
 	login->timer.data = login;
 	uv_timer_start(&login->timer, on_started, 0, 0);
 	return login;
@@ -222,18 +222,18 @@ static bool admit(const struct login *login, struct account *account, struct err
 bool login_accept(struct login *login, struct error *error_r)
 {
 	struct client *client = login->client;
-	struct server *server = client->server;
+	struct gate *gate = client->gate;
 	const struct config_user *user =
-		config_find_user(server->config, slice_of(login->user->name));
+		config_find_user(gate->config, slice_of(login->user->name));
 	struct account *account = NULL;
 
 	login->on_trial = false;
 	/* A key that was imported before this login has to count in it. */
-	server_poll_store(server);
+	gate_poll_store(gate);
 	if (user == NULL)
 		error_set(error_r, "This account has been removed");
 	else
-		account = account_open(server, user, error_r);
+		account = account_open(gate->accounts, user, error_r);
 	if (account == NULL || !admit(login, account, error_r)) {
 		log_event(login, LOG_LEVEL_WARNING, "login unavailable", error_r->text);
 		account_unref(account);

@@ -12,8 +12,8 @@
 #ifndef PROXY_AUTH_LOGIN_H
 #define PROXY_AUTH_LOGIN_H
 
-#include "proxy/auth/sasl.h"
-#include "proxy/client.h"
+#include "proxy/auth/client.h"
+#include "proxy/net/sasl.h"
 
 struct login;
 

@@ -69,7 +69,7 @@ static void read_first_line(struct secret_fetch *fetch)
 {
 	struct buf *secret = &fetch->credentials->secret;
 	ssize_t got =
-		read(fetch->output, buf_reserve(secret, AUTH_MAX_RESPONSE), AUTH_MAX_RESPONSE);
+		read(fetch->output, buf_reserve(secret, SASL_MAX_RESPONSE), SASL_MAX_RESPONSE);
 	struct slice rest, line = {0};
 
 	buf_commit(secret, got > 0 ? (size_t)got : 0);

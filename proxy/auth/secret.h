@@ -2,8 +2,8 @@
 #ifndef PROXY_AUTH_SECRET_H
 #define PROXY_AUTH_SECRET_H
 
-#include "proxy/auth/sasl.h"
 #include "proxy/config/config.h"
+#include "proxy/net/sasl.h"
 #include "store/user.h"
 
 #include <uv.h>

@@ -77,7 +77,7 @@ def test_the_package_has_the_programs_version():
 
 
 def test_help_names_every_option_that_is_parsed(commands):
-    sources = "".join(path.read_text() for path in (REPOSITORY / "proxy/commands").rglob("*.c"))
+    sources = "".join(path.read_text() for path in (REPOSITORY / "proxy/cli").rglob("*.c"))
     parsed = {f"--{name}" for name in re.findall(r'\{"([\w-]+)", \.(?:flag|values?)_r', sources)}
     assert parsed | COMMON_OPTIONS == set().union(COMMON_OPTIONS, *commands.values())
 

@@ -2,7 +2,7 @@
 #include "imap/command.h"
 #include "imap/mailbox_name.h"
 #include "imap/seqset.h"
-#include "proxy/session/fetch/request.h"
+#include "proxy/imapd/fetch/request.h"
 #include "tests/fuzz/imap_stream.h"
 
 /* Writing a set and reading it again gives the same set. */

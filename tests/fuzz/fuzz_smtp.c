@@ -1,7 +1,7 @@
 /* Reads the input as SMTP commands, as replies and as a message, and checks what must hold. */
-#include "proxy/auth/sasl.h"
-#include "proxy/smtp/data.h"
-#include "proxy/smtp/syntax.h"
+#include "proxy/net/sasl.h"
+#include "proxy/upstream/smtp_data.h"
+#include "proxy/upstream/smtp_syntax.h"
 
 #include <assert.h>
 

@@ -2,14 +2,14 @@
  * Connections, and the rules for peers that are not on loopback. A socket pair stands in for such
  * a peer, so that no test has to listen on the network.
  */
+#include "proxy/auth/gate.h"
 #include "proxy/auth/limits.h"
 #include "proxy/auth/login.h"
+#include "proxy/imapd/accept.h"
 #include "proxy/net/limits.h"
 #include "proxy/net/tls.h"
-#include "proxy/server.h"
-#include "proxy/session/accept.h"
-#include "proxy/smtp/accept.h"
-#include "proxy/smtp/upstream.h"
+#include "proxy/smtpd/accept.h"
+#include "proxy/upstream/smtp.h"
 #include "store/device.h"
 #include "store/note.h"
 
@@ -33,7 +33,8 @@ struct end {
 struct fixture {
 	char folder[32];
 	uv_loop_t loop;
-	struct server server;
+	struct gate gate;
+	struct accounts accounts;
 	struct end near, far;
 	struct buf outcome; /* of a login */
 };
@@ -82,7 +83,7 @@ static bool has_received(struct end *end, const char *text)
 static int set_up(void **state)
 {
 	struct fixture *fixture = xcalloc(1, sizeof(*fixture));
-	struct server *server = &fixture->server;
+	struct gate *gate = &fixture->gate;
 	struct error error;
 	int fds[2];
 	char *text;
@@ -93,10 +94,11 @@ static int set_up(void **state)
 	text = xasprintf("state_dir = %s\n[smtp]\nupstream = smtp://127.0.0.1\n[user bob]\n"
 			 "openpgp = builtin\n",
 			 fixture->folder);
-	server->loop = &fixture->loop;
-	server->config = config_parse("/config", slice_of(text), &error);
-	assert_non_null(server->config);
-	list_init(&server->clients);
+	gate->accounts = &fixture->accounts;
+	gate->loop = &fixture->loop;
+	gate->config = config_parse("/config", slice_of(text), &error);
+	assert_non_null(gate->config);
+	list_init(&gate->clients);
 	free(text);
 
 	assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds), 0);
@@ -125,9 +127,9 @@ static int tear_down(void **state)
 	buf_free(&fixture->near.received);
 	buf_free(&fixture->far.received);
 	buf_free(&fixture->outcome);
-	penalties_free(&fixture->server.penalties);
-	store_close(fixture->server.store);
-	config_unref(fixture->server.config);
+	penalties_free(&fixture->gate.penalties);
+	store_close(fixture->accounts.store);
+	config_unref(fixture->gate.config);
 	nftw(fixture->folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
 	free(fixture);
 	return 0;
@@ -200,7 +202,7 @@ static void close_notify_waits_for_room_in_the_socket(void **state)
 {
 	struct fixture *fixture = *state;
 	struct error error;
-	SSL_CTX *serving = tls_server_context(fixture->server.config, &error);
+	SSL_CTX *serving = tls_server_context(fixture->gate.config, &error);
 	SSL_CTX *strict = SSL_CTX_new(TLS_client_method());
 	SSL *client = SSL_new(strict);
 	struct conn *conn;
@@ -249,7 +251,7 @@ static void off_loopback_smtp_takes_no_password_in_the_clear(void **state)
 	struct fixture *fixture = *state;
 	const struct client_origin origin = {.protocol = CONFIG_SMTP};
 
-	smtp_session_accept(&fixture->server, &origin, fixture->near.conn);
+	smtp_session_accept(&fixture->gate, &origin, fixture->near.conn);
 	fixture->near.conn = NULL;
 	conn_write(fixture->far.conn, SLICE("EHLO x\r\nAUTH PLAIN AGJvYgBwdw==\r\nQUIT\r\n"));
 	RUN_UNTIL(fixture, fixture->far.ended);
@@ -263,7 +265,7 @@ static void off_loopback_imap_takes_no_password_in_the_clear(void **state)
 	struct fixture *fixture = *state;
 	const struct client_origin origin = {.protocol = CONFIG_IMAP};
 
-	imap_session_accept(&fixture->server, &origin, fixture->near.conn);
+	imap_session_accept(&fixture->gate, &origin, fixture->near.conn);
 	fixture->near.conn = NULL;
 	conn_write(fixture->far.conn,
 		   SLICE("a LOGIN bob pw\r\nb AUTHENTICATE PLAIN\r\nc LOGOUT\r\n"));
@@ -317,7 +319,7 @@ static const char *try_remote_login(struct fixture *fixture, const char *name, c
 {
 	static const struct login_handler handler = {on_proceed, on_denied};
 	static uint8_t host;
-	struct client client = {.server = &fixture->server, .origin.protocol = CONFIG_SMTP};
+	struct client client = {.gate = &fixture->gate, .origin.protocol = CONFIG_SMTP};
 	struct credentials credentials = {0};
 	struct login *login;
 
@@ -341,22 +343,22 @@ static void off_loopback_only_a_device_password_logs_in(void **state)
 	struct store_user *user;
 	struct error error;
 
-	fixture->server.store = store_open(fixture->folder, SLICE(""), &error);
-	user = store_user_open(fixture->server.store, "bob", &error);
+	fixture->accounts.store = store_open(fixture->folder, SLICE(""), &error);
+	user = store_user_open(fixture->accounts.store, "bob", &error);
 	assert_true(store_device_add(user, SLICE("phone"), &device, &error));
 	assert_true(store_note_put(user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD,
 				   SLICE("provider"), &error));
 
 	assert_string_equal(try_remote_login(fixture, "BOB", buf_cstr(&device)),
 			    "upstream as bob with provider");
-	assert_int_equal(fixture->server.penalties.table.count, 0);
+	assert_int_equal(fixture->gate.penalties.table.count, 0);
 	assert_string_equal(try_remote_login(fixture, "bob", "provider"), refusal);
 	assert_string_equal(try_remote_login(fixture, "alice", buf_cstr(&device)), refusal);
-	fixture->server.config->allow_upstream_password = true;
+	fixture->gate.config->allow_upstream_password = true;
 	assert_string_equal(try_remote_login(fixture, "bob", "typed"),
 			    "upstream as bob with typed");
 	/* The two refusals, and the guess that was given up before the server answered. */
-	assert_int_equal(fixture->server.penalties.table.count, 3);
+	assert_int_equal(fixture->gate.penalties.table.count, 3);
 	store_user_unref(user);
 	buf_free(&device);
 }
@@ -364,7 +366,7 @@ static void off_loopback_only_a_device_password_logs_in(void **state)
 static void failures_from_one_address_wait_longer_each_time(void **state)
 {
 	const struct in6_addr one = {.s6_addr = {1}}, other = {.s6_addr = {2}};
-	struct penalties *penalties = &((struct fixture *)*state)->server.penalties;
+	struct penalties *penalties = &((struct fixture *)*state)->gate.penalties;
 
 	assert_int_equal(penalties_add(penalties, &one, 0), 2000);
 	assert_int_equal(penalties_add(penalties, &one, 1), 4000);

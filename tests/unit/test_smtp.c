@@ -1,9 +1,9 @@
 /* SMTP syntax, message framing and the SASL mechanisms. */
 #include "mime/transfer.h"
-#include "proxy/auth/sasl.h"
-#include "proxy/smtp/data.h"
-#include "proxy/smtp/limits.h"
-#include "proxy/smtp/syntax.h"
+#include "proxy/net/sasl.h"
+#include "proxy/upstream/smtp_data.h"
+#include "proxy/upstream/smtp_limits.h"
+#include "proxy/upstream/smtp_syntax.h"
 
 #include <setjmp.h>
 

@@ -4,10 +4,10 @@
 
 #include "crypto/compose/confidential.h"
 #include "imap/facts.h"
-#include "proxy/cache/state.h"
-#include "proxy/cache/summary.h"
 #include "proxy/config/config.h"
-#include "proxy/user_keys.h"
+#include "proxy/jobs/state.h"
+#include "proxy/jobs/summary.h"
+#include "proxy/views/user_keys.h"
 #include "util/file.h"
 
 #include <glob.h>

@@ -1,8 +1,8 @@
 /* What a worker that hostile mail has taken over can still do: to the machine, and to the loop. */
 #include "imap/facts.h"
-#include "proxy/cache/rendition.h"
-#include "proxy/cache/summary.h"
-#include "proxy/worker/confine.h"
+#include "proxy/jobs/confine.h"
+#include "proxy/jobs/rendition.h"
+#include "proxy/jobs/summary.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -184,9 +184,9 @@ static bool is_accepted(struct reply *reply)
 
 	summary_listing_write(&listing, reply->listed, &reply->description);
 	summary_structure_write(&structure, SLICE(""), &reply->description);
-	rendition.columns[STORE_LISTING] = buf_slice(&listing);
-	rendition.columns[STORE_STRUCTURE] = buf_slice(&structure);
-	rendition.columns[STORE_FACTS] = buf_slice(&reply->facts);
+	rendition.listing = buf_slice(&listing);
+	rendition.structure = buf_slice(&structure);
+	rendition.facts = buf_slice(&reply->facts);
 	rendition_pack(&packed, &rendition);
 	for (size_t len = 0; len < packed.len; len++)
 		assert_false(rendition_unpack(slice_head(buf_slice(&packed), len), SLICE(VIEW),

@@ -1,0 +1,91 @@
+/* `device add|list|remove`: the passwords that clients give in place of the mail server's. */
+#include "proxy/cli/command.h"
+
+#include "proxy/cli/advice.h"
+#include "store/device.h"
+#include "util/text.h"
+
+#include <time.h>
+
+#define MAX_LABEL_SIZE 200
+
+static bool add_device(struct command_context *context, struct slice label, struct error *error_r)
+{
+	struct buf password = {0};
+	struct error ignored;
+	bool added = store_device_add(context->store_user, label, &password, error_r);
+	bool shown = added && ((puts(buf_cstr(&password)) >= 0 && fflush(stdout) == 0) ||
+			       error_set_errno(error_r, "cannot print the password"));
+
+	/* Nobody will ever know it, and the label should be free for another try. */
+	if (added && !shown)
+		store_device_remove(context->store_user, label, &ignored);
+	buf_free(&password);
+	return shown;
+}
+
+int command_device_add(struct command_context *context, int argc, char **argv)
+{
+	struct slice label;
+	struct error error;
+
+	if (!command_parse(context, argc, argv, NULL, 1, 1))
+		return COMMAND_USAGE;
+	label = text_trim(slice_of(context->operands[0]));
+	if (label.len == 0 || label.len > MAX_LABEL_SIZE || !text_is_printable(label) ||
+	    slice_find_char(label, '\t') != SLICE_NONE)
+		return command_usage(context,
+				     "a label is one line of up to %d bytes, such as \"phone\"",
+				     MAX_LABEL_SIZE);
+	if (!command_open_user(context, &error) || !add_device(context, label, &error))
+		return command_fail(&error);
+	if (advice_has_credentials(context->user, context->store_user, &error) == STORE_MISSING)
+		log_warning("it works once paperknife can log in to the mail server for %s: run "
+			    "`paperknife user password`, or set password_command or token_command",
+			    context->user->name);
+	return COMMAND_OK;
+}
+
+static void print_device(const struct store_device *device, void *context)
+{
+	time_t created = (time_t)device->created;
+	struct tm day = {0};
+
+	(void)context;
+	localtime_r(&created, &day);
+	printf("%.*s\t%04d-%02d-%02d\n", SLICE_ARG(device->label), day.tm_year + 1900,
+	       day.tm_mon + 1, day.tm_mday);
+}
+
+int command_device_list(struct command_context *context, int argc, char **argv)
+{
+	struct error error;
+
+	if (!command_parse(context, argc, argv, NULL, 0, 0))
+		return COMMAND_USAGE;
+	if (!command_open_user(context, &error) ||
+	    !store_device_each(context->store_user, print_device, NULL, &error))
+		return command_fail(&error);
+	return COMMAND_OK;
+}
+
+int command_device_remove(struct command_context *context, int argc, char **argv)
+{
+	enum store_result result;
+	struct slice label;
+	struct error error;
+
+	if (!command_parse(context, argc, argv, NULL, 1, 1))
+		return COMMAND_USAGE;
+	if (!command_open_user(context, &error))
+		return command_fail(&error);
+	label = text_trim(slice_of(context->operands[0]));
+	result = store_device_remove(context->store_user, label, &error);
+	if (result == STORE_MISSING)
+		error_set(&error, "%s has no device \"%.*s\"; `paperknife device list` shows them",
+			  context->user->name, SLICE_ARG(label));
+	if (result != STORE_FOUND)
+		return command_fail(&error);
+	printf("Revoked \"%.*s\". Its sessions end within a second.\n", SLICE_ARG(label));
+	return COMMAND_OK;
+}

@@ -1,0 +1,233 @@
+/* The program's entry: the table of commands, and their help. */
+#include "proxy/cli/command.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+struct command {
+	const char *name; /* one word or two */
+	command_function *run;
+	const char *synopsis;
+	const char *summary; /* NULL for one that only paperknife itself runs */
+};
+
+static const struct command commands[] = {
+	{"init", command_init,
+	 "--user NAME --imap URL [--smtp URL] [--host NAME]... [--listen URL]...\n"
+	 "       [--openpgp gnupg|builtin] [--gnupg-home DIR] [--state-dir DIR] [--ca-file FILE]",
+	 "Write a configuration, and show what to type into the mail client"},
+	{"serve", command_serve, "", "Run the proxy in the foreground, logging to stderr"},
+	{"check", command_check, "[--user NAME]",
+	 "Try the configuration, keys, store and servers, and say what to fix"},
+	{"status", command_status, "[--user NAME] [--json]",
+	 "Show sessions, cache use and counts by status"},
+	{"render", command_render, "[--user NAME] [--explain | --payload] FILE",
+	 "Print a message as a client would see it; - is standard input"},
+	{"compose", command_compose, "[--user NAME] FILE",
+	 "Print a message as submission would send it"},
+	{"refresh", command_refresh, "[--user NAME] [MAILBOX]",
+	 "Render mail anew, and make clients fetch what changed"},
+	{"backup", command_backup, "[--without-key] DIR",
+	 "Copy the state into a new folder, also while the proxy runs"},
+	{"keys import", command_keys_import, "[--user NAME] [--passphrase-file FILE] FILE...",
+	 "Import OpenPGP, PKCS#12 and PEM keys and certificates, and CRLs"},
+	{"keys trust", command_keys_trust, "[--user NAME] FILE...", "Add X.509 trust anchors"},
+	{"keys list", command_keys_list, "[--user NAME]", "List keys and certificates"},
+	{"keys remove", command_keys_remove, "[--user NAME] ID...", "Remove keys or certificates"},
+	{"keys export", command_keys_export,
+	 "[--user NAME] [--secret|--pkcs12] [--passphrase-file FILE] [ID...]",
+	 "Print certificates, or secret keys under a passphrase"},
+	{"keys generate", command_keys_generate,
+	 "[--user NAME] [--name NAME] [--another] [ADDRESS]", "Make an OpenPGP key"},
+	{"keys locate", command_keys_locate, "[--user NAME] ADDRESS",
+	 "Look a certificate up in its Web Key Directory"},
+	{"keys accept", command_keys_accept, "[--user NAME] ADDRESS [FINGERPRINT]",
+	 "Let a learned certificate vouch for its signatures"},
+	{"user add", command_user_add,
+	 "NAME [--imap URL] [--smtp URL] [--upstream-user NAME]\n"
+	 "       [--address ADDRESS]... [--cache-size SIZE] [--openpgp gnupg|builtin]\n"
+	 "       [--gnupg-home DIR] [--password-command COMMAND | --token-command COMMAND]",
+	 "Add a user to the configuration"},
+	{"user list", command_user_list, "", "List the users"},
+	{"user password", command_user_password, "[NAME] [--password-file FILE | --forget]",
+	 "Store the password that logs a user's devices in to the server"},
+	{"user remove", command_user_remove, "NAME [--erase]",
+	 "Remove a user and revoke their devices; --erase destroys their keys too"},
+	{"device add", command_device_add, "[--user NAME] LABEL",
+	 "Make a device password, and print it"},
+	{"device list", command_device_list, "[--user NAME]", "List the devices"},
+	{"device remove", command_device_remove, "[--user NAME] LABEL",
+	 "Revoke a device's password, and end its sessions"},
+	{"worker", command_worker, "", NULL},
+};
+
+static bool is_help(const char *argument)
+{
+	return strcmp(argument, "--help") == 0 || strcmp(argument, "-h") == 0;
+}
+
+static bool asks_for_help(int argc, char **argv)
+{
+	for (int i = 0; i < argc && strcmp(argv[i], "--") != 0; i++) {
+		if (is_help(argv[i]))
+			return true;
+	}
+	return false;
+}
+
+/* The second word of the name, which is empty if it has just one; NULL if the first is not `word`.
+ */
+static const char *name_after(const struct command *command, const char *word)
+{
+	size_t len = strcspn(command->name, " ");
+
+	if (!slice_equal(slice_make(command->name, len), slice_of(word)))
+		return NULL;
+	return command->name[len] == ' ' ? command->name + len + 1 : "";
+}
+
+static bool is_group(const char *word)
+{
+	for (size_t i = 0; i < COUNT_OF(commands); i++) {
+		const char *second = name_after(&commands[i], word);
+
+		if (second != NULL)
+			return second[0] != '\0';
+	}
+	return false;
+}
+
+static const struct command *find_command(const char *first, const char *second)
+{
+	for (size_t i = 0; i < COUNT_OF(commands); i++) {
+		const char *rest = name_after(&commands[i], first);
+
+		if (rest != NULL && strcmp(rest, second) == 0)
+			return &commands[i];
+	}
+	return NULL;
+}
+
+/* Lists the commands of a group, or if that is NULL, all of them. */
+static void print_commands(const struct command_context *context, const char *group, FILE *out)
+{
+	command_print_usage(context, out);
+	fputs("\nOpens signed and encrypted mail for clients that cannot.\n\n", out);
+	for (size_t i = 0; i < COUNT_OF(commands); i++) {
+		const struct command *command = &commands[i];
+
+		if (command->summary != NULL &&
+		    (group == NULL || name_after(command, group) != NULL))
+			fprintf(out, "  %-14s %s\n", command->name, command->summary);
+	}
+	fputs("\n"
+	      "  -c FILE        The configuration; by default ~/.config/paperknife/config\n"
+	      "  --user NAME    Whose keys and mail; may be left out where there is one user\n"
+	      "  --help         After a command, its arguments\n"
+	      "  --version      The release\n",
+	      out);
+}
+
+/* Answers a command line that names no command. `word` is the one that should have, or NULL. */
+static int guide(const struct command_context *context, const char *group, const char *word)
+{
+	if (word == NULL) {
+		print_commands(context, group, stderr);
+		return COMMAND_USAGE;
+	}
+	if (is_help(word) || strcmp(word, "help") == 0) {
+		print_commands(context, group, stdout);
+		return COMMAND_OK;
+	}
+	if (strcmp(word, "--version") == 0) {
+		puts("paperknife " PAPERKNIFE_VERSION);
+		return COMMAND_OK;
+	}
+	return command_usage(context, "unknown command %s%s%s; `paperknife --help` lists them",
+			     group != NULL ? group : "", group != NULL ? " " : "", word);
+}
+
+/* Reads the common options from argv[*at] on, up to the next word. */
+static bool skip_options(struct command_context *context, int argc, char **argv, int *at)
+{
+	while (*at < argc && argv[*at][0] == '-' && !is_help(argv[*at]) &&
+	       strcmp(argv[*at], "--version") != 0) {
+		int taken = command_take_option(context, argc - *at, argv + *at, NULL);
+
+		if (taken == 0)
+			return false;
+		*at += taken;
+	}
+	return true;
+}
+
+static int dispatch(struct command_context *context, int argc, char **argv)
+{
+	const struct command *command;
+	const char *group = NULL;
+	int at = 1;
+
+	if (!skip_options(context, argc, argv, &at))
+		return COMMAND_USAGE;
+	if (at < argc && is_group(argv[at])) {
+		group = argv[at++];
+		if (!skip_options(context, argc, argv, &at))
+			return COMMAND_USAGE;
+	}
+	if (at >= argc)
+		return guide(context, group, NULL);
+	command = group != NULL ? find_command(group, argv[at]) : find_command(argv[at], "");
+	if (command == NULL)
+		return guide(context, group, argv[at]);
+	context->name = command->name;
+	context->synopsis = command->synopsis;
+	if (command->summary != NULL && asks_for_help(argc - at, argv + at)) {
+		command_print_usage(context, stdout);
+		printf("\n%s.\n", command->summary);
+		return COMMAND_OK;
+	}
+	return command->run(context, argc - at, argv + at);
+}
+
+/*
+ * A file or socket that took the number of a closed standard descriptor would receive the log, and
+ * libuv aborts when it has to close one. The stand-ins face the wrong way, so their use still
+ * fails.
+ */
+static bool occupy_standard_descriptors(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+		if (fcntl(fd, F_GETFD) < 0 &&
+		    open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY) < 0)
+			return false;
+	}
+	return true;
+}
+
+int main(int argc, char **argv)
+{
+	struct command_context context = {.name = "COMMAND", .synopsis = "[ARGUMENT...]"};
+	struct error error;
+	int status;
+
+	if (!occupy_standard_descriptors()) {
+		error_set_errno(&error, "cannot open /dev/null");
+		return command_fail(&error);
+	}
+	/* Every command may hold keys or cleartext, which a core file would put on disk. */
+	setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+	/* A file at its size limit is then a failed write, as on a full disk. */
+	signal(SIGXFSZ, SIG_IGN);
+
+	status = dispatch(&context, argc, argv);
+	store_user_unref(context.store_user);
+	store_close(context.store);
+	config_unref(context.config);
+	if ((fflush(stdout) != 0 || ferror(stdout)) && status == COMMAND_OK) {
+		error_set_errno(&error, "cannot write the output");
+		return command_fail(&error);
+	}
+	return status;
+}

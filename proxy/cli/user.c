@@ -1,0 +1,233 @@
+/* `user add|list|password|remove`: edits the users for the administrator. */
+#include "proxy/cli/command.h"
+
+#include "proxy/cli/advice.h"
+#include "proxy/config/edit.h"
+#include "store/device.h"
+
+struct new_user {
+	const char *upstream[CONFIG_PROTOCOL_COUNT];
+	const char *upstream_user;
+	command_values addresses;
+	const char *cache_size;
+	const char *openpgp;
+	const char *gnupg_home;
+	const char *password_command;
+	const char *token_command;
+};
+
+typedef ARRAY(char *) label_list;
+
+/* The user may be named by an operand or by --user. */
+static bool parse_with_name(struct command_context *context, int argc, char **argv,
+			    const struct command_option *options, bool required)
+{
+	if (!command_parse(context, argc, argv, options, 0, 1))
+		return false;
+	if (context->operand_count + (context->user_name != NULL) > 1 ||
+	    (required && context->operand_count == 0 && context->user_name == NULL)) {
+		command_usage(context, "give one login name");
+		return false;
+	}
+	if (context->operand_count == 1)
+		context->user_name = context->operands[0];
+	return true;
+}
+
+static void draft_user(struct config_draft *draft, const char *name, const struct new_user *user)
+{
+	/* With GnuPG's default home, every such user would open mail with the same keys. */
+	bool builtin = user->openpgp == NULL && user->gnupg_home == NULL;
+
+	config_draft_user(draft, name);
+	config_draft_set(draft, "openpgp", builtin ? "builtin" : user->openpgp);
+	config_draft_set_path(draft, "gnupg_home", user->gnupg_home);
+	config_draft_set(draft, "imap_upstream", user->upstream[CONFIG_IMAP]);
+	config_draft_set(draft, "smtp_upstream", user->upstream[CONFIG_SMTP]);
+	config_draft_set(draft, "upstream_user", user->upstream_user);
+	for (size_t i = 0; i < user->addresses.count; i++)
+		config_draft_set(draft, "addresses", user->addresses.items[i]);
+	config_draft_set(draft, "cache_size", user->cache_size);
+	config_draft_set(draft, "password_command", user->password_command);
+	config_draft_set(draft, "token_command", user->token_command);
+}
+
+static bool add_user(struct command_context *context, const struct new_user *user,
+		     struct error *error_r)
+{
+	const char *name = context->user_name;
+	struct config_draft draft = {0};
+	struct config *changed;
+
+	if (!command_load_config(context, error_r))
+		return false;
+	if (config_find_user(context->config, slice_of(name)) != NULL)
+		return error_set(error_r, "%s has a [user %s] already; edit it there",
+				 context->config->path, name);
+	draft_user(&draft, name, user);
+	changed = config_file_append(context->config->path, &draft, error_r);
+	buf_free(&draft.text);
+	if (changed == NULL)
+		return false;
+	printf("Added %s to %s. Next: `keys import` or `keys generate`, `user password`, and "
+	       "`device add`.\n",
+	       name, changed->path);
+	advice_print_reload(changed);
+	config_unref(changed);
+	return true;
+}
+
+int command_user_add(struct command_context *context, int argc, char **argv)
+{
+	struct new_user user = {0};
+	const struct command_option options[] = {
+		{"imap", .value_r = &user.upstream[CONFIG_IMAP]},
+		{"smtp", .value_r = &user.upstream[CONFIG_SMTP]},
+		{"upstream-user", .value_r = &user.upstream_user},
+		{"address", .values_r = &user.addresses},
+		{"cache-size", .value_r = &user.cache_size},
+		{"openpgp", .value_r = &user.openpgp},
+		{"gnupg-home", .value_r = &user.gnupg_home},
+		{"password-command", .value_r = &user.password_command},
+		{"token-command", .value_r = &user.token_command},
+		{0},
+	};
+	struct error error;
+	int status = COMMAND_USAGE;
+
+	if (parse_with_name(context, argc, argv, options, true))
+		status = add_user(context, &user, &error) ? COMMAND_OK : command_fail(&error);
+	ARRAY_FREE(&user.addresses);
+	return status;
+}
+
+int command_user_list(struct command_context *context, int argc, char **argv)
+{
+	const struct config_user *users;
+	struct error error;
+	size_t count;
+
+	if (!command_parse(context, argc, argv, NULL, 0, 0))
+		return COMMAND_USAGE;
+	if (!command_select_users(context, &users, &count, &error))
+		return command_fail(&error);
+	for (size_t i = 0; i < count; i++) {
+		printf("%s\t%s", users[i].name,
+		       users[i].keyring.engine == KEYRING_GNUPG ? "gnupg" : "builtin");
+		for (size_t protocol = 0; protocol < CONFIG_PROTOCOL_COUNT; protocol++) {
+			const char *url = users[i].upstream[protocol].text;
+
+			printf("\t%s", url != NULL ? url : "-");
+		}
+		putchar('\n');
+	}
+	return COMMAND_OK;
+}
+
+static bool store_password(struct command_context *context, const char *file, struct error *error_r)
+{
+	const struct config_user *user = context->user;
+	struct buf password = {0};
+	char *prompt;
+	bool stored;
+
+	if (user->password_command != NULL || user->token_command != NULL)
+		return error_set(error_r,
+				 "a stored password would not be used; first remove %s "
+				 "from [user %s]",
+				 user->token_command != NULL ? "token_command" : "password_command",
+				 user->name);
+	prompt = xasprintf("The password of %s at the mail server: ", user->name);
+	stored = command_read_secret(file, prompt, &password, error_r) &&
+		 (password.len > 0 ||
+		  error_set(error_r, "the password is empty; nothing is stored")) &&
+		 store_note_put(context->store_user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD,
+				buf_slice(&password), error_r);
+	free(prompt);
+	buf_free(&password);
+	return stored;
+}
+
+static bool forget_password(struct store_user *user, struct error *error_r)
+{
+	return store_note_delete(user, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD, error_r);
+}
+
+int command_user_password(struct command_context *context, int argc, char **argv)
+{
+	const char *file = NULL;
+	bool forget = false;
+	const struct command_option options[] = {
+		{"password-file", .value_r = &file},
+		{"forget", .flag_r = &forget},
+		{0},
+	};
+	struct error error;
+
+	if (!parse_with_name(context, argc, argv, options, false))
+		return COMMAND_USAGE;
+	if (forget && file != NULL)
+		return command_usage(context, "give either --password-file or --forget");
+	if (!command_open_user(context, &error) ||
+	    !(forget ? forget_password(context->store_user, &error)
+		     : store_password(context, file, &error)))
+		return command_fail(&error);
+	printf(forget ? "Forgot the password of %s.\n"
+		      : "Stored the password of %s; `paperknife check` tries it.\n",
+	       context->user->name);
+	return COMMAND_OK;
+}
+
+static void collect_label(const struct store_device *device, void *context)
+{
+	label_list *labels = context;
+
+	*ARRAY_PUSH(labels) = slice_dup(device->label);
+}
+
+static bool revoke_logins(struct store_user *user, struct error *error_r)
+{
+	label_list labels = {0};
+	bool revoked = store_device_each(user, collect_label, &labels, error_r);
+
+	for (size_t i = 0; i < labels.count; i++) {
+		revoked = revoked && store_device_remove(user, slice_of(labels.items[i]),
+							 error_r) != STORE_FAILED;
+		free(labels.items[i]);
+	}
+	ARRAY_FREE(&labels);
+	return revoked && forget_password(user, error_r);
+}
+
+/* The store comes first: if the file then cannot be written, the command can be run again. */
+static bool remove_user(struct command_context *context, bool erase, struct error *error_r)
+{
+	struct config *changed;
+
+	if (!command_open_user(context, error_r) ||
+	    !(erase ? store_user_erase(context->store_user, error_r)
+		    : revoke_logins(context->store_user, error_r)))
+		return false;
+	changed = config_file_remove_user(context->config->path, context->user->name, error_r);
+	config_unref(changed);
+	return changed != NULL ||
+	       error_prefix(error_r, "the user's devices are revoked, but their section stays");
+}
+
+int command_user_remove(struct command_context *context, int argc, char **argv)
+{
+	bool erase = false;
+	const struct command_option options[] = {{"erase", .flag_r = &erase}, {0}};
+	struct error error;
+
+	if (!parse_with_name(context, argc, argv, options, true))
+		return COMMAND_USAGE;
+	if (!remove_user(context, erase, &error))
+		return command_fail(&error);
+	printf("Removed %s, with their devices and stored password.\n", context->user->name);
+	puts(erase ? "Their keys and cache are erased."
+		   : "Their keys and cache stay sealed in the store, and return if that name is "
+		     "added again. To destroy them, add it and remove it with --erase.");
+	advice_print_reload(context->config);
+	return COMMAND_OK;
+}

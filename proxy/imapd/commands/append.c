@@ -1,0 +1,175 @@
+/*
+ * APPEND. Each message passes through proxy/views/outgoing/, and only when all have does one
+ * command go to the server. So MULTIAPPEND stays atomic, and the client's OK is the server's.
+ */
+#include "imap/append.h"
+#include "imap/mailbox_name.h"
+#include "proxy/imapd/handlers.h"
+#include "proxy/imapd/keywords.h"
+#include "proxy/imapd/session.h"
+#include "proxy/views/outgoing/outgoing.h"
+
+struct append {
+	struct task task;
+	struct imap_scan scan; /* the messages that have not been started on */
+	enum outgoing_kind mailbox_kind;
+	struct imap_append_message message; /* the one in hand */
+	struct outgoing *outgoing;
+	const struct outgoing_result *result; /* of `outgoing`, once it is there */
+	struct buf upstream_command;
+};
+
+/* For clients that do not flag their drafts, and for mail from an address that has no key. */
+static const char *const draft_mailboxes[] = {
+	"Drafts", "Draft",     "postponed",  "postponed-msgs", "Entwürfe", "Brouillons",
+	"Bozze",  "Concepten", "Borradores", "Rascunhos",      NULL,
+};
+static const char *const sent_mailboxes[] = {
+	"Sent",
+	"Sent Items",
+	"Sent Mail",
+	"Sent Messages",
+	"sent-mail",
+	"Gesendet",
+	"Enviados",
+	"Verzonden",
+	"Posta inviata",
+	"Envoyés",
+	"Gesendete Elemente",
+	"Gesendete Objekte",
+	"Éléments envoyés",
+	"Elementos enviados",
+	"Verzonden items",
+	NULL,
+};
+
+static enum outgoing_kind kind_of_mailbox(struct slice name)
+{
+	for (size_t i = name.len; i > 0; i--) {
+		if (name.data[i - 1] == '/' || name.data[i - 1] == '.') {
+			name = slice_skip(name, i);
+			break;
+		}
+	}
+	if (slice_is_one_of(name, draft_mailboxes))
+		return OUTGOING_KIND_DRAFT;
+	return slice_is_one_of(name, sent_mailboxes) ? OUTGOING_KIND_SENT : OUTGOING_KIND_OTHER;
+}
+
+static void on_result(void *context, const struct outgoing_result *result)
+{
+	struct append *append = context;
+
+	append->result = result;
+	session_run(append->task.session);
+}
+
+static void add_message(struct append *append, struct slice content)
+{
+	struct imap_append_message message = append->message;
+	struct buf flags = {0};
+
+	if (message.flags.len > 0)
+		keywords_remove(message.flags, &flags);
+	message.flags = buf_slice(&flags);
+	message.content = content;
+	imap_append_write(&append->upstream_command, &message);
+	buf_free(&flags);
+}
+
+static void start_next_message(struct append *append)
+{
+	struct session *session = append->task.session;
+	struct buf content = {0};
+
+	if (!imap_append_scan(&append->scan, &append->message)) {
+		upstream_send(session, &append->upstream_command, task_finish_as, &append->task);
+		return;
+	}
+	bool draft = imap_append_has_flag(&append->message, "\\Draft");
+
+	buf_add(&content, append->message.content);
+	append->outgoing = outgoing_append(session->client.account, &content,
+					   draft ? OUTGOING_KIND_DRAFT : append->mailbox_kind,
+					   on_result, append);
+}
+
+static void append_resume(struct task *task)
+{
+	struct append *append = CONTAINER_OF(task, struct append, task);
+	const struct outgoing_result *result = append->result;
+
+	if (result == NULL)
+		return;
+	append->result = NULL;
+	if (result->outcome != OUTGOING_READY) {
+		task_finish(task, "NO [%s] %s",
+			    result->outcome == OUTGOING_REFUSED ? "CANNOT" : "UNAVAILABLE",
+			    result->reason.text);
+		return;
+	}
+	add_message(append, result->copies.items[0].message);
+	outgoing_free(append->outgoing);
+	append->outgoing = NULL;
+	start_next_message(append);
+}
+
+/* Why the command cannot be taken, as its result; or NULL. */
+static const char *check_messages(struct imap_scan scan)
+{
+	struct imap_append_message message;
+
+	do {
+		if (!imap_append_scan(&scan, &message))
+			return "BAD APPEND takes a mailbox, then flags, a date and a literal for each "
+			       "message; CATENATE and other extensions are not offered";
+		/* RFC 3502 6.3.11: that is how a client gives up. */
+		if (message.content.len == 0)
+			return "NO Not stored: a message is empty";
+		if (message.content.len > COMPOSE_MAX_MESSAGE_SIZE)
+			return "NO [TOOBIG] Not stored: a message is too large to check for "
+			       "decrypted content";
+	} while (!imap_scan_at_end(&scan));
+	return NULL;
+}
+
+static void append_start(struct task *task)
+{
+	struct append *append = CONTAINER_OF(task, struct append, task);
+	struct slice arguments = task->command->parsed.arguments;
+	struct imap_scan *scan = &append->scan;
+
+	*scan = imap_scan_start(arguments);
+	const char *refusal =
+		imap_scan_mailbox(scan, session_speaks_utf8(task->session), &task->target)
+			? check_messages(*scan)
+			: "BAD APPEND needs a mailbox name";
+
+	if (refusal != NULL) {
+		task_finish(task, "%s", refusal);
+		return;
+	}
+	append->mailbox_kind = kind_of_mailbox(buf_slice(&task->target));
+	buf_add_str(&append->upstream_command, "APPEND ");
+	buf_add(&append->upstream_command, slice_head(arguments, arguments.len - scan->rest.len));
+	start_next_message(append);
+}
+
+static void append_free(struct task *task)
+{
+	struct append *append = CONTAINER_OF(task, struct append, task);
+
+	outgoing_free(append->outgoing);
+	buf_free(&append->upstream_command);
+}
+
+void handle_append(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = append_start,
+		.resume = append_resume,
+		.free = append_free,
+	};
+
+	task_new(session, command, &ops, sizeof(struct append));
+}

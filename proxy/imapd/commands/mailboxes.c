@@ -1,0 +1,109 @@
+/* Commands on whole mailboxes that the store has to follow. */
+#include "imap/mailbox_name.h"
+#include "proxy/imapd/handlers.h"
+#include "proxy/views/folder.h"
+
+struct mailbox_task {
+	struct task task;
+	struct buf name; /* for RENAME, the new one is the task's target */
+	bool listing;	 /* the delimiter is being asked for */
+	char delimiter;
+};
+
+static void free_mailbox_task(struct task *task)
+{
+	buf_free(&((struct mailbox_task *)task)->name);
+}
+
+/* The server has done it, so a store that cannot follow is no reason to say NO. */
+static void follow(void *context, const struct imap_response *result)
+{
+	struct mailbox_task *change = context;
+	struct account *account = change->task.session->client.account;
+	const char *upstream = account->user->mailstore;
+	struct slice name = buf_slice(&change->name);
+	struct error error;
+	bool followed = true;
+
+	if (imap_response_is_ok(result)) {
+		followed =
+			slice_is(change->task.command->parsed.name, "DELETE")
+				? store_mailbox_delete(account->store_user, upstream, name, &error)
+				: store_mailbox_rename(account->store_user, upstream, name,
+						       buf_slice(&change->task.target),
+						       change->delimiter, &error);
+		folder_unlist_all(account);
+	}
+	if (!followed)
+		log_error("user %s: %s", account->user->name, error.text);
+	task_finish_as(&change->task, result);
+}
+
+static void start_delete(struct task *task)
+{
+	struct imap_scan scan = imap_scan_start(task->command->parsed.arguments);
+
+	if (imap_scan_mailbox(&scan, session_speaks_utf8(task->session),
+			      &((struct mailbox_task *)task)->name))
+		task_forward(task, follow);
+	else
+		task_finish(task, "BAD Expected a mailbox name");
+}
+
+void handle_delete(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {.start = start_delete, .free = free_mailbox_task};
+
+	task_new(session, command, &ops, sizeof(struct mailbox_task));
+}
+
+/* Takes the answer to LIST "" "", which tells how the names of children are formed. */
+static bool on_rename_response(struct task *task, const struct imap_response *response)
+{
+	struct imap_scan scan = imap_scan_start(response->arguments);
+	struct buf scratch = {0};
+	struct slice value;
+	struct slice delimiter;
+	bool is_root = slice_is(response->name, "LIST") && ((struct mailbox_task *)task)->listing &&
+		       imap_scan_value(&scan, &value) && imap_scan_space(&scan) &&
+		       imap_scan_nstring(&scan, &scratch, &delimiter);
+
+	if (is_root && delimiter.len == 1)
+		((struct mailbox_task *)task)->delimiter = delimiter.data[0];
+	buf_free(&scratch);
+	return is_root;
+}
+
+static void on_root_listed(void *context, const struct imap_response *result)
+{
+	struct mailbox_task *change = context;
+
+	(void)result;
+	change->listing = false;
+	task_forward(&change->task, follow);
+}
+
+static void start_rename(struct task *task)
+{
+	struct mailbox_task *change = (struct mailbox_task *)task;
+	struct imap_scan scan = imap_scan_start(task->command->parsed.arguments);
+	bool utf8 = session_speaks_utf8(task->session);
+
+	change->listing = true;
+	if (imap_scan_mailbox(&scan, utf8, &change->name) && imap_scan_space(&scan) &&
+	    imap_scan_mailbox(&scan, utf8, &task->target))
+		upstream_sendf(task->session, on_root_listed, task, "LIST \"\" \"\"");
+	else
+		task_finish(task, "BAD Expected two mailbox names");
+}
+
+void handle_rename(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = start_rename,
+		.response = on_rename_response,
+		.free = free_mailbox_task,
+	};
+
+	task_new(session, command, &ops, sizeof(struct mailbox_task));
+}

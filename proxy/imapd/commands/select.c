@@ -1,0 +1,200 @@
+/* Entering and leaving the selected state: SELECT, EXAMINE, CLOSE and UNSELECT. */
+#include "imap/mailbox_name.h"
+#include "imap/search/result.h"
+#include "proxy/imapd/handlers.h"
+#include "proxy/imapd/selection.h"
+#include "proxy/imapd/uidvalidity.h"
+
+struct select_task {
+	struct task task;
+	struct buf result; /* the server's, which the client gets once the UIDs are known */
+};
+
+/*
+ * Takes the result of the task's own UID SEARCH at once, since the mailbox may change before the
+ * command ends. If the count is off even now, the UIDs are asked for when they are needed.
+ */
+static bool take_numbering(struct task *task, const struct imap_response *response)
+{
+	struct imap_seqset found = {0};
+	struct imap_uid_map *map;
+	uint32_t seq = 0;
+
+	if (task->session->state != SESSION_SELECTED ||
+	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
+		return false;
+	map = &task->session->selection->map;
+	if (!imap_search_result_read(response, &found) ||
+	    imap_seqset_size(&found) != imap_uid_map_count(map))
+		imap_seqset_free(&found);
+	for (size_t i = 0; i < found.ranges.count; i++) {
+		for (uint64_t uid = found.ranges.items[i].first; uid <= found.ranges.items[i].last;
+		     uid++)
+			imap_uid_map_learn(map, ++seq, (uint32_t)uid);
+	}
+	imap_seqset_free(&found);
+	return true;
+}
+
+static void free_select(struct task *task)
+{
+	buf_free(&((struct select_task *)task)->result);
+}
+
+static void conclude(void *context, const struct imap_response *last)
+{
+	struct select_task *select = context;
+	struct selection *selection = select->task.session->selection;
+	struct imap_response result;
+
+	(void)last;
+	/* Higher UIDs may be new mail that another session has already seen. */
+	if (selection->map.unknown == 0) {
+		folder_prune(selection->folder, &selection->map,
+			     MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
+				     1);
+	}
+	imap_response_parse(buf_slice(&select->result), &result);
+	task_finish_as(&select->task, &result);
+}
+
+static void on_selected(void *context, const struct imap_response *result)
+{
+	struct select_task *select = context;
+	struct session *session = select->task.session;
+	struct selection *selection = session->selection;
+
+	if (!imap_response_is_ok(result) || selection->folder == NULL) {
+		if (imap_response_is_ok(result))
+			task_finish(&select->task, "NO [UNAVAILABLE] %s", selection->trouble.text);
+		task_finish_as(&select->task, result);
+		selection_end(session);
+		return;
+	}
+	session->state = SESSION_SELECTED;
+	selection->read_only = slice_is(result->code, "READ-ONLY") ||
+			       slice_is(select->task.command->parsed.name, "EXAMINE");
+	buf_add(&select->result, result->whole);
+	if (selection->map.unknown > 0)
+		upstream_sendf(session, conclude, select, "UID SEARCH %sALL",
+			       (session->upstream.offers & IMAP_CAP_ESEARCH) != 0 ? "RETURN (ALL) "
+										  : "");
+	else
+		conclude(select, result);
+}
+
+/* RFC 7162 3.2.5: the UIDVALIDITY that the client remembers has to become the server's. */
+static bool translate_qresync(struct task *task, struct slice parameters, struct buf *text)
+{
+	size_t at = slice_find_nocase(parameters, SLICE("QRESYNC"));
+	struct imap_scan scan = imap_scan_start(slice_skip(parameters, at));
+	uint32_t uidvalidity;
+
+	if (at == SLICE_NONE || !imap_scan_word(&scan, "QRESYNC") || !imap_scan_space(&scan) ||
+	    !imap_scan_char(&scan, '(') || !imap_scan_u32(&scan, &uidvalidity)) {
+		buf_add(text, parameters);
+		return true;
+	}
+	if (!uidvalidity_to_server(task->session, buf_slice(&task->target), &uidvalidity))
+		return false;
+	buf_add(text, slice_head(parameters, at));
+	buf_printf(text, "QRESYNC (%u", uidvalidity);
+	buf_add(text, scan.rest);
+	return true;
+}
+
+static void start_select(struct task *task)
+{
+	const struct imap_command *command = &task->command->parsed;
+	struct imap_scan scan = imap_scan_start(command->arguments);
+	struct buf text = {0};
+
+	if (!imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target)) {
+		task_finish(task, "BAD Expected a mailbox name");
+		return;
+	}
+	buf_add(&text, slice_head(command->untagged, command->untagged.len - scan.rest.len));
+	if (translate_qresync(task, scan.rest, &text)) {
+		selection_begin(task->session, buf_slice(&task->target));
+		upstream_send(task->session, &text, on_selected, task);
+	} else {
+		selection_end(task->session);
+		task_finish(task, "NO [UNAVAILABLE] The store cannot be read");
+	}
+	buf_free(&text);
+}
+
+void handle_select(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = start_select,
+		.response = take_numbering,
+		.free = free_select,
+	};
+
+	task_new(session, command, &ops, sizeof(struct select_task));
+}
+
+struct close_task {
+	struct task task;
+	bool expunging; /* the client is told nothing more of the mailbox */
+};
+
+static void on_closed(void *context, const struct imap_response *result)
+{
+	struct close_task *close = context;
+
+	if (imap_response_is_ok(result))
+		selection_end(close->task.session);
+	else if (close->expunging)
+		session_end(close->task.session, "The server did not close the mailbox");
+	task_finish_as(&close->task, result);
+}
+
+static void on_expunged(void *context, const struct imap_response *result)
+{
+	(void)result;
+	task_forward(context, on_closed);
+}
+
+/*
+ * CLOSE does not say what it expunges, and the store should not keep that. Nor will \Deleted tell:
+ * without the right to expunge (RFC 4314 4) the messages stay, and so must their views.
+ */
+static void start_close(struct task *task)
+{
+	struct close_task *close = (struct close_task *)task;
+	struct selection *selection = task->session->selection;
+
+	close->expunging = slice_is(task->command->parsed.untagged, "CLOSE") &&
+			   !selection->read_only && selection->folder->rendered > 0;
+	if (close->expunging)
+		upstream_sendf(task->session, on_expunged, task, "EXPUNGE");
+	else
+		task_forward(task, on_closed);
+}
+
+static enum task_route gather(struct task *task, uint32_t uid)
+{
+	(void)task;
+	(void)uid;
+	return TASK_ROUTE_GATHER;
+}
+
+/* A client that is not told of the expunges must not get their MODSEQ either. */
+static bool take_news(struct task *task, const struct imap_response *response)
+{
+	return ((struct close_task *)task)->expunging &&
+	       (response->kind == IMAP_RESPONSE_DATA || slice_is(response->code, "HIGHESTMODSEQ"));
+}
+
+void handle_close(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {
+		.start = start_close,
+		.route = gather,
+		.response = take_news,
+	};
+
+	task_new(session, command, &ops, sizeof(struct close_task));
+}

@@ -1,0 +1,146 @@
+/* Status responses (RFC 9051 7.1). A few response codes tell of the stored form, and are rewritten.
+ */
+#include "proxy/imapd/reply.h"
+
+#include "proxy/imapd/keywords.h"
+#include "proxy/imapd/selection.h"
+#include "proxy/imapd/task.h"
+#include "proxy/imapd/uidvalidity.h"
+#include "proxy/net/sasl.h"
+
+/* Some clients take any line that ends so for the announcement of a literal. */
+static void close_text(struct buf *out)
+{
+	if (slice_ends_with(buf_slice(out), SLICE("}")))
+		buf_add_char(out, '.');
+}
+
+void reply_format(struct buf *out, const char *format, va_list args)
+{
+	size_t start = out->len;
+
+	buf_vprintf(out, format, args);
+	for (size_t i = start; i < out->len; i++) {
+		if ((unsigned char)out->data[i] < ' ' || (unsigned char)out->data[i] >= 0x7f)
+			out->data[i] = '?';
+	}
+	close_text(out);
+}
+
+void reply_line(struct session *session, const char *format, ...)
+{
+	struct buf *out = conn_output(session->conn);
+	va_list args;
+
+	va_start(args, format);
+	reply_format(out, format, args);
+	va_end(args);
+	buf_add(out, SLICE("\r\n"));
+}
+
+void reply_result(struct session *session, struct slice tag, struct slice result)
+{
+	struct buf *out = conn_output(session->conn);
+
+	buf_add(out, tag.len > 0 ? tag : SLICE("*"));
+	buf_add_char(out, ' ');
+	buf_add(out, result);
+	buf_add(out, SLICE("\r\n"));
+}
+
+void reply_capabilities(const struct session *session, struct buf *out)
+{
+	buf_add_str(out, "CAPABILITY");
+	if (session->state != SESSION_NOT_AUTHENTICATED) {
+		imap_capability_filter(buf_slice(&session->upstream.capabilities), out);
+		return;
+	}
+	/* Which server it will be depends on who logs in: these the proxy can honour by itself. */
+	buf_add_str(out, " IMAP4rev1 LITERAL+ SASL-IR ID ENABLE");
+	if (!conn_is_tls(session->conn))
+		buf_add_str(out, " STARTTLS");
+	if (!client_may_log_in(&session->client, session->conn)) {
+		buf_add_str(out, " LOGINDISABLED");
+		return;
+	}
+	for (int i = 0; i < SASL_MECHANISM_COUNT; i++)
+		buf_printf(out, " AUTH=%s", sasl_mechanism_name(i));
+}
+
+/* Each appends a code without its brackets, or returns false to leave the code out. */
+
+static bool write_capability(struct session *session, const struct imap_response *response,
+			     struct buf *out)
+{
+	(void)response;
+	reply_capabilities(session, out);
+	return true;
+}
+
+static bool write_permanent_flags(struct session *session, const struct imap_response *response,
+				  struct buf *out)
+{
+	(void)session;
+	buf_add_str(out, "PERMANENTFLAGS ");
+	keywords_remove(response->code_arguments, out);
+	return true;
+}
+
+static bool write_uidvalidity(struct session *session, const struct imap_response *response,
+			      struct buf *out)
+{
+	(void)response;
+	if (session->selection == NULL || session->selection->folder == NULL)
+		return false;
+	buf_printf(out, "UIDVALIDITY %u", store_mailbox_shown(session->selection->folder->mailbox));
+	return true;
+}
+
+/* RFC 4315 3: both codes begin with the UIDVALIDITY of the mailbox that the messages went to. */
+static bool write_new_uids(struct session *session, const struct imap_response *response,
+			   struct buf *out)
+{
+	struct imap_scan scan = imap_scan_start(response->code_arguments);
+	uint32_t uidvalidity;
+
+	if (session->task == NULL || !imap_scan_u32(&scan, &uidvalidity) ||
+	    !uidvalidity_to_client(session, buf_slice(&session->task->target), &uidvalidity))
+		return false;
+	buf_printf(out, "%.*s %u", SLICE_ARG(response->code), uidvalidity);
+	buf_add_printable(out, scan.rest);
+	return true;
+}
+
+static const struct {
+	const char *name;
+	bool (*write)(struct session *session, const struct imap_response *response,
+		      struct buf *out);
+} codes[] = {
+	{"CAPABILITY", write_capability},   {"PERMANENTFLAGS", write_permanent_flags},
+	{"UIDVALIDITY", write_uidvalidity}, {"APPENDUID", write_new_uids},
+	{"COPYUID", write_new_uids},
+};
+
+void reply_translate_status(struct session *session, const struct imap_response *response,
+			    struct buf *out)
+{
+	struct slice text = response->arguments;
+
+	buf_add(out, response->name);
+	buf_add_char(out, ' ');
+	for (size_t i = 0; i < COUNT_OF(codes); i++) {
+		size_t start = out->len;
+
+		if (!slice_is(response->code, codes[i].name))
+			continue;
+		buf_add_char(out, '[');
+		if (codes[i].write(session, response, out))
+			buf_add_str(out, "] ");
+		else
+			buf_truncate(out, start);
+		/* With the code gone, the text must not pass for one. */
+		text = slice_starts_with(response->text, SLICE("[")) ? SLICE("") : response->text;
+	}
+	buf_add_printable(out, text.len > 0 ? text : SLICE("Done"));
+	close_text(out);
+}

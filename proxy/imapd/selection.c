@@ -1,0 +1,189 @@
+/* Following the selected mailbox through the server's responses. */
+#include "proxy/imapd/selection.h"
+
+#include "proxy/imapd/held_view.h"
+#include "proxy/imapd/limits.h"
+
+void selection_begin(struct session *session, struct slice name)
+{
+	selection_end(session);
+	session->selection = xcalloc(1, sizeof(*session->selection));
+	buf_add(&session->selection->name, name);
+	error_set(&session->selection->trouble, "the server gave no UIDVALIDITY");
+}
+
+void selection_sweep(struct selection *selection)
+{
+	if (selection->folder != NULL)
+		folder_forget(selection->folder, &selection->expunged);
+	imap_seqset_free(&selection->expunged);
+}
+
+void selection_end(struct session *session)
+{
+	struct selection *selection = session->selection;
+
+	if (session->state == SESSION_SELECTED)
+		session->state = SESSION_AUTHENTICATED;
+	if (selection == NULL)
+		return;
+	selection_sweep(selection);
+	folder_close(selection->folder);
+	imap_uid_map_free(&selection->map);
+	imap_seqset_free(&selection->saved);
+	buf_free(&selection->name);
+	held_view_drop(session);
+	free(selection);
+	session->selection = NULL;
+}
+
+static void observe_uidvalidity(struct session *session, uint32_t uidvalidity)
+{
+	struct selection *selection = session->selection;
+
+	if (selection->folder != NULL && selection->folder->uidvalidity == uidvalidity)
+		return;
+	if (session->state == SESSION_SELECTED) {
+		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
+		return;
+	}
+	folder_close(selection->folder);
+	selection->folder = folder_open(session->client.account, buf_slice(&selection->name),
+					uidvalidity, &selection->trouble);
+}
+
+static void observe_code(struct session *session, const struct imap_response *response)
+{
+	struct selection *selection = session->selection;
+	uint64_t number = 0;
+
+	slice_to_u64(slice_trim(response->code_arguments), UINT32_MAX, &number);
+	if (slice_is(response->code, "UIDVALIDITY") && number != 0)
+		observe_uidvalidity(session, (uint32_t)number);
+	else if (slice_is(response->code, "UIDNEXT"))
+		selection->uidnext = (uint32_t)number;
+	/* RFC 7162 3.2.11: all before it was about the mailbox that is being left. */
+	else if (slice_is(response->code, "CLOSED") && session->state != SESSION_SELECTED)
+		imap_uid_map_free(&selection->map);
+}
+
+static void observe_exists(struct session *session, uint32_t count)
+{
+	struct imap_uid_map *map = &session->selection->map;
+
+	if (count > SESSION_MAX_MESSAGES) {
+		session_end(session, "[LIMIT] The mailbox has too many messages");
+		return;
+	}
+	/* During SELECT, an earlier count may have been the previous mailbox's. */
+	if (session->state != SESSION_SELECTED && count < imap_uid_map_count(map))
+		imap_uid_map_free(map);
+	imap_uid_map_grow(map, count);
+}
+
+static void observe_vanished(struct session *session, struct slice arguments)
+{
+	struct selection *selection = session->selection;
+	struct imap_seqset uids = {0};
+
+	/* VANISHED (EARLIER) renumbers nothing, and does not parse as a set. */
+	if (imap_seqset_parse(slice_trim(arguments), 0, &uids)) {
+		imap_uid_map_vanish(&selection->map, &uids);
+		for (size_t i = 0; session->state == SESSION_SELECTED && i < uids.ranges.count;
+		     i++) {
+			imap_seqset_add_range(&selection->expunged, uids.ranges.items[i].first,
+					      uids.ranges.items[i].last);
+		}
+	}
+	imap_seqset_free(&uids);
+}
+
+void selection_observe(struct session *session, const struct imap_response *response)
+{
+	struct selection *selection = session->selection;
+
+	if (selection == NULL)
+		return;
+	if (response->kind == IMAP_RESPONSE_STATUS) {
+		observe_code(session, response);
+	} else if (slice_is(response->name, "EXISTS")) {
+		observe_exists(session, response->number);
+	} else if (slice_is(response->name, "EXPUNGE")) {
+		uint32_t uid = imap_uid_map_uid(&selection->map, response->number);
+
+		if (uid != 0)
+			imap_seqset_add(&selection->expunged, uid);
+		imap_uid_map_expunge(&selection->map, response->number);
+	} else if (slice_is(response->name, "VANISHED")) {
+		observe_vanished(session, response->arguments);
+	}
+}
+
+bool selection_ask_uids(struct session *session, upstream_callback *done, void *context)
+{
+	const struct imap_uid_map *map = &session->selection->map;
+
+	if (map->unknown > 0) {
+		upstream_sendf(session, done, context, "FETCH %u:%u (UID)",
+			       imap_uid_map_first_unknown(map), imap_uid_map_count(map));
+	}
+	return map->unknown > 0;
+}
+
+uint8_t selection_state(const struct selection *selection, uint32_t uid)
+{
+	if (selection == NULL || selection->folder == NULL)
+		return MESSAGE_UNKNOWN;
+	return folder_state(selection->folder, uid);
+}
+
+bool selection_resolve(const struct selection *selection, struct slice set, bool by_uid,
+		       imap_uids *uids)
+{
+	const struct imap_uid_map *map = &selection->map;
+	uint32_t star = by_uid ? imap_uid_map_last(map) : imap_uid_map_count(map);
+	struct imap_seqset numbers = {0};
+	bool valid;
+
+	if (slice_is(set, "$")) {
+		imap_uid_map_resolve(map, &selection->saved, true, uids);
+		return true;
+	}
+	valid = imap_seqset_parse(set, star, &numbers) &&
+		(by_uid ||
+		 (star > 0 && numbers.ranges.items[numbers.ranges.count - 1].last <= star));
+	if (valid)
+		imap_uid_map_resolve(map, &numbers, by_uid, uids);
+	imap_seqset_free(&numbers);
+	return valid;
+}
+
+void selection_write_set(const struct selection *selection, const imap_uids *uids, bool by_uid,
+			 struct buf *out)
+{
+	struct imap_seqset set = {0};
+
+	for (size_t i = 0; i < uids->count; i++)
+		imap_uid_map_add_to(&selection->map, uids->items[i], by_uid, &set);
+	imap_seqset_write(&set, out);
+	imap_seqset_free(&set);
+}
+
+bool selection_write_command(const struct selection *selection, const struct imap_command *command,
+			     struct slice set, struct slice rest, struct buf *out)
+{
+	imap_uids uids = {0};
+	bool names_some = true;
+
+	buf_printf(out, "%s%.*s ", command->by_uid ? "UID " : "", SLICE_ARG(command->name));
+	if (slice_is(set, "$")) {
+		selection_resolve(selection, set, true, &uids);
+		selection_write_set(selection, &uids, command->by_uid, out);
+		names_some = uids.count > 0;
+	} else {
+		buf_add(out, set);
+	}
+	buf_add(out, rest);
+	ARRAY_FREE(&uids);
+	return names_some;
+}

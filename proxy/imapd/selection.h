@@ -1,0 +1,53 @@
+/* The selected mailbox as this session sees it. */
+#ifndef PROXY_IMAPD_SELECTION_H
+#define PROXY_IMAPD_SELECTION_H
+
+#include "proxy/imapd/session.h"
+#include "proxy/views/folder.h"
+
+struct selection {
+	struct buf name;
+	struct folder *folder; /* NULL only until the server has told the UIDVALIDITY */
+	struct error trouble;  /* why it could not be opened */
+	struct imap_uid_map map;
+	uint32_t uidnext;
+	bool read_only;
+	struct imap_seqset saved;    /* the UIDs that "$" stands for (RFC 5182) */
+	struct imap_seqset expunged; /* UIDs that are yet to leave the store */
+	struct held_view *held_view; /* see held_view.h; or NULL */
+};
+
+/* Replaces the session's selection with an empty one for this mailbox. */
+void selection_begin(struct session *session, struct slice name);
+/* Leaves the selected state. */
+void selection_end(struct session *session);
+
+/* Follows what an untagged response says of the mailbox. It may end the session. */
+void selection_observe(struct session *session, const struct imap_response *response);
+/* Asks the server for the UIDs that the map lacks. False, with no callback, if there are none. */
+bool selection_ask_uids(struct session *session, upstream_callback *done, void *context);
+/* Lets the store forget what has been expunged. */
+void selection_sweep(struct selection *selection);
+
+/* The state of a message of the selection, by UID; MESSAGE_UNKNOWN if there is no selection. */
+uint8_t selection_state(const struct selection *selection, uint32_t uid);
+
+/*
+ * Appends, ascending, the UIDs of the messages that a sequence set or "$" names. False if the set
+ * is malformed or has a sequence number past the end.
+ */
+bool selection_resolve(const struct selection *selection, struct slice set, bool by_uid,
+		       imap_uids *uids);
+
+/* Appends the shortest set that names these messages, and no other that exists. */
+void selection_write_set(const struct selection *selection, const imap_uids *uids, bool by_uid,
+			 struct buf *out);
+
+/*
+ * Appends a command whose first argument is a set, without its tag, and with "$" spelled out.
+ * False if that stands for no message. `rest` is sent in place of what follows the set.
+ */
+bool selection_write_command(const struct selection *selection, const struct imap_command *command,
+			     struct slice set, struct slice rest, struct buf *out);
+
+#endif

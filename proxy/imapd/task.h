@@ -1,0 +1,106 @@
+/*
+ * A command that the proxy works on itself. A session has one task at most. It starts once the
+ * server has answered all that was relayed before it, and later commands wait until it finishes.
+ *
+ * A task is embedded at the start of its handler's own structure. Its operations are called within
+ * session_run(), and none but the last two once it has finished. Any may be NULL.
+ *
+ * While the client's command lacks "UID", the task must send no command that has it: the server
+ * could then report an EXPUNGE, which the client may not be told (RFC 9051 7.5.1). So both sides
+ * always number the messages alike.
+ */
+#ifndef PROXY_IMAPD_TASK_H
+#define PROXY_IMAPD_TASK_H
+
+#include "proxy/imapd/session.h"
+
+enum task_route {
+	TASK_ROUTE_DEFAULT, /* streamed to the client if the message is ordinary, else gathered */
+	TASK_ROUTE_GATHER,  /* gathered even so */
+	TASK_ROUTE_WAIT,    /* the task has more to write first, and the client is congested */
+};
+
+struct task_ops {
+	/* Before `start`, learn every message's UID. */
+	bool needs_uids;
+	void (*start)(struct task *task);
+	/* Called at each turn of the session after that, whether or not anything has happened. */
+	void (*resume)(struct task *task);
+	/* A FETCH response about this message begins. */
+	enum task_route (*route)(struct task *task, uint32_t uid);
+	/*
+	 * A whole untagged response or continuation request. True takes it, and the client does not
+	 * get it. If a FETCH response is not taken, the client gets its flags and no content.
+	 */
+	bool (*response)(struct task *task, const struct imap_response *response);
+	/* A line from the client, without its end, after task_await_line(). */
+	void (*line)(struct task *task, struct slice line);
+	/* The server is gone. Without this, so is the session. */
+	void (*upstream_lost)(struct task *task, const char *cause);
+	/* The result has just been written to the client. */
+	void (*answered)(struct task *task);
+	/* Releases what the handler added to the task, and cancels its jobs. */
+	void (*free)(struct task *task);
+};
+
+enum task_phase {
+	TASK_QUEUED,	    /* relayed commands are still under way */
+	TASK_LEARNING_UIDS, /* for `needs_uids` */
+	TASK_RUNNING,
+	TASK_AWAITING_LINE, /* running, and the client's next line is its own */
+	TASK_FINISHED,	    /* its result waits for the server to answer what it has sent */
+};
+
+struct task {
+	const struct task_ops *ops;
+	struct session *session;
+	struct command *command;
+	enum task_phase phase;
+	struct loader *loader; /* see loader/loader.h; freed with the task */
+	/* The mailbox that APPENDUID and COPYUID will speak of, from imap_scan_mailbox(). */
+	struct buf target;
+	struct buf result;
+};
+
+/* Allocates `size` zeroed bytes with the task at their start. It owns `command`. */
+void *task_new(struct session *session, struct command *command, const struct task_ops *ops,
+	       size_t size);
+
+/* Ends the task with "OK ...", "NO ..." or "BAD ...". Only the first result counts. */
+void task_finish(struct task *task, const char *format, ...) __attribute__((format(printf, 2, 3)));
+/* Ends it with the server's own result. It is an upstream_callback for the task. */
+void task_finish_as(void *context, const struct imap_response *result);
+/* Sends the client's command as it stands; `done` gets the task as its context. */
+void task_forward(struct task *task, upstream_callback *done);
+/* The same, and ends the task with the server's result. */
+void task_relay(struct task *task);
+/* Answers a command outright, in its turn, and frees it. */
+void task_answer(struct session *session, struct command *command, const char *format, ...)
+	__attribute__((format(printf, 3, 4)));
+
+/* Sends the client a continuation request; `line` gets the answer. */
+void task_await_line(struct task *task, struct slice prompt);
+
+static inline bool task_is_running(const struct task *task)
+{
+	return task != NULL && (task->phase == TASK_RUNNING || task->phase == TASK_AWAITING_LINE);
+}
+
+/* "UID " if the client's command has it, else "". */
+static inline const char *task_uid_prefix(const struct task *task)
+{
+	return task->command->parsed.by_uid ? "UID " : "";
+}
+
+/*
+ * Whether the task may write untagged responses to session->conn now: no relayed one is half
+ * written, and the client is not congested. If not, `resume` is called when that has changed. In an
+ * upstream_callback and in `response`, no relayed one ever is half written.
+ */
+bool task_may_write(struct task *task);
+
+/* For session.c: moves the session's task on. Returns whether another turn is due. */
+bool task_run(struct session *session);
+void task_free(struct task *task);
+
+#endif

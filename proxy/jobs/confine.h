@@ -1,0 +1,13 @@
+/* What a worker gives up before it meets any mail. Nothing here can be undone. */
+#ifndef PROXY_JOBS_CONFINE_H
+#define PROXY_JOBS_CONFINE_H
+
+#include "util/error.h"
+
+/* No core dumps, no debuggers, no new privileges, bounded memory, and death with the parent. */
+bool confine_resources(struct error *error_r);
+
+/* No files, network, processes or signals: only memory, threads, the clock and open descriptors. */
+bool confine_system_calls(struct error *error_r);
+
+#endif

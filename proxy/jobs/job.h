@@ -1,0 +1,36 @@
+/* What a worker can be asked to do. Jobs see the user's keys, and neither store nor network. */
+#ifndef PROXY_JOBS_JOB_H
+#define PROXY_JOBS_JOB_H
+
+#include "util/buf.h"
+#include "util/error.h"
+
+struct keyring;
+
+enum job_kind {
+	JOB_RENDER,  /* a stored message to its view and summary */
+	JOB_LEARN,   /* headers of ordinary mail to the certificates that they offer */
+	JOB_FACTS,   /* headers of ordinary mail to their sort and thread keys */
+	JOB_TERMS,   /* search terms in any charset to UTF-8 */
+	JOB_MATCH,   /* which search terms views hold */
+	JOB_INSPECT, /* what must be looked up before a message may leave */
+	JOB_COMPOSE, /* a message as it may leave */
+	JOB_KIND_COUNT,
+};
+
+/*
+ * `message` arrives as the request's and goes back to the loop as the job leaves it, so free it
+ * if the loop needs none. `reply` starts empty. False is a failure that may pass.
+ */
+typedef bool job_function(struct keyring *keyring, struct slice args, struct buf *message,
+			  struct buf *reply, struct error *error_r);
+
+job_function job_render;
+job_function job_learn;
+job_function job_facts;
+job_function job_terms;
+job_function job_match;
+job_function job_inspect;
+job_function job_compose;
+
+#endif

@@ -1,0 +1,110 @@
+/* The jobs that read arriving mail: rendering a message, and learning from ordinary headers. */
+#include "crypto/compose/confidential.h"
+#include "crypto/engine/keyring.h"
+#include "crypto/peers/sightings.h"
+#include "imap/facts.h"
+#include "proxy/jobs/job.h"
+#include "proxy/jobs/rendition.h"
+#include "proxy/jobs/summary.h"
+
+#include <time.h>
+
+/* The buffers behind a struct rendition. */
+struct makings {
+	struct buf listing;
+	struct buf structure;
+	struct buf facts;
+	struct buf notes;
+	struct buf sightings;
+	uint8_t fingerprint[VIEW_FINGERPRINT_SIZE];
+};
+
+static void summarize(const struct view *view, struct makings *makings, struct rendition *rendition)
+{
+	struct slice bytes = buf_slice(&view->bytes);
+	struct imap_description description;
+
+	view_fingerprint(bytes, makings->fingerprint);
+	rendition->fingerprint = slice_make(makings->fingerprint, sizeof(makings->fingerprint));
+	imap_describe(bytes, &description);
+	summary_listing_write(&makings->listing, bytes, &description);
+	summary_structure_write(&makings->structure, rendition->fingerprint, &description);
+	imap_description_free(&description);
+	imap_facts_build(bytes, bytes.len, &makings->facts);
+	confidential_notes(view, rendition->fingerprint, &makings->notes);
+
+	rendition->state = message_state_rendered(view->status);
+	rendition->listing = buf_slice(&makings->listing);
+	rendition->structure = buf_slice(&makings->structure);
+	rendition->facts = buf_slice(&makings->facts);
+	rendition->notes = buf_slice(&makings->notes);
+}
+
+static void write_reply(const struct view *view, struct buf *reply)
+{
+	struct makings makings = {0};
+	struct rendition rendition = {.state = MESSAGE_ORDINARY};
+
+	if (!view->unchanged || view->improvable)
+		rendition.verdict = buf_slice(&view->verdict);
+	if (!view->unchanged)
+		summarize(view, &makings, &rendition);
+	peers_sightings_of_view(view, time(NULL), &makings.sightings);
+	rendition.sightings = buf_slice(&makings.sightings);
+	rendition_pack(reply, &rendition);
+	buf_free(&makings.listing);
+	buf_free(&makings.structure);
+	buf_free(&makings.facts);
+	buf_free(&makings.notes);
+	buf_free(&makings.sightings);
+}
+
+static bool make_view(struct keyring *keyring, const struct render_order *order,
+		      struct buf *message, struct view *view_r, struct error *error_r)
+{
+	bool made;
+
+	if (order->set_aside != VIEW_REASON_NONE) {
+		view_set_aside(&order->settings, buf_slice(message), order->set_aside, view_r);
+		return true;
+	}
+	keyring_shun_agent(keyring, order->without_agent);
+	made = view_render_consuming(keyring, &order->settings, buf_slice(message),
+				     order->frugal ? message : NULL, order->pinned, view_r,
+				     error_r);
+	keyring_shun_agent(keyring, false);
+	return made;
+}
+
+bool job_render(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
+		struct error *error_r)
+{
+	struct render_order order;
+	struct view view;
+
+	if (!render_order_unpack(args, &order))
+		return error_set(error_r, "a worker was given a malformed job");
+	if (!make_view(keyring, &order, message, &view, error_r))
+		return false;
+	buf_free(message);
+	if (view.spent)
+		rendition_pack(reply, &(struct rendition){.state = MESSAGE_UNKNOWN});
+	else
+		write_reply(&view, reply);
+	*message = buf_take(&view.bytes);
+	view_free(&view);
+	return true;
+}
+
+/* `args` holds header sections, each by pack_bytes(). The reply is for peers_apply(). */
+bool job_learn(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
+	       struct error *error_r)
+{
+	struct unpack headers = unpack_start(args);
+
+	(void)keyring;
+	(void)message;
+	while (unpack_more(&headers))
+		peers_sightings_of_header(unpack_bytes(&headers), time(NULL), reply);
+	return unpack_done(&headers) || error_set(error_r, "a worker was given a malformed job");
+}

@@ -1,0 +1,67 @@
+/*
+ * The loop's side of the workers: it queues jobs per user, starts workers as they are needed and
+ * replaces those that die. A worker serves one user and runs one job at a time.
+ */
+#ifndef PROXY_JOBS_POOL_H
+#define PROXY_JOBS_POOL_H
+
+#include "proxy/config/config.h"
+#include "proxy/jobs/job.h"
+
+#include <uv.h>
+
+struct pool;
+struct job;
+
+/* Whose job it is. The pool knows a user only by this. */
+struct pool_user {
+	const struct config_user *settings;
+	/* Appends the user's key records, each by pack_bytes(), for a worker that is starting. */
+	bool (*pack_keys)(struct pool_user *user, struct buf *out, struct error *error_r);
+};
+
+enum job_outcome {
+	JOB_DONE,
+	JOB_FAILED,    /* the job returned false, or no worker could be started */
+	JOB_CRASHED,   /* its worker died over it */
+	JOB_TIMED_OUT, /* its worker was ended after render_timeout */
+};
+
+/* The callback may buf_take() any of the buffers; the pool frees what it leaves. */
+struct job_result {
+	enum job_outcome outcome;
+	struct error error; /* unless JOB_DONE */
+	struct buf reply;
+	struct buf message; /* as the job left it */
+	struct buf sent;    /* the request's message, if it asked to keep it */
+};
+
+struct job_request {
+	enum job_kind kind;
+	struct buf args;
+	struct buf message; /* the bulk, which is freed once the worker has it */
+	bool keep_message;  /* give a copy of it back with the result */
+	bool urgent;	    /* a person waits for this one: it passes the user's other jobs */
+	void (*done)(void *context, struct job_result *result);
+	void *context;
+};
+
+/* Takes `workers`, `render_timeout` and `log_level` from the configuration. */
+struct pool *pool_new(uv_loop_t *loop, const struct config *config);
+/* Takes them anew, and retires every worker. */
+void pool_configure(struct pool *pool, const struct config *config);
+/* Ends the workers; the memory goes as the loop runs out. No job may be outstanding. */
+void pool_free(struct pool *pool);
+
+/*
+ * Takes the request's buffers. `done` is called exactly once, and never from within this call,
+ * unless the job is cancelled. The handle is valid until then, and the user must be too.
+ */
+struct job *pool_submit(struct pool *pool, struct pool_user *user, struct job_request *request);
+/* `done` will not be called. A job that has started runs on, and its result is dropped. */
+void job_cancel(struct job *job);
+
+/* The user's keys or settings changed: jobs that start from now on get new workers. */
+void pool_retire_user(struct pool *pool, const char *user_name);
+
+#endif

@@ -1,0 +1,40 @@
+/* All that is kept of one rendering: how a worker is asked for it, replies, and how it is stored.
+ */
+#ifndef PROXY_JOBS_RENDITION_H
+#define PROXY_JOBS_RENDITION_H
+
+#include "proxy/jobs/state.h"
+
+/* The arguments of JOB_RENDER. */
+struct render_order {
+	struct view_settings settings;
+	bool frugal;	    /* save memory, though the message may then have to be sent again */
+	bool without_agent; /* see keyring_shun_agent() */
+	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
+	struct slice pinned;	    /* the verdict of an earlier rendering, or empty */
+};
+
+void render_order_pack(struct buf *out, const struct render_order *order);
+bool render_order_unpack(struct slice packed, struct render_order *order_r);
+
+/* Its reply, beside which the view travels. The slices point into the packed form. */
+struct rendition {
+	uint8_t state;	      /* MESSAGE_UNKNOWN asks for the job again, and not frugal */
+	struct slice verdict; /* empty if the view is the stored bytes, whatever keys may come */
+	struct slice listing; /* these three are the summary, which ordinary mail lacks */
+	struct slice structure;
+	struct slice facts;
+	struct slice fingerprint;
+	struct slice notes;	/* from confidential_notes() */
+	struct slice sightings; /* from peers_sightings_of_view() */
+};
+
+void rendition_pack(struct buf *out, const struct rendition *rendition);
+
+/*
+ * A worker has met hostile bytes, so this checks each size and offset against the view, and that
+ * whatever goes on the wire as it is forms exactly one IMAP value.
+ */
+bool rendition_unpack(struct slice packed, struct slice view, struct rendition *rendition_r);
+
+#endif

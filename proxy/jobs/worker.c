@@ -1,0 +1,149 @@
+/* A worker's life: take one user's keys, be confined, do jobs. */
+#include "proxy/jobs/worker.h"
+
+#include "mime/charset.h"
+#include "proxy/jobs/confine.h"
+#include "proxy/jobs/frame.h"
+#include "proxy/jobs/job.h"
+#include "proxy/jobs/keys_format.h"
+#include "util/file.h"
+#include "util/log.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <time.h>
+#include <unistd.h>
+
+static job_function *const jobs[JOB_KIND_COUNT] = {
+	[JOB_RENDER] = job_render,   [JOB_LEARN] = job_learn, [JOB_FACTS] = job_facts,
+	[JOB_TERMS] = job_terms,     [JOB_MATCH] = job_match, [JOB_INSPECT] = job_inspect,
+	[JOB_COMPOSE] = job_compose,
+};
+
+struct frame {
+	uint8_t type;
+	struct buf parts[FRAME_PARTS];
+};
+
+static void frame_free(struct frame *frame)
+{
+	for (size_t i = 0; i < FRAME_PARTS; i++)
+		buf_free(&frame->parts[i]);
+}
+
+static bool receive(struct frame *frame_r)
+{
+	struct buf raw = {0};
+	struct frame_head head = {0};
+	bool received = fd_read_exactly(FRAME_FD, FRAME_HEAD_SIZE, &raw) &&
+			frame_head_unpack(buf_slice(&raw), &head) &&
+			fd_read_exactly(FRAME_FD, head.sizes[0], &frame_r->parts[0]) &&
+			fd_read_exactly(FRAME_FD, head.sizes[1], &frame_r->parts[1]);
+
+	frame_r->type = head.type;
+	buf_free(&raw);
+	return received;
+}
+
+static bool send_frame(uint8_t type, struct slice first, struct slice second)
+{
+	/* A small frame goes in one write, so that it wakes the loop once. */
+	struct slice joined = slice_head(second, 64 * KIB);
+	struct buf start = {0};
+	bool sent;
+
+	buf_reserve(&start, FRAME_HEAD_SIZE + first.len + joined.len);
+	frame_head_pack(&start, type, first.len, second.len);
+	buf_add(&start, first);
+	buf_add(&start, joined);
+	sent = fd_write_all(FRAME_FD, buf_slice(&start)) &&
+	       fd_write_all(FRAME_FD, slice_skip(second, joined.len));
+	buf_free(&start);
+	return sent;
+}
+
+static bool send_failure(const struct error *error)
+{
+	return send_frame(FRAME_FAILED, slice_of(error->text), SLICE(""));
+}
+
+static struct keyring *start(const struct frame *frame, struct error *error_r)
+{
+	struct unpack settings = unpack_start(buf_slice(&frame->parts[0]));
+	enum log_level level = unpack_u8(&settings);
+	bool runs_gpg = unpack_u8(&settings) != 0;
+	struct keyring *keyring = keys_format_open(buf_slice(&frame->parts[1]), error_r);
+
+	log_set_level(level);
+	if (keyring == NULL || runs_gpg)
+		return keyring;
+	/* What the libraries would otherwise open on first use. */
+	mime_charset_preload();
+	tzset();
+	if (confine_system_calls(error_r))
+		return keyring;
+	keyring_free(keyring);
+	return NULL;
+}
+
+static bool run_job(struct keyring *keyring, struct frame *frame)
+{
+	struct buf *message = &frame->parts[1];
+	struct buf reply = {0};
+	struct error error;
+	bool sent;
+
+	if (frame->type >= JOB_KIND_COUNT)
+		return false;
+	if (jobs[frame->type](keyring, buf_slice(&frame->parts[0]), message, &reply, &error))
+		sent = send_frame(FRAME_DONE, buf_slice(&reply), buf_slice(message));
+	else
+		sent = send_failure(&error);
+	buf_free(&reply);
+	frame_free(frame);
+	return sent;
+}
+
+static bool has_socket(void)
+{
+	struct stat status;
+
+	return fstat(FRAME_FD, &status) == 0 && S_ISSOCK(status.st_mode) &&
+	       fcntl(FRAME_FD, F_SETFD, FD_CLOEXEC) == 0;
+}
+
+bool worker_run(void)
+{
+	struct keyring *keyring = NULL;
+	struct frame frame = {0};
+	struct error error;
+
+	if (!has_socket())
+		return false;
+	/*
+	 * In a process group of its own, Ctrl-C spares it and killing it takes gpg along. In a
+	 * session of its own, Linux would schedule it apart from the loop, however nice it is.
+	 */
+	(void)setpgid(0, 0);
+	(void)signal(SIGTTOU, SIG_IGN);
+	(void)signal(SIGPIPE, SIG_IGN);
+	(void)prctl(PR_SET_NAME, "paperknife-work", 0L, 0L, 0L);
+	error_set(&error, "a worker was not given its keys");
+	if (confine_resources(&error) && receive(&frame) && frame.type == FRAME_START)
+		keyring = start(&frame, &error);
+	frame_free(&frame);
+	if (keyring == NULL) {
+		/* It answers the job that is on its way, which must not fail for a closed socket.
+		 */
+		receive(&frame);
+		send_failure(&error);
+	} else if (send_frame(FRAME_READY, SLICE(""), SLICE(""))) {
+		while (receive(&frame) && run_job(keyring, &frame))
+			continue;
+	}
+	frame_free(&frame);
+	keyring_free(keyring);
+	return true;
+}

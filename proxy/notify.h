@@ -1,8 +1,0 @@
-/* Telling a service manager that the server has started, as sd_notify(3) describes. */
-#ifndef PROXY_NOTIFY_H
-#define PROXY_NOTIFY_H
-
-/* Does nothing without $NOTIFY_SOCKET. A failure is logged. */
-void notify_ready(void);
-
-#endif

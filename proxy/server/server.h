@@ -1,0 +1,29 @@
+/* The running proxy: starting it, reloading it, and shutting it down. */
+#ifndef PROXY_SERVER_SERVER_H
+#define PROXY_SERVER_SERVER_H
+
+#include "proxy/auth/gate.h"
+
+struct control;
+
+struct server {
+	struct gate gate;
+	struct accounts accounts;
+	struct list listeners;
+	struct control *control;
+	uint64_t started;	 /* seconds since the epoch */
+	uint64_t drain_deadline; /* in uv_now() */
+	uv_work_t flush;
+	bool flushing;
+	bool flush_failed; /* the flush's own while it is under way */
+	uv_timer_t tick;
+	uv_signal_t signals[3];
+};
+
+/*
+ * Serves until SIGTERM or SIGINT. The caller holds the state folder's lock (control.h), and keeps
+ * its reference to `config` and the store. Fails only on starting.
+ */
+bool server_run(struct config *config, struct store *store, struct error *error_r);
+
+#endif

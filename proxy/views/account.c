@@ -1,0 +1,168 @@
+/* The accounts of logged-in users. One lasts as long as something refers to it. */
+#include "proxy/views/account.h"
+
+#include "proxy/views/user_keys.h"
+#include "store/note.h"
+
+static struct account *find(struct accounts *accounts, const struct config_user *user)
+{
+	LIST_EACH (link, &accounts->all) {
+		struct account *account = CONTAINER_OF(link, struct account, link);
+
+		if (account->user == user)
+			return account;
+	}
+	return NULL;
+}
+
+static void configure(struct account *account, const struct config_user *user)
+{
+	struct config *old = account->config;
+
+	account->config = config_ref(account->accounts->config);
+	account->user = account->pool_user.settings = user;
+	store_user_set_quota(account->store_user, user->cache_size);
+	config_unref(old);
+}
+
+static bool pack_keys(struct pool_user *user, struct buf *out, struct error *error_r)
+{
+	return user_keys_pack(CONTAINER_OF(user, struct account, pool_user)->store_user, out,
+			      error_r);
+}
+
+struct job *account_submit(struct account *account, struct job_request *request)
+{
+	return pool_submit(account->accounts->pool, &account->pool_user, request);
+}
+
+void account_retire_workers(struct account *account)
+{
+	if (account->accounts->pool != NULL)
+		pool_retire_user(account->accounts->pool, account->user->name);
+}
+
+struct account *account_open(struct accounts *accounts, const struct config_user *user,
+			     struct error *error_r)
+{
+	struct account *account = find(accounts, user);
+	struct store_user *store_user;
+
+	if (account != NULL)
+		return account_ref(account);
+	store_user = store_user_open(accounts->store, user->name, error_r);
+	if (store_user == NULL)
+		return NULL;
+	account = xcalloc(1, sizeof(*account));
+	account->accounts = accounts;
+	account->pool_user.pack_keys = pack_keys;
+	account->store_user = store_user;
+	account->references = 1;
+	list_init(&account->folders);
+	expunged_init(&account->expunged);
+	list_append(&accounts->all, &account->link);
+	configure(account, user);
+	if (!store_key_generation(store_user, &account->key_generation, error_r)) {
+		account_unref(account);
+		return NULL;
+	}
+	return account;
+}
+
+struct account *account_ref(struct account *account)
+{
+	account->references++;
+	return account;
+}
+
+void account_unref(struct account *account)
+{
+	if (account == NULL || --account->references > 0)
+		return;
+	/* With no account, nobody would notice that a worker's keys are out of date. */
+	account_retire_workers(account);
+	list_remove(&account->link);
+	expunged_free(&account->expunged);
+	store_user_unref(account->store_user);
+	config_unref(account->config);
+	free(account);
+}
+
+static void retire(struct account *account)
+{
+	account->retired = true;
+	list_remove(&account->link);
+	account_retire_workers(account);
+}
+
+static void check_keys(struct account *account)
+{
+	uint64_t generation;
+	struct error error;
+
+	if (!store_key_generation(account->store_user, &generation, &error)) {
+		log_warning("ending the sessions of %s: %s", account->user->name, error.text);
+		retire(account);
+	} else if (generation != account->key_generation) {
+		account->key_generation = generation;
+		account_retire_workers(account);
+	}
+}
+
+bool account_same_mailstore(const struct config_user *a, const struct config_user *b)
+{
+	return slice_equal(slice_of(a->mailstore), slice_of(b->mailstore));
+}
+
+static void reconfigure(struct account *account)
+{
+	const struct config_user *user =
+		config_find_user(account->accounts->config, slice_of(account->user->name));
+
+	if (user != NULL && account_same_mailstore(user, account->user))
+		configure(account, user);
+	else
+		retire(account);
+}
+
+void accounts_open(struct accounts *accounts_r, uv_loop_t *loop, struct config *config,
+		   struct store *store)
+{
+	*accounts_r = (struct accounts){
+		.loop = loop,
+		.config = config_ref(config),
+		.store = store,
+		.pool = pool_new(loop, config),
+	};
+	list_init(&accounts_r->all);
+}
+
+void accounts_close(struct accounts *accounts)
+{
+	if (accounts->pool == NULL)
+		return;
+	pool_free(accounts->pool);
+	accounts->pool = NULL;
+	config_unref(accounts->config);
+}
+
+void accounts_configure(struct accounts *accounts, struct config *config)
+{
+	config_unref(accounts->config);
+	accounts->config = config_ref(config);
+	pool_configure(accounts->pool, config);
+	LIST_EACH (link, &accounts->all)
+		reconfigure(CONTAINER_OF(link, struct account, link));
+}
+
+void accounts_check_keys(struct accounts *accounts)
+{
+	LIST_EACH (link, &accounts->all)
+		check_keys(CONTAINER_OF(link, struct account, link));
+}
+
+void accounts_tick(struct accounts *accounts)
+{
+	LIST_EACH (link, &accounts->all)
+		expunged_expire(&CONTAINER_OF(link, struct account, link)->expunged);
+}

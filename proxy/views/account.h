@@ -1,0 +1,78 @@
+/* What the sessions of one logged-in user share. */
+#ifndef PROXY_VIEWS_ACCOUNT_H
+#define PROXY_VIEWS_ACCOUNT_H
+
+#include "proxy/config/config.h"
+#include "proxy/jobs/pool.h"
+#include "proxy/views/expunged.h"
+#include "store/user.h"
+#include "util/list.h"
+
+/* The accounts that are in use, and what they all work with. */
+struct accounts {
+	uv_loop_t *loop;
+	struct config *config;
+	struct store *store;
+	struct pool *pool; /* NULL once they are closed */
+	struct list all;
+};
+
+struct account {
+	struct accounts *accounts;
+	/* A reload replaces these two: to keep a pointer across turns, config_ref() the first. */
+	struct config *config;
+	const struct config_user *user;
+	struct store_user *store_user;
+	/* Messages that sessions have set out to examine, and have done with; `status` shows them.
+	 */
+	uint64_t sync_total;
+	uint64_t sync_done;
+	/* The IMAP sessions' open folders. Theirs to fill, and to empty before they detach. */
+	struct list folders;
+	struct expunged expunged;
+
+	unsigned int references;
+	bool retired; /* the user is gone: no login finds this account, and its sessions must end */
+	unsigned int sessions[CONFIG_PROTOCOL_COUNT];
+	uint64_t key_generation;
+	struct pool_user pool_user;
+	struct list link;
+};
+
+/* The caller keeps its reference to the configuration, and the store until the loop has run out. */
+void accounts_open(struct accounts *accounts_r, uv_loop_t *loop, struct config *config,
+		   struct store *store);
+/* Ends the workers. Every account has been let go of. Harmless if they are closed. */
+void accounts_close(struct accounts *accounts);
+
+/*
+ * Moves each account to a new configuration. If that has no such user, or gives them another
+ * mailbox, the account is retired, and keeps its settings.
+ */
+void accounts_configure(struct accounts *accounts, struct config *config);
+
+/*
+ * Retires the workers of each user whose keys in the store have changed. Retires an account whose
+ * keys cannot be read, as after `user remove`.
+ */
+void accounts_check_keys(struct accounts *accounts);
+
+/* Call it each second. */
+void accounts_tick(struct accounts *accounts);
+
+/* A reference to the account of a user of the current configuration, or NULL. */
+struct account *account_open(struct accounts *accounts, const struct config_user *user,
+			     struct error *error_r);
+struct account *account_ref(struct account *account);
+/* NULL is allowed. */
+void account_unref(struct account *account);
+
+/* Whether two configurations of a user lead to the same mail. */
+bool account_same_mailstore(const struct config_user *a, const struct config_user *b);
+
+/* As pool_submit(), for this account's user. */
+struct job *account_submit(struct account *account, struct job_request *request);
+/* The user's next jobs get new workers. */
+void account_retire_workers(struct account *account);
+
+#endif

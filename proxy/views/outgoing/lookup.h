@@ -1,0 +1,22 @@
+/* The store's part in composing. A store that cannot answer stops the message. */
+#ifndef PROXY_VIEWS_OUTGOING_LOOKUP_H
+#define PROXY_VIEWS_OUTGOING_LOOKUP_H
+
+#include "crypto/compose/compose.h"
+#include "crypto/compose/inspect.h"
+
+struct config_user;
+struct store_user;
+
+/*
+ * Appends the packed request for JOB_COMPOSE, with the notes under the inspection's clues and the
+ * learned certificates of `recipients`, which holds pack_bytes() of each address.
+ */
+bool lookup_request(struct store_user *user, const struct config_user *settings,
+		    enum compose_purpose purpose, const struct inspection *inspection,
+		    struct slice recipients, struct buf *out, struct error *error_r);
+
+/* Stores packed notes (crypto/compose/confidential.h). */
+bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r);
+
+#endif

@@ -1,0 +1,223 @@
+/* Driving one message through inspection, the store and composing. */
+#include "proxy/views/outgoing/outgoing.h"
+
+#include "proxy/jobs/compose_format.h"
+#include "proxy/views/account.h"
+#include "proxy/views/outgoing/lookup.h"
+#include "store/blob.h"
+
+struct outgoing {
+	struct account *account;
+	enum compose_purpose purpose;
+	struct buf envelope; /* pack_bytes() of each recipient */
+	size_t recipient_count;
+	struct job *job;  /* NULL once the result is there */
+	struct buf bytes; /* what the copies point into */
+	struct outgoing_result result;
+	outgoing_callback *callback;
+	void *context;
+};
+
+static void start_job(struct outgoing *outgoing, enum job_kind kind, struct buf *args,
+		      struct buf *message, void (*done)(void *, struct job_result *))
+{
+	struct job_request request = {
+		.kind = kind,
+		.args = buf_take(args),
+		.message = buf_take(message),
+		.keep_message = kind == JOB_INSPECT || outgoing->purpose != COMPOSE_SEND,
+		.urgent = true,
+		.done = done,
+		.context = outgoing,
+	};
+
+	outgoing->job = account_submit(outgoing->account, &request);
+}
+
+static void finish(struct outgoing *outgoing, enum outgoing_outcome outcome, const char *protection)
+{
+	outgoing->result.outcome = outcome;
+	outgoing->result.protection = protection;
+	outgoing->callback(outgoing->context, &outgoing->result);
+}
+
+static void fail(struct outgoing *outgoing, const struct error *cause)
+{
+	char *text = outgoing->result.reason.text;
+
+	error_set(&outgoing->result.reason, "Not %s: %s",
+		  outgoing->purpose == COMPOSE_SEND ? "sent" : "stored", cause->text);
+	for (; *text != '\0'; text++) {
+		if ((unsigned char)*text > '~')
+			*text = '?';
+	}
+	finish(outgoing, OUTGOING_FAILED, "failed");
+}
+
+static void finish_with_one_copy(struct outgoing *outgoing, struct buf *message,
+				 const char *protection)
+{
+	outgoing->bytes = buf_take(message);
+	ARRAY_PUSH(&outgoing->result.copies)->message = buf_slice(&outgoing->bytes);
+	finish(outgoing, OUTGOING_READY, protection);
+}
+
+static void finish_with_copies(struct outgoing *outgoing, struct compose_result *composed)
+{
+	size_t offset = 0;
+
+	outgoing->bytes = buf_take(&composed->bytes);
+	for (size_t i = 0; i < composed->copy_sizes.count; i++) {
+		size_t size = composed->copy_sizes.items[i];
+
+		ARRAY_PUSH(&outgoing->result.copies)->message =
+			slice_sub(buf_slice(&outgoing->bytes), offset, size);
+		offset += size;
+	}
+	for (size_t i = 0; i < composed->copy_of.count; i++) {
+		struct outgoing_copy *copy =
+			&outgoing->result.copies.items[composed->copy_of.items[i]];
+
+		*ARRAY_PUSH(&copy->recipients) = i;
+	}
+	finish(outgoing, OUTGOING_READY, compose_outcome_name(composed->outcome));
+}
+
+static bool read_composed(const struct outgoing *outgoing, struct job_result *job,
+			  struct compose_result *composed_r)
+{
+	if (job->outcome != JOB_DONE)
+		return false;
+	if (!compose_format_unpack_result(buf_slice(&job->reply), &job->message, composed_r) ||
+	    (composed_r->outcome != COMPOSE_REFUSED &&
+	     composed_r->copy_of.count != outgoing->recipient_count))
+		return error_set(&job->error, "a worker's answer is malformed");
+	return lookup_remember(outgoing->account->store_user, buf_slice(&composed_r->notes),
+			       &job->error);
+}
+
+static void on_composed(void *context, struct job_result *job)
+{
+	struct outgoing *outgoing = context;
+	struct compose_result composed = {0};
+
+	outgoing->job = NULL;
+	if (!read_composed(outgoing, job, &composed)) {
+		fail(outgoing, &job->error);
+	} else if (composed.outcome == COMPOSE_REFUSED) {
+		outgoing->result.reason = composed.refusal;
+		finish(outgoing, OUTGOING_REFUSED, compose_outcome_name(composed.outcome));
+	} else if (composed.outcome == COMPOSE_UNCHANGED) {
+		finish_with_one_copy(outgoing, &job->sent, compose_outcome_name(composed.outcome));
+	} else {
+		finish_with_copies(outgoing, &composed);
+	}
+	compose_result_free(&composed);
+}
+
+/* A cache that fails has lost the original, and composing then encrypts the view instead. */
+static bool find_original(const struct outgoing *outgoing, const struct inspection *inspection,
+			  struct buf *original_r)
+{
+	struct slice fingerprint = slice_make(inspection->fingerprint, VIEW_FINGERPRINT_SIZE);
+	struct error ignored;
+
+	if (outgoing->purpose == COMPOSE_SEND)
+		return false;
+	return store_original_get(outgoing->account->store_user, fingerprint, original_r,
+				  &ignored) == STORE_FOUND ||
+	       expunged_find(&outgoing->account->expunged, fingerprint, original_r);
+}
+
+static bool prepare_request(const struct outgoing *outgoing, const struct inspection *inspection,
+			    struct buf *args, struct error *error_r)
+{
+	const struct buf *recipients =
+		outgoing->purpose == COMPOSE_SEND ? &outgoing->envelope : &inspection->recipients;
+
+	return lookup_request(outgoing->account->store_user, outgoing->account->user,
+			      outgoing->purpose, inspection, buf_slice(recipients), args, error_r);
+}
+
+static bool read_inspection(struct job_result *job, struct inspection *inspection_r)
+{
+	if (job->outcome != JOB_DONE)
+		return false;
+	return compose_format_unpack_inspection(buf_slice(&job->reply), inspection_r) ||
+	       error_set(&job->error, "a worker's answer is malformed");
+}
+
+static void on_inspected(void *context, struct job_result *job)
+{
+	struct outgoing *outgoing = context;
+	struct inspection inspection = {0};
+	struct buf original = {0};
+	struct buf args = {0};
+	bool ok = read_inspection(job, &inspection);
+
+	outgoing->job = NULL;
+	if (ok && find_original(outgoing, &inspection, &original)) {
+		view_upload_restore(&original, buf_slice(&job->sent));
+		finish_with_one_copy(outgoing, &original, "original");
+	} else if (ok && prepare_request(outgoing, &inspection, &args, &job->error)) {
+		start_job(outgoing, JOB_COMPOSE, &args, &job->sent, on_composed);
+	} else {
+		fail(outgoing, &job->error);
+	}
+	inspection_free(&inspection);
+	buf_free(&original);
+	buf_free(&args);
+}
+
+static struct outgoing *start(struct account *account, enum compose_purpose purpose,
+			      struct buf *message, outgoing_callback *callback, void *context)
+{
+	struct outgoing *outgoing = xcalloc(1, sizeof(*outgoing));
+	struct buf no_args = {0};
+
+	outgoing->account = account;
+	outgoing->purpose = purpose;
+	outgoing->callback = callback;
+	outgoing->context = context;
+	start_job(outgoing, JOB_INSPECT, &no_args, message, on_inspected);
+	return outgoing;
+}
+
+struct outgoing *outgoing_submit(struct account *account, struct buf *message,
+				 const struct slice *recipients, size_t recipient_count,
+				 outgoing_callback *callback, void *context)
+{
+	struct outgoing *outgoing = start(account, COMPOSE_SEND, message, callback, context);
+
+	outgoing->recipient_count = recipient_count;
+	for (size_t i = 0; i < recipient_count; i++)
+		pack_bytes(&outgoing->envelope, recipients[i]);
+	return outgoing;
+}
+
+struct outgoing *outgoing_append(struct account *account, struct buf *message,
+				 enum outgoing_kind kind, outgoing_callback *callback,
+				 void *context)
+{
+	static const enum compose_purpose purposes[] = {
+		[OUTGOING_KIND_OTHER] = COMPOSE_SAVE,
+		[OUTGOING_KIND_DRAFT] = COMPOSE_SAVE_DRAFT,
+		[OUTGOING_KIND_SENT] = COMPOSE_SAVE_SENT,
+	};
+
+	return start(account, purposes[kind], message, callback, context);
+}
+
+void outgoing_free(struct outgoing *outgoing)
+{
+	if (outgoing == NULL)
+		return;
+	if (outgoing->job != NULL)
+		job_cancel(outgoing->job);
+	for (size_t i = 0; i < outgoing->result.copies.count; i++)
+		ARRAY_FREE(&outgoing->result.copies.items[i].recipients);
+	ARRAY_FREE(&outgoing->result.copies);
+	buf_free(&outgoing->envelope);
+	buf_free(&outgoing->bytes);
+	free(outgoing);
+}

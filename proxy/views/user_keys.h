@@ -1,0 +1,24 @@
+/* A user's key records on their way between the store and a keyring, here or in a worker. */
+#ifndef PROXY_VIEWS_USER_KEYS_H
+#define PROXY_VIEWS_USER_KEYS_H
+
+#include "crypto/engine/keyring.h"
+#include "store/user.h"
+
+/* Appends all of the user's records. The caller frees them, also after a failure. */
+bool user_keys_load(struct store_user *user, struct key_records *records, struct error *error_r);
+
+/* Stores a record, in place of any with its kind and ID. */
+bool user_keys_save(struct store_user *user, const struct key_record *record,
+		    struct error *error_r);
+bool user_keys_delete(struct store_user *user, const struct key_record *record,
+		      struct error *error_r);
+
+/* Appends the records unparsed, each by pack_bytes(), for a worker's start. Secret. */
+bool user_keys_pack(struct store_user *user, struct buf *out, struct error *error_r);
+
+/* A keyring in this process, for one-shot commands. NULL on failure. */
+struct keyring *user_keyring_open(struct store_user *user, const struct keyring_settings *settings,
+				  struct error *error_r);
+
+#endif
