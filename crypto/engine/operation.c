@@ -92,6 +92,7 @@ void verification_free(struct verification *verification)
 void decryption_free(struct decryption *decryption)
 {
 	buf_free(&decryption->cleartext);
+	buf_free(&decryption->file_name);
 	buf_free(&decryption->session_key);
 	verification_free(&decryption->verification);
 	buf_free(&decryption->wanted);

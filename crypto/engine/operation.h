@@ -84,6 +84,9 @@ struct decryption {
 	enum decrypt_outcome outcome;
 	/* Empty unless the outcome is DECRYPT_OK. */
 	struct buf cleartext;
+	/* What OpenPGP's literal packet says of it. librnp does not tell `is_utf8`. */
+	struct buf file_name;
+	bool is_utf8;
 	/* Nothing in the encryption shows tampering: S/MIME enveloped-data. */
 	bool malleable;
 	/* Opaque and secret. Empty where the engine does not tell it. */

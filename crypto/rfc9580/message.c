@@ -151,13 +151,14 @@ static enum rfc9580_result read_level(struct slice rest, size_t *count, struct b
 	return RFC9580_OK;
 }
 
-/* RFC 9580 5.9: the format, file name and date are not signed, and mean nothing in mail. */
-static enum rfc9580_result strip_literal_header(struct buf *body, size_t max_size)
+/* RFC 9580 5.9 */
+static enum rfc9580_result strip_literal_header(struct rfc9580_content *content, size_t max_size)
 {
+	struct buf *body = &content->literal;
 	struct unpack in = unpack_start(buf_slice(body));
 
-	unpack_u8(&in);
-	wire_counted(&in);
+	content->is_utf8 = unpack_u8(&in) == 'u';
+	buf_add(&content->file_name, wire_counted(&in));
 	unpack_u32(&in);
 	if (in.failed)
 		return RFC9580_DAMAGED;
@@ -193,7 +194,7 @@ static enum rfc9580_result peel(struct rfc9580_content *content, size_t max_size
 			return result;
 		packet_keep_body(data, &inner);
 		if (inner.type == PACKET_LITERAL)
-			return strip_literal_header(data, max_size);
+			return strip_literal_header(content, max_size);
 		if (depth == RFC9580_MAX_COMPRESSION_DEPTH)
 			return RFC9580_OVER_LIMIT;
 		result = expand(data, max_size);
@@ -217,5 +218,6 @@ enum rfc9580_result rfc9580_content_read(struct buf *packets, size_t max_size,
 void rfc9580_content_free(struct rfc9580_content *content)
 {
 	buf_free(&content->literal);
+	buf_free(&content->file_name);
 	buf_free(&content->signatures);
 }

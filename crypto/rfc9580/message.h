@@ -55,6 +55,10 @@ struct rfc9580_recipient {
 struct rfc9580_content {
 	/* The data of the one Literal Data packet, unchanged. */
 	struct buf literal;
+	/* That packet's file name, and whether its format is UTF-8 text. No signature covers them.
+	 */
+	struct buf file_name;
+	bool is_utf8;
 	/* Signature packets of any version over `literal`, fit to verify as a detached signature.
 	 */
 	struct buf signatures;

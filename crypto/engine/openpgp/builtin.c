@@ -57,6 +57,15 @@ static enum rfc9580_result run_decryption(rnp_op_verify_t operation, struct buf 
 	return RFC9580_OK;
 }
 
+static void add_file_name(rnp_op_verify_t operation, struct buf *out)
+{
+	char *name = NULL;
+
+	if (rnp_op_verify_get_file_info(operation, &name, NULL) == RNP_SUCCESS)
+		buf_add_str(out, name);
+	rnp_buffer_destroy(name);
+}
+
 enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
 				    struct slice session_key_packet, struct slice container,
 				    size_t max_size, struct rfc9580_content *content_r)
@@ -71,6 +80,8 @@ enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
 				 librnp_sink_open(&sink, &content_r->literal, max_size)) ==
 	    RNP_SUCCESS)
 		result = run_decryption(operation, &content_r->signatures);
+	if (result == RFC9580_OK)
+		add_file_name(operation, &content_r->file_name);
 	rnp_op_verify_destroy(operation);
 	librnp_source_close(&source);
 	librnp_sink_close(&sink);

@@ -321,6 +321,8 @@ static bool hand_over(struct attempt *attempt, bool skip_verification,
 		buf_add(&decryption_r->session_key, slice_make(key->key, key->size));
 	}
 	decryption_r->cleartext = buf_take(&attempt->content.literal);
+	decryption_r->file_name = buf_take(&attempt->content.file_name);
+	decryption_r->is_utf8 = attempt->content.is_utf8;
 	decryption_r->outcome = DECRYPT_OK;
 	return true;
 }
