@@ -72,7 +72,7 @@ void conn_fail(struct conn *conn, const char *failure)
 	conn_wake(conn);
 }
 
-static void note_progress(struct conn *conn)
+static void mark_progress(struct conn *conn)
 {
 	conn->last_progress = uv_now(conn->turn.loop);
 }
@@ -87,7 +87,7 @@ static void on_deadline(uv_timer_t *timer)
 	uint64_t quiet;
 
 	if (conn->state == CONN_OPEN && conn->paused && queue_len(&conn->output) == 0)
-		note_progress(conn);
+		mark_progress(conn);
 	quiet = uv_now(timer->loop) - conn->last_progress;
 	if (quiet < conn->timeout)
 		uv_timer_start(timer, on_deadline, conn->timeout - quiet, 0);
@@ -99,7 +99,7 @@ static void on_deadline(uv_timer_t *timer)
 void conn_arm(struct conn *conn, uint64_t milliseconds)
 {
 	conn->timeout = milliseconds;
-	note_progress(conn);
+	mark_progress(conn);
 	if (milliseconds > 0)
 		uv_timer_start(&conn->deadline, on_deadline, milliseconds, 0);
 	else
@@ -124,7 +124,7 @@ void conn_send(struct conn *conn, struct slice *rest)
 	status = transport_write(&conn->transport, rest, &error);
 	conn->write_waits = event_awaited(status);
 	if (rest->len < len)
-		note_progress(conn);
+		mark_progress(conn);
 	if (status == TRANSPORT_FAILED)
 		conn_fail(conn, error.text);
 }
@@ -202,7 +202,7 @@ static void receive(struct conn *conn)
 	conn->read_waits = event_awaited(status);
 	if (len > 0 && conn->handler != NULL) {
 		conn->input_due = true;
-		note_progress(conn);
+		mark_progress(conn);
 	}
 	if (status == TRANSPORT_END)
 		conn->input_state = CONN_INPUT_OVER;
@@ -367,6 +367,6 @@ void conn_attach_socket(struct conn *conn, int fd)
 	conn->transport.fd = fd;
 	conn->loopback = socket_peer_is_loopback(fd);
 	conn->state = conn->next_ssl != NULL ? CONN_LEAVING_CLEAR : CONN_OPEN;
-	note_progress(conn);
+	mark_progress(conn);
 	conn_wake(conn);
 }

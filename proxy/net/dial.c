@@ -75,7 +75,7 @@ static void finish(struct dial *dial, int fd)
 	dial->callback(dial->context, fd, fd < 0 ? dial->failure.text : NULL);
 }
 
-static void note_failure(struct dial *dial, int cause)
+static void record_failure(struct dial *dial, int cause)
 {
 	error_set(&dial->failure, "cannot connect: %s", strerror(cause));
 }
@@ -95,7 +95,7 @@ static void on_connected(uv_poll_t *poll, int status, int events)
 		return;
 	}
 	close(fd);
-	note_failure(dial, cause != 0 ? cause : ECONNRESET);
+	record_failure(dial, cause != 0 ? cause : ECONNRESET);
 	try_next(dial);
 }
 
@@ -105,7 +105,7 @@ static bool start_attempt(struct dial *dial, struct attempt *attempt)
 	int status = fd < 0 ? -errno : uv_poll_init(dial->timer.loop, &attempt->poll, fd);
 
 	if (status != 0) {
-		note_failure(dial, -status);
+		record_failure(dial, -status);
 		if (fd >= 0)
 			close(fd);
 		return false;
@@ -159,7 +159,7 @@ static void plan_attempts(struct dial *dial)
 	}
 }
 
-static void note_lookup_failure(struct dial *dial, int status)
+static void record_lookup_failure(struct dial *dial, int status)
 {
 	error_set(&dial->failure, "cannot find the host: %s", uv_strerror(status));
 }
@@ -173,7 +173,7 @@ static void on_resolved(uv_getaddrinfo_t *lookup, int status, struct addrinfo *a
 	if (status == 0)
 		plan_attempts(dial);
 	else
-		note_lookup_failure(dial, status);
+		record_lookup_failure(dial, status);
 	if (!dial->over)
 		try_next(dial);
 	dial_unref(dial);
@@ -193,7 +193,7 @@ static void resolve(struct dial *dial, const char *host, const char *service)
 	status =
 		uv_getaddrinfo(dial->timer.loop, &dial->lookup, on_resolved, host, service, &hints);
 	if (status != 0) {
-		note_lookup_failure(dial, status);
+		record_lookup_failure(dial, status);
 		return;
 	}
 	dial->resolving = true;

@@ -15,7 +15,7 @@ void smtp_command_data(struct smtp_session *session, struct slice argument)
 		smtp_say(session, "554 5.5.1 No valid recipients");
 	} else {
 		smtp_say(session, "354 End the message with a dot on a line by itself");
-		session->state = SMTP_READING_MESSAGE;
+		smtp_set_state(session, SMTP_READING_MESSAGE);
 	}
 }
 
@@ -54,7 +54,7 @@ static void start_delivery(struct smtp_session *session, const struct outgoing_r
 	struct smtp_transaction *transaction = &session->transaction;
 
 	transaction->composed = composed;
-	session->state = SMTP_DELIVERING;
+	smtp_set_state(session, SMTP_DELIVERING);
 	/* A single copy goes to everyone, which is the envelope that the server has already. */
 	if (composed->copies.count == 1)
 		transaction->commands = 1 + current_copy(transaction)->recipients.count;
@@ -111,7 +111,7 @@ static void compose(struct smtp_session *session)
 		addresses[i] = slice_of(transaction->recipients.items[i].address);
 	/* A certificate that was imported a moment ago decides whether this is encrypted. */
 	gate_poll_store(session->client.gate);
-	session->state = SMTP_COMPOSING;
+	smtp_set_state(session, SMTP_COMPOSING);
 	transaction->outgoing = outgoing_submit(session->client.account, &transaction->message,
 						addresses, count, on_composed, session);
 	free(addresses);
@@ -135,7 +135,7 @@ size_t smtp_delivery_feed(struct smtp_session *session, struct slice input)
 			 COMPOSE_MAX_MESSAGE_SIZE / MIB);
 		log_unsent(session, "larger than the proxy takes");
 		smtp_transaction_reset(session);
-		session->state = SMTP_READING_COMMAND;
+		smtp_set_state(session, SMTP_READING_COMMAND);
 	} else {
 		compose(session);
 	}
@@ -176,7 +176,7 @@ static void report_refusal(struct smtp_session *session, const struct smtp_reply
 {
 	struct error cause;
 
-	error_set(&cause, "%.*s", SLICE_ARG(smtp_reply_summary(reply)));
+	error_set(&cause, "%.*s", SLICE_ARG(smtp_reply_last_line(reply)));
 	if (smtp_delivery_report_partial(session, cause.text))
 		return;
 	smtp_reply_write(reply, conn_output(session->conn));

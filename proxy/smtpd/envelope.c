@@ -82,7 +82,7 @@ static void relay_mail(struct smtp_session *session, const struct smtp_path *pat
 		smtp_say(session, "%s", refusal);
 	} else {
 		session->transaction.mail_command = slice_dup(buf_slice(&command));
-		session->state = SMTP_RELAYING_MAIL;
+		smtp_set_state(session, SMTP_RELAYING_MAIL);
 		smtp_upstream_command(session->upstream, buf_slice(&command));
 	}
 	buf_free(&command);
@@ -107,7 +107,7 @@ static void relay_rcpt(struct smtp_session *session, const struct smtp_path *pat
 	recipient->address = slice_dup(path->address);
 	recipient->command =
 		xasprintf("RCPT TO:<%s>%.*s", recipient->address, SLICE_ARG(path->parameters));
-	session->state = SMTP_RELAYING_RCPT;
+	smtp_set_state(session, SMTP_RELAYING_RCPT);
 	smtp_upstream_command(session->upstream, slice_of(recipient->command));
 }
 

@@ -65,7 +65,7 @@ void smtp_login_failed(struct smtp_session *session, enum smtp_upstream_failure 
 static void challenge(struct smtp_session *session)
 {
 	smtp_say(session, "334 %s", sasl_server_challenge(&session->sasl));
-	session->state = SMTP_READING_SASL;
+	smtp_set_state(session, SMTP_READING_SASL);
 }
 
 void smtp_login_feed(struct smtp_session *session, struct slice response)
@@ -76,12 +76,12 @@ void smtp_login_feed(struct smtp_session *session, struct slice response)
 	if (result == SASL_CONTINUE) {
 		challenge(session);
 	} else if (result == SASL_DONE) {
-		session->state = SMTP_LOGGING_IN;
+		smtp_set_state(session, SMTP_LOGGING_IN);
 		session->login = login_start(&session->client, &session->sasl.credentials, &handler,
 					     session);
 	} else {
 		credentials_free(&session->sasl.credentials);
-		session->state = SMTP_READING_COMMAND;
+		smtp_set_state(session, SMTP_READING_COMMAND);
 		smtp_scold(session, result == SASL_CANCELLED ? "501 5.7.0 Authentication cancelled"
 							     : "501 5.5.2 Malformed response");
 	}

@@ -10,6 +10,25 @@
 #define MAX_REPLY_LINE 510
 #define UNCERTAINTY " (the message may or may not have been sent)"
 
+void smtp_set_state(struct smtp_session *session, enum smtp_state state)
+{
+	static const char *const names[] = {
+		[SMTP_READING_COMMAND] = "reading a command",
+		[SMTP_READING_SASL] = "reading credentials",
+		[SMTP_READING_MESSAGE] = "reading a message",
+		[SMTP_LOGGING_IN] = "logging in",
+		[SMTP_RELAYING_MAIL] = "relaying MAIL",
+		[SMTP_RELAYING_RCPT] = "relaying RCPT",
+		[SMTP_COMPOSING] = "composing",
+		[SMTP_DELIVERING] = "delivering",
+		[SMTP_OVER] = "over",
+	};
+
+	log_debug("smtp %s: %s -> %s", session->client.origin.address, names[session->state],
+		  names[state]);
+	session->state = state;
+}
+
 void smtp_say(struct smtp_session *session, const char *format, ...)
 {
 	struct buf line = {0};
@@ -26,7 +45,7 @@ void smtp_say(struct smtp_session *session, const char *format, ...)
 static void say_goodbye(struct smtp_session *session, const char *reason)
 {
 	smtp_say(session, "421 4.3.2 %s", reason);
-	session->state = SMTP_OVER;
+	smtp_set_state(session, SMTP_OVER);
 }
 
 void smtp_scold(struct smtp_session *session, const char *reply)
@@ -183,7 +202,7 @@ static void run_command(struct smtp_session *session, struct slice line)
 	else
 		smtp_say(session, "%s", command->reply);
 	if (command->final)
-		session->state = SMTP_OVER;
+		smtp_set_state(session, SMTP_OVER);
 }
 
 /* Deals with one line, or one piece of a message. False if more input is needed. */
@@ -200,7 +219,7 @@ static bool step(struct smtp_session *session)
 	result = smtp_line_parse(input, &line);
 	if (result == SMTP_PARSE_FATAL) {
 		smtp_say(session, "500 5.5.6 Line too long");
-		session->state = SMTP_OVER;
+		smtp_set_state(session, SMTP_OVER);
 	}
 	if (result != SMTP_PARSE_OK)
 		return false;
@@ -247,7 +266,7 @@ static void advance(void *context)
 
 void smtp_resume(struct smtp_session *session)
 {
-	session->state = SMTP_READING_COMMAND;
+	smtp_set_state(session, SMTP_READING_COMMAND);
 	advance(session);
 }
 
@@ -309,7 +328,7 @@ static void client_end(struct client *client, const char *reason)
 {
 	struct smtp_session *session = CONTAINER_OF(client, struct smtp_session, client);
 	bool uncertain =
-		session->upstream != NULL && smtp_upstream_awaits_verdict(session->upstream);
+		session->upstream != NULL && smtp_upstream_awaits_acceptance(session->upstream);
 
 	if (!smtp_delivery_report_partial(session, reason))
 		smtp_say(session, "421 4.3.2 %s%s", reason, uncertain ? UNCERTAINTY : "");

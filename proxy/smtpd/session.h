@@ -48,7 +48,7 @@ struct smtp_transaction {
 struct smtp_session {
 	struct client client;
 	struct conn *conn;
-	enum smtp_state state;
+	enum smtp_state state; /* only smtp_set_state() changes it */
 	bool greeted;
 	unsigned int mistakes;
 	struct sasl_server sasl;
@@ -60,6 +60,8 @@ struct smtp_session {
 
 /* session.c */
 
+/* Logs the change at debug level. */
+void smtp_set_state(struct smtp_session *session, enum smtp_state state);
 /* Sends one reply line; `format` starts with the code. */
 void smtp_say(struct smtp_session *session, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));

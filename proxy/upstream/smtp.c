@@ -23,7 +23,7 @@ enum state {
 	STATE_ANSWER,
 	STATE_GO_AHEAD,
 	STATE_ROOM, /* for the rest of the message */
-	STATE_VERDICT,
+	STATE_ACCEPTANCE,
 	STATE_FAILED,
 };
 
@@ -45,7 +45,7 @@ struct smtp_upstream {
 
 static void await(struct smtp_upstream *upstream, enum state state)
 {
-	unsigned int factor = state == STATE_VERDICT ? SMTP_VERDICT_PATIENCE : 1;
+	unsigned int factor = state == STATE_ACCEPTANCE ? SMTP_ACCEPTANCE_PATIENCE : 1;
 
 	upstream->state = state;
 	conn_set_timeout(upstream->conn,
@@ -75,8 +75,8 @@ static void fail_as(struct smtp_upstream *upstream, enum smtp_upstream_failure f
 static void fail(struct smtp_upstream *upstream, const char *cause)
 {
 	fail_as(upstream,
-		upstream->state == STATE_VERDICT ? SMTP_UPSTREAM_UNCERTAIN
-						 : SMTP_UPSTREAM_UNAVAILABLE,
+		upstream->state == STATE_ACCEPTANCE ? SMTP_UPSTREAM_UNCERTAIN
+						    : SMTP_UPSTREAM_UNAVAILABLE,
 		cause);
 }
 
@@ -85,7 +85,7 @@ static void fail_on_reply(struct smtp_upstream *upstream, enum smtp_upstream_fai
 {
 	struct error error;
 
-	error_set(&error, "the server said: %.*s", SLICE_ARG(smtp_reply_summary(reply)));
+	error_set(&error, "the server said: %.*s", SLICE_ARG(smtp_reply_last_line(reply)));
 	fail_as(upstream, failure, error.text);
 }
 
@@ -262,7 +262,7 @@ static void send_message(void *context)
 		upstream->sent = smtp_data_encode(upstream->message, upstream->sent, MESSAGE_PIECE,
 						  conn_output(upstream->conn));
 		if (upstream->sent == upstream->message.len)
-			await(upstream, STATE_VERDICT);
+			await(upstream, STATE_ACCEPTANCE);
 	}
 }
 
@@ -285,7 +285,7 @@ static void (*const reply_handlers[STATE_FAILED])(struct smtp_upstream *upstream
 	[STATE_STARTTLS] = on_starttls,	 [STATE_AUTH] = on_auth,
 	[STATE_NOTHING] = on_unexpected, [STATE_ASIDE] = on_aside,
 	[STATE_ANSWER] = on_answer,	 [STATE_GO_AHEAD] = on_go_ahead,
-	[STATE_ROOM] = on_unexpected,	 [STATE_VERDICT] = on_answer,
+	[STATE_ROOM] = on_unexpected,	 [STATE_ACCEPTANCE] = on_answer,
 };
 
 /*
@@ -358,9 +358,9 @@ const struct smtp_features *smtp_upstream_features(const struct smtp_upstream *u
 	return &upstream->features;
 }
 
-bool smtp_upstream_awaits_verdict(const struct smtp_upstream *upstream)
+bool smtp_upstream_awaits_acceptance(const struct smtp_upstream *upstream)
 {
-	return upstream->state == STATE_VERDICT;
+	return upstream->state == STATE_ACCEPTANCE;
 }
 
 static void request(struct smtp_upstream *upstream, struct slice line, enum state state)

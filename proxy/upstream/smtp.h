@@ -52,7 +52,7 @@ void smtp_upstream_close(struct smtp_upstream *upstream);
 
 const struct smtp_features *smtp_upstream_features(const struct smtp_upstream *upstream);
 /* Whether a whole message has gone out, and its answer has not come. */
-bool smtp_upstream_awaits_verdict(const struct smtp_upstream *upstream);
+bool smtp_upstream_awaits_acceptance(const struct smtp_upstream *upstream);
 
 /* The rest is for an open upstream that owes no answer. */
 

@@ -15,6 +15,6 @@
 /* Seconds that a client may be silent (RFC 5321 4.5.3.2.7). */
 #define SMTP_CLIENT_TIMEOUT 300
 /* How many times upstream_timeout the server has to accept a message (RFC 5321 4.5.3.2.6). */
-#define SMTP_VERDICT_PATIENCE 10
+#define SMTP_ACCEPTANCE_PATIENCE 10
 
 #endif

@@ -141,7 +141,7 @@ bool smtp_reply_next_text(struct slice *lines, struct slice *text_r)
 	return true;
 }
 
-struct slice smtp_reply_summary(const struct smtp_reply *reply)
+struct slice smtp_reply_last_line(const struct smtp_reply *reply)
 {
 	struct slice lines = slice_chomp(reply->lines);
 	size_t before = slice_rfind_char(lines, '\n');

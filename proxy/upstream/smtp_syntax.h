@@ -43,7 +43,7 @@ static inline bool smtp_reply_is_positive(const struct smtp_reply *reply)
 /* Takes a line off a reply's `lines`, and gives what follows its code. */
 bool smtp_reply_next_text(struct slice *lines, struct slice *text_r);
 /* The last line with its code, to quote in a message. */
-struct slice smtp_reply_summary(const struct smtp_reply *reply);
+struct slice smtp_reply_last_line(const struct smtp_reply *reply);
 /* Appends the reply for a client: with CRLF line ends, and no other control character. */
 void smtp_reply_write(const struct smtp_reply *reply, struct buf *out);
 

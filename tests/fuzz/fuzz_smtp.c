@@ -92,7 +92,7 @@ static void check_replies(struct slice input)
 	     input = slice_skip(input, reply.lines.len)) {
 		buf_clear(&written);
 		smtp_reply_write(&reply, &written);
-		assert(smtp_reply_summary(&reply).len >= 3);
+		assert(smtp_reply_last_line(&reply).len >= 3);
 		if (smtp_reply_parse(buf_slice(&written), &again) == SMTP_PARSE_OK)
 			assert(again.code == reply.code && again.lines.len == written.len);
 		else
