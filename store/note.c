@@ -153,6 +153,17 @@ bool store_note_delete(struct store_user *user, enum store_note_space space, str
 	return store_finish(user->store, written, error_r);
 }
 
+bool store_note_begin(struct store_user *user, struct error *error_r)
+{
+	store_begin(user->store);
+	return store_lock_precious(user->store, error_r);
+}
+
+bool store_note_end(struct store_user *user, bool succeeded, struct error *error)
+{
+	return store_finish(user->store, succeeded, error);
+}
+
 bool store_key_generation(struct store_user *user, uint64_t *generation_r, struct error *error_r)
 {
 	int64_t generation;

@@ -29,6 +29,13 @@ enum store_result store_note_get(struct store_user *user, enum store_note_space 
 bool store_note_delete(struct store_user *user, enum store_note_space space, struct slice key,
 		       struct error *error_r);
 
+/*
+ * Between these two, no other writer comes between reading a note and putting it. Ending commits as
+ * store_commit() does; unless `succeeded`, it fails the transaction with `error`.
+ */
+bool store_note_begin(struct store_user *user, struct error *error_r);
+bool store_note_end(struct store_user *user, bool succeeded, struct error *error);
+
 /* The slices last for the call. It may read the store but not write it. False stops the walk. */
 typedef bool store_note_visit(struct slice key, struct slice value, void *context);
 
