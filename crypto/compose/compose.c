@@ -103,7 +103,7 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 	*result_r = (struct compose_result){0};
 	mime_tree_parse(task.message, &task.tree);
 	task.shape = shape_of(task.tree.parts);
-	inspect_ancestry(task.message, request->encloses_view, request->notes, &task.ancestry);
+	ancestry_weigh(task.message, request->encloses_view, request->notes, &task.ancestry);
 	if (mime_header_count(task.message, "From") == 1)
 		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);
 	/* A sender must not be able to plant the override in the answer to their own message. */
@@ -114,7 +114,7 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 	bool ok = request->purpose == COMPOSE_SEND ? compose_send(&task) : compose_save(&task);
 
 	mime_tree_free(&task.tree);
-	buf_free(&task.ancestry.secrets);
+	ancestry_free(&task.ancestry);
 	buf_free(&task.from);
 	buf_free(&task.header);
 	return ok;

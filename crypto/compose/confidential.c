@@ -2,6 +2,8 @@
 #include "crypto/compose/confidential.h"
 
 #include "crypto/compose/note.h"
+#include "crypto/compose/short_digest.h"
+#include "crypto/compose/text/remember.h"
 #include "crypto/view/view.h"
 #include "mime/header.h"
 #include "util/pack.h"
@@ -32,13 +34,31 @@ static bool is_harmless_draft(const struct view *view)
 	       mime_header_get(buf_slice(&view->payload_header), NOTE_DRAFT_FIELD).data != NULL;
 }
 
+static void note_decrypted(struct slice shown, struct noted_message message, struct buf *out)
+{
+	struct buf records = {0};
+
+	remember_decrypted(shown, short_digest_of(message.name), &records);
+	message.records = buf_slice(&records);
+	note_encrypted_message(NOTE_DECRYPTED, &message, out);
+	buf_free(&records);
+}
+
+static enum compose_format format_of(const struct view *view)
+{
+	if (view->format == VIEW_FORMAT_NONE)
+		return COMPOSE_FORMAT_AUTO;
+	return view->format == VIEW_FORMAT_SMIME ? COMPOSE_FORMAT_SMIME : COMPOSE_FORMAT_OPENPGP;
+}
+
 void confidential_notes(const struct view *view, struct slice fingerprint, struct buf *out)
 {
 	struct slice shown = buf_slice(view->unchanged ? &view->outer_header : &view->bytes);
 	struct buf exposed = {0};
 	struct buf name = {0};
 
-	if (!view->confidential)
+	/* What stayed shut has shown the client nothing that the server does not have. */
+	if (!view->confidential || view->status == VIEW_UNDECRYPTABLE)
 		return;
 	note_name_message(shown, fingerprint, &name);
 	if (is_harmless_draft(view)) {
@@ -47,8 +67,12 @@ void confidential_notes(const struct view *view, struct slice fingerprint, struc
 		note_subject(NOTE_DRAFT, shown, out);
 	} else {
 		add_exposed_header(view, &exposed);
-		note_encrypted_message(NOTE_ARRIVED, buf_slice(&name), shown, buf_slice(&exposed),
-				       out);
+		note_decrypted(shown,
+			       (struct noted_message){.name = buf_slice(&name),
+						      .header = shown,
+						      .exposed = buf_slice(&exposed),
+						      .format = format_of(view)},
+			       out);
 	}
 	buf_free(&exposed);
 	buf_free(&name);

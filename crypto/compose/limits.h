@@ -17,4 +17,14 @@
 /* Hidden addresses or identifiers kept of one message; with more, a response hides all its own. */
 #define COMPOSE_MAX_SECRETS 256
 
+/* Of one decrypted message, so much text gets prints; the rest counts only as a whole file. */
+#define COMPOSE_MAX_PRINTED_TEXT (32 * MIB)
+/* A decrypted text keeps a print for each so many bytes, and a short one up to so many in all. */
+#define COMPOSE_PRINT_SPACING 160
+#define COMPOSE_FEWEST_PRINTS 8
+/* Of one message that is sent in the clear, so many sentences are remembered as no secret. */
+#define COMPOSE_MAX_CLEAR_PRINTS 2000
+/* Runs of words looked up for one message; past it, only one for each sentence. */
+#define COMPOSE_MAX_RUNS 200000
+
 #endif

@@ -3,6 +3,7 @@
 
 #include "crypto/compose/fingerprint.h"
 #include "crypto/compose/secrets.h"
+#include "crypto/compose/short_digest.h"
 #include "crypto/compose/subject.h"
 #include "mime/header.h"
 #include "mime/message_id.h"
@@ -16,6 +17,13 @@ bool note_pack_key(struct buf *out, enum note_kind kind, struct slice name)
 	pack_u8(out, kind);
 	buf_add(out, name);
 	return true;
+}
+
+void note_pack_digest_key(struct buf *out, enum note_kind kind, uint64_t digest)
+{
+	pack_u32(out, sizeof(digest) + 1);
+	pack_u8(out, kind);
+	pack_u64(out, digest);
 }
 
 void note_subject(enum note_kind kind, struct slice header, struct buf *out)
@@ -34,7 +42,7 @@ void note_name_message(struct slice message, struct slice fingerprint, struct bu
 	uint8_t computed[VIEW_FINGERPRINT_SIZE];
 	struct buf id = {0};
 
-	if (mime_message_id_next_loose(&value, &id)) {
+	if (mime_message_id_next_loose(&value, &id) && id.len > 0) {
 		buf_add(out, buf_slice(&id));
 	} else if (fingerprint.len > 0) {
 		buf_add(out, fingerprint);
@@ -45,20 +53,46 @@ void note_name_message(struct slice message, struct slice fingerprint, struct bu
 	buf_free(&id);
 }
 
-void note_encrypted_message(enum note_kind kind, struct slice name, struct slice header,
-			    struct slice exposed, struct buf *out)
+void note_records(struct slice records, struct buf *out)
 {
-	struct buf secrets = {0};
-	struct buf subject = {0};
-	bool hidden = secrets_of_subject(header, exposed, &secrets);
+	if (records.len == 0)
+		return;
+	pack_bytes(out, slice_make(&(char){NOTE_PRINTS}, 1));
+	pack_bytes(out, records);
+}
 
-	subject_fold(mime_header_get(header, "Subject"), &subject);
+static void note_subject_of(const struct noted_message *message, struct buf *secrets,
+			    struct buf *out)
+{
+	bool hidden = secrets_of_subject(message->header, message->exposed, secrets);
+	struct buf subject = {0};
+	struct buf value = {0};
+
+	subject_fold(mime_header_get(message->header, "Subject"), &subject);
+	buf_add(&value, buf_slice(secrets));
+	secrets_add_origin(message->exposed, message->format, 0, &value);
 	if (note_pack_key(out, hidden ? NOTE_HIDDEN_SUBJECT : NOTE_OPEN_SUBJECT,
 			  subject_base(buf_slice(&subject))))
-		pack_bytes(out, buf_slice(&secrets));
-	secrets_of_fields(header, exposed, &secrets);
-	if (note_pack_key(out, kind, name))
-		pack_bytes(out, buf_slice(&secrets));
-	buf_free(&secrets);
+		pack_bytes(out, buf_slice(&value));
 	buf_free(&subject);
+	buf_free(&value);
+}
+
+void note_encrypted_message(enum note_kind kind, const struct noted_message *message,
+			    struct buf *out)
+{
+	struct buf secrets = {0};
+
+	note_subject_of(message, &secrets, out);
+	secrets_of_fields(message->header, message->exposed, &secrets);
+	secrets_add_origin(message->exposed, message->format,
+			   message->records.len > 0 ? short_digest_of(message->records) : 0,
+			   &secrets);
+	if (kind == NOTE_DECRYPTED)
+		note_pack_digest_key(out, kind, short_digest_of(message->name));
+	else
+		note_pack_key(out, kind, message->name);
+	pack_bytes(out, buf_slice(&secrets));
+	note_records(message->records, out);
+	buf_free(&secrets);
 }

@@ -7,7 +7,7 @@
 #include "mime/address.h"
 
 /* Of the addresses in a refusal, so that the remedy still fits on an SMTP reply line. */
-#define MAX_NAMED_SIZE 160
+#define MAX_NAMED_SIZE 100
 
 enum match {
 	MATCH_NONE,
@@ -164,7 +164,7 @@ static bool reachable_formats(const struct compose_task *task, const struct poli
 /* An SMTP reply is ASCII, and one line. */
 static void name_address(struct buf *out, struct slice address)
 {
-	address = slice_head(address, MAX_NAMED_SIZE / 2);
+	address = slice_head(address, MAX_NAMED_SIZE * 2 / 3);
 	for (size_t i = 0; i < address.len; i++) {
 		char c = address.data[i];
 
@@ -182,7 +182,7 @@ static void explain_lack(const struct compose_task *task, const unsigned *reacha
 
 		if (reachable[i] != 0)
 			continue;
-		if (out->len > MAX_NAMED_SIZE / 2) {
+		if (out->len > 0 && out->len + address.len > MAX_NAMED_SIZE * 2 / 3) {
 			unnamed++;
 			continue;
 		}
@@ -202,18 +202,23 @@ static void refuse(const struct compose_task *task, const unsigned *reachable,
 	bool has_own = may_encrypt_in(task, &policy->formats[0]) ||
 		       may_encrypt_in(task, &policy->formats[1]);
 	struct buf names = {0};
+	struct buf reason = {0};
 
 	explain_lack(task, reachable, &names);
+	if (task->ancestry.confidential)
+		ancestry_explain(&task->ancestry, &reason);
+	else
+		buf_add_str(&reason, "your settings require encryption");
 	policy->verdict = POLICY_REFUSE;
 	error_set(&policy->refusal,
 		  "Not sent: %s, but %s %s. Import %s, or, to override for this one message and "
 		  "send it unencrypted, start its Subject with " SUBJECT_OVERRIDE,
-		  task->ancestry.confidential ? "this message answers or contains encrypted mail"
-					      : "your settings require encryption",
+		  buf_cstr(&reason),
 		  has_own ? "there is no usable key for"
 			  : "you have no usable key of your own for writing to",
 		  buf_cstr(&names), has_own ? "their key" : "one");
 	buf_free(&names);
+	buf_free(&reason);
 }
 
 /* One format for all if there is one, so that they share a copy. */

@@ -4,11 +4,16 @@
 #include "crypto/compose/payload.h"
 #include "crypto/compose/policy.h"
 #include "crypto/view/fields.h"
+#include "mime/date.h"
 #include "mime/header.h"
+
+#include <time.h>
+
+#define SENT_COPY_MAX_AGE (2 * 24 * 60 * 60)
 
 enum need {
 	NEED_NONE,
-	NEED_PRECAUTION, /* a draft: encrypted if the user has a key */
+	NEED_PRECAUTION, /* encrypted if the user has a key, but not confidential for that */
 	NEED_ENCRYPTION, /* or it is refused */
 };
 
@@ -124,7 +129,18 @@ static bool arrived_in_the_clear(const struct compose_task *task, const struct p
 	       !task->ancestry.was_encrypted && !task->request->encloses_view;
 }
 
-/* A client may save its copy before it sends, so ask what sending would do. */
+static bool is_old(const struct compose_task *task)
+{
+	struct mime_date date;
+
+	return mime_date_parse(mime_header_get(task->message, "Date"), &date) &&
+	       date.time < time(NULL) - SENT_COPY_MAX_AGE;
+}
+
+/*
+ * A client may save its copy before it sends, so ask what sending would do. An old message is only
+ * being archived: it left long ago, and for all that is known here, in the clear.
+ */
 static bool foresee_need(const struct compose_task *task, struct policy *policy, enum need *need)
 {
 	if (!is_by_user(task, policy) || policy_self(policy) == NULL)
@@ -132,8 +148,20 @@ static bool foresee_need(const struct compose_task *task, struct policy *policy,
 	if (!policy_decide(task, policy))
 		return false;
 	if (policy->verdict != POLICY_CLEAR)
-		*need = NEED_ENCRYPTION;
+		*need = is_old(task) ? NEED_PRECAUTION : NEED_ENCRYPTION;
 	return true;
+}
+
+static void refuse(struct compose_task *task)
+{
+	struct buf reason = {0};
+
+	ancestry_explain(&task->ancestry, &reason);
+	error_set(&task->result->refusal,
+		  "Not stored: %s, and you have no usable key of your own to encrypt it to. Import "
+		  "or generate one",
+		  buf_cstr(&reason));
+	buf_free(&reason);
 }
 
 static bool meet_need(struct compose_task *task, const struct policy *policy, enum need need)
@@ -145,10 +173,7 @@ static bool meet_need(struct compose_task *task, const struct policy *policy, en
 	if (need != NEED_NONE && self != NULL)
 		return encrypt_to_self(task, self->format, need);
 	if (need == NEED_ENCRYPTION || task->ancestry.was_encrypted)
-		error_set(
-			&task->result->refusal,
-			"Not stored: this message answers or contains encrypted mail, and you have "
-			"no usable key of your own to encrypt it to. Import or generate one");
+		refuse(task);
 	else
 		task->result->outcome = COMPOSE_UNCHANGED;
 	return true;

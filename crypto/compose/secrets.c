@@ -5,11 +5,15 @@
 #include "crypto/compose/subject.h"
 #include "mime/address.h"
 #include "mime/charset.h"
+#include "mime/date.h"
 #include "mime/header.h"
 #include "mime/message_id.h"
 #include "util/pack.h"
 
+#include <time.h>
+
 #define MAX_COVER_SIZE 250
+#define MAX_NAMED_AUTHOR 60
 /* Shorter text turns up by chance, so it counts only as a field's whole value. */
 #define MIN_SEARCHED_SIZE 4
 
@@ -22,6 +26,7 @@ enum secret_kind {
 	SECRET_IDENTIFIER = 5, /* covered by the outer Message-ID, if it is the message's own */
 	SECRET_TOO_MANY = 6,   /* stands for every address and identifier */
 	SECRET_OVERRIDE = 7,   /* no secret: how often the sender wrote the override */
+	SECRET_ORIGIN = 8, /* no secret: format and text digest; its cover describes the message */
 };
 
 struct secret {
@@ -218,6 +223,67 @@ bool secrets_explain_override(struct slice secrets, struct slice subject)
 	}
 	buf_free(&folded);
 	return found;
+}
+
+static void describe(struct slice exposed, struct buf *out)
+{
+	struct slice identifiers = mime_header_get(exposed, "Message-ID");
+	struct buf value = {0};
+	struct mime_date date;
+	struct tm day;
+
+	if (mime_address_parse_single(mime_header_get(exposed, "From"), &value) &&
+	    value.len <= MAX_NAMED_AUTHOR && mime_is_printable_ascii(buf_slice(&value)))
+		buf_printf(out, " from %s", buf_cstr(&value));
+	if (mime_date_parse(mime_header_get(exposed, "Date"), &date) &&
+	    gmtime_r(&(time_t){date.time + (int64_t)date.zone * 60}, &day) != NULL)
+		buf_printf(out, " of %d-%02d-%02d", day.tm_year + 1900, day.tm_mon + 1,
+			   day.tm_mday);
+	if (mime_message_id_next_loose(&identifiers, &value) &&
+	    out->len + value.len <= SECRETS_MAX_DESCRIPTION &&
+	    mime_is_printable_ascii(buf_slice(&value)))
+		buf_printf(out, " <%s>", buf_cstr(&value));
+	buf_free(&value);
+}
+
+void secrets_add_origin(struct slice exposed, enum compose_format format, uint64_t text_digest,
+			struct buf *out)
+{
+	struct buf facts = {0};
+	struct buf description = {0};
+
+	pack_u8(&facts, format);
+	if (text_digest != 0)
+		pack_u32(&facts, (uint32_t)text_digest);
+	describe(exposed, &description);
+	add_secret(out, SECRET_ORIGIN, buf_slice(&facts), buf_slice(&description));
+	buf_free(&facts);
+	buf_free(&description);
+}
+
+bool secrets_find_origin(struct slice secrets, struct slice *description_r,
+			 enum compose_format *format_r)
+{
+	struct unpack in = unpack_start(secrets);
+	struct secret secret;
+
+	while (next_secret(&in, &secret)) {
+		struct unpack facts = unpack_start(secret.text);
+
+		if (secret.kind == SECRET_ORIGIN) {
+			*description_r = secret.cover;
+			*format_r = unpack_u8(&facts);
+			return true;
+		}
+	}
+	return false;
+}
+
+bool secrets_hide_identifier(struct slice secrets, struct slice id)
+{
+	struct secret secret;
+
+	return find_secret(secrets, SECRET_IDENTIFIER, id, &secret);
 }
 
 static bool repeats(struct slice folded, struct slice secret)

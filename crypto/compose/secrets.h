@@ -10,12 +10,26 @@
 #ifndef CRYPTO_COMPOSE_SECRETS_H
 #define CRYPTO_COMPOSE_SECRETS_H
 
-#include "util/buf.h"
+#include "crypto/compose/settings.h"
+
+/* About the longest description of a message, so that a refusal fits on an SMTP reply line. */
+#define SECRETS_MAX_DESCRIPTION 110
 
 /* Appends what `header` says and `exposed` does not. Returns whether that includes the Subject. */
 bool secrets_of_subject(struct slice header, struct slice exposed, struct buf *out);
 /* The same for all other fields from which clients derive a response. */
 void secrets_of_fields(struct slice header, struct slice exposed, struct buf *out);
+
+/*
+ * Appends what a refusal may say of the message, which is only what it `exposed`, and the format
+ * in which it was encrypted. `text_digest`, unless 0, makes the result differ for another text.
+ */
+void secrets_add_origin(struct slice exposed, enum compose_format format, uint64_t text_digest,
+			struct buf *out);
+/* The description reads " from ADDRESS of DATE <ID>", or less. Release 0.1.0 recorded none. */
+bool secrets_find_origin(struct slice secrets, struct slice *description_r,
+			 enum compose_format *format_r);
+bool secrets_hide_identifier(struct slice secrets, struct slice id);
 
 /* Whether a message came with the override in its Subject, and `subject` adds none to it. */
 bool secrets_explain_override(struct slice secrets, struct slice subject);

@@ -6,6 +6,8 @@
 #include "crypto/compose/payload.h"
 #include "crypto/compose/policy.h"
 #include "crypto/compose/subject.h"
+#include "crypto/compose/text/record.h"
+#include "crypto/compose/text/remember.h"
 #include "crypto/engine/openpgp.h"
 #include "crypto/scheme/signed_headers.h"
 #include "crypto/view/fields.h"
@@ -180,6 +182,23 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
 	return ok;
 }
 
+/* What the override lets out is no secret from its recipients, but still is from others. */
+static void note_clear_text(struct compose_task *task)
+{
+	bool released = task->ancestry.confidential || task->ancestry.repeats_released;
+	size_t count =
+		released ? MIN_OF(task->request->recipients.count, RECORD_MAX_RECIPIENTS) : 0;
+	struct buf recipients = {0};
+	struct buf records = {0};
+
+	for (size_t i = 0; i < count; i++)
+		record_pack_recipient(&recipients, task->request->recipients.items[i].address);
+	remember_clear(&task->tree, buf_slice(&recipients), &records);
+	note_records(buf_slice(&records), &task->result->notes);
+	buf_free(&recipients);
+	buf_free(&records);
+}
+
 static bool send_clear(struct compose_task *task, const struct policy *policy)
 {
 	const struct policy_format *signer = policy_signer(task, policy);
@@ -202,6 +221,7 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 			return false;
 	}
 	compose_end_copy(task, 0);
+	note_clear_text(task);
 	result->outcome = signer != NULL ? COMPOSE_SIGNED : COMPOSE_UNPROTECTED;
 	return true;
 }
@@ -290,18 +310,20 @@ static bool add_encrypted_copies(struct mailing *mailing, bool blind)
 }
 
 /* The Sent copy is known by the client's name for the message; replies, by the one that we gave. */
-static void note_sent(struct compose_task *task, struct slice outer)
+static void note_sent(struct compose_task *task, struct slice outer, enum compose_format format)
 {
-	struct slice header = buf_slice(&task->header);
+	struct noted_message sent = {
+		.header = buf_slice(&task->header), .exposed = outer, .format = format};
 	struct buf name = {0};
 
 	note_name_message(task->message, SLICE(""), &name);
-	note_encrypted_message(NOTE_SENT, buf_slice(&name), header, outer, &task->result->notes);
+	sent.name = buf_slice(&name);
+	note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
 	if (mime_header_count(task->message, "Message-ID") == 0) {
 		buf_clear(&name);
-		note_name_message(header, SLICE(""), &name);
-		note_encrypted_message(NOTE_SENT, buf_slice(&name), header, outer,
-				       &task->result->notes);
+		note_name_message(sent.header, SLICE(""), &name);
+		sent.name = buf_slice(&name);
+		note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
 	}
 	buf_free(&name);
 }
@@ -349,7 +371,8 @@ static bool send_encrypted(struct compose_task *task, const struct policy *polic
 	} else {
 		result->outcome = policy->format_of.items[0]->sign ? COMPOSE_SIGNED_AND_ENCRYPTED
 								   : COMPOSE_ENCRYPTED;
-		note_sent(task, buf_slice(&mailing.payload.outer));
+		note_sent(task, buf_slice(&mailing.payload.outer),
+			  policy->format_of.items[0]->format);
 	}
 	payload_free(&mailing.payload);
 	free(mailing.blind);
@@ -378,6 +401,8 @@ bool compose_send(struct compose_task *task)
 	clean_header(task);
 	if (client_has_protected(task)) {
 		compose_pass_on(task);
+		if (task->shape == SHAPE_SIGNED)
+			note_clear_text(task);
 		return true;
 	}
 	bool ok = policy_open(task, &policy) && policy_decide(task, &policy) &&

@@ -26,12 +26,15 @@ struct slice subject_base(struct slice folded);
 /* The kind of the first prefix of a folded subject. */
 enum subject_prefix subject_prefix_of(struct slice folded);
 
+/* `ties` is false for a base that unrelated mail may well share. */
+typedef void subject_visit(void *context, struct slice base, bool ties);
+
 /*
- * Visits each base that a folded subject may repeat. Any text before a colon is taken for a prefix,
- * since clients translate and reformat theirs: "Odp: x", "[alice@example.org: x]", "y (was: x)".
+ * Visits each base that a Subject's value may repeat; `quoted` if it stood in a body. Any text
+ * before a colon is taken for a prefix, since clients translate and reformat theirs: "Odp: x",
+ * "[alice@example.org: x]", "y (was: x)".
  */
-void subject_each_repeated(struct slice folded, void (*visit)(void *context, struct slice base),
-			   void *context);
+void subject_each_repeated(struct slice value, bool quoted, subject_visit *visit, void *context);
 
 /*
  * Appends a Subject's value without the override, and without status marks if it `may_be_marked`.

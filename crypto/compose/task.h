@@ -2,8 +2,8 @@
 #ifndef CRYPTO_COMPOSE_TASK_H
 #define CRYPTO_COMPOSE_TASK_H
 
+#include "crypto/compose/ancestry.h"
 #include "crypto/compose/compose.h"
-#include "crypto/compose/inspect.h"
 #include "crypto/compose/shape.h"
 
 struct compose_task {

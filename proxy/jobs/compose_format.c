@@ -7,6 +7,8 @@ void compose_format_pack_inspection(const struct inspection *inspection, struct 
 	pack_u8(out, inspection->encloses_view);
 	pack_bytes(out, buf_slice(&inspection->clues));
 	pack_bytes(out, buf_slice(&inspection->recipients));
+	pack_bytes(out, buf_slice(&inspection->prints));
+	pack_bytes(out, buf_slice(&inspection->parents));
 }
 
 bool compose_format_unpack_inspection(struct slice packed, struct inspection *inspection_r)
@@ -17,6 +19,8 @@ bool compose_format_unpack_inspection(struct slice packed, struct inspection *in
 	*inspection_r = (struct inspection){.encloses_view = unpack_u8(&in) != 0};
 	buf_add(&inspection_r->clues, unpack_bytes(&in));
 	buf_add(&inspection_r->recipients, unpack_bytes(&in));
+	buf_add(&inspection_r->prints, unpack_bytes(&in));
+	buf_add(&inspection_r->parents, unpack_bytes(&in));
 	if (!unpack_done(&in))
 		return false;
 	memcpy(inspection_r->fingerprint, fingerprint.data, VIEW_FINGERPRINT_SIZE);

@@ -3,8 +3,12 @@
  * taken as the encrypted message that it answers.
  */
 #include "crypto/compose/inspect.h"
+#include "crypto/compose/limits.h"
 #include "crypto/compose/payload.h"
 #include "crypto/compose/secrets.h"
+#include "crypto/compose/text/match.h"
+#include "crypto/compose/text/record.h"
+#include "crypto/compose/text/remember.h"
 #include "imap/append.h"
 #include "mime/header.h"
 #include "mime/lines.h"
@@ -53,6 +57,34 @@ static void compose(struct slice message)
 	mime_tree_free(&tree);
 }
 
+static size_t count_sources(const struct inspection *inspection, struct slice records)
+{
+	struct match *match = match_start(buf_slice(&inspection->prints), SLICE(""), SLICE(""));
+	struct match_result result;
+
+	match_scan(match, records);
+	match_finish(match, &result);
+	return result.count;
+}
+
+/* What has been sent in the clear is no secret, whatever its decrypted twin left. */
+static void recognize(struct slice message, const struct inspection *inspection)
+{
+	struct buf records = {0};
+	struct mime_tree tree;
+
+	count_sources(inspection, message);
+	mime_tree_parse(message, &tree);
+	remember_decrypted(message, 1, &records);
+	remember_clear(&tree, SLICE(""), &records);
+	if (!record_check(buf_slice(&records)) ||
+	    (message.len < COMPOSE_MAX_CLEAR_PRINTS &&
+	     count_sources(inspection, buf_slice(&records)) > 0))
+		abort();
+	mime_tree_free(&tree);
+	buf_free(&records);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct slice input = slice_make(data, size);
@@ -63,6 +95,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	while (imap_append_scan(&scan, &message))
 		imap_append_has_flag(&message, "\\Draft");
 	inspect_message(input, &inspection);
+	recognize(input, &inspection);
 	inspection_free(&inspection);
 	compose(input);
 	return 0;

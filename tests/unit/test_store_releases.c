@@ -2,7 +2,7 @@
 #include "tests/unit/support/bytes.h"
 #include "tests/unit/support/store_fixture.h"
 
-#include "crypto/compose/confidential.h"
+#include "crypto/compose/inspect.h"
 #include "imap/facts.h"
 #include "proxy/config/config.h"
 #include "proxy/jobs/state.h"
@@ -97,18 +97,17 @@ static void check_account(const struct release *release)
 }
 
 /* This release must look for what the earlier one noted under the same keys. */
-static void check_notes(struct store_fixture *f, const struct view *view, struct slice fingerprint)
+static void check_notes(struct store_fixture *f, const struct view *view)
 {
-	struct buf notes = {0};
-	struct unpack in;
+	struct inspection inspection;
+	bool found = false;
 
-	confidential_notes(view, fingerprint, &notes);
-	assert_true(notes.len > 0 || !view->confidential);
-	for (in = unpack_start(buf_slice(&notes)); unpack_more(&in); unpack_bytes(&in))
-		assert_int_equal(store_note_get(f->bob, STORE_NOTE_CONFIDENTIAL, unpack_bytes(&in),
-						NULL, &f->error),
-				 STORE_FOUND);
-	buf_free(&notes);
+	inspect_message(buf_slice(&view->bytes), &inspection);
+	for (struct unpack in = unpack_start(buf_slice(&inspection.clues)); unpack_more(&in);)
+		found |= store_note_get(f->bob, STORE_NOTE_CONFIDENTIAL, unpack_bytes(&in), NULL,
+					&f->error) == STORE_FOUND;
+	assert_true(found || !view->confidential);
+	inspection_free(&inspection);
 }
 
 static struct view render(const struct release *release, uint32_t uid, struct slice verdict)
@@ -148,7 +147,7 @@ static bool check_message(const struct store_message *message, void *context)
 		store_fixture_blob(release->f, release->f->inbox, message->uid, STORE_BLOB_VIEW),
 		buf_cstr(&seen));
 	assert_slices_equal(buf_slice(&view.bytes), buf_slice(&seen));
-	check_notes(release->f, &view, structure.fingerprint);
+	check_notes(release->f, &view);
 	view_free(&view);
 	buf_free(&seen);
 	return true;

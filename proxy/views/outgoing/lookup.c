@@ -2,8 +2,11 @@
 #include "proxy/views/outgoing/lookup.h"
 
 #include "crypto/compose/limits.h"
+#include "crypto/compose/note.h"
+#include "crypto/compose/text/record.h"
 #include "proxy/config/config.h"
 #include "proxy/jobs/compose_format.h"
+#include "proxy/views/outgoing/records.h"
 #include "proxy/views/peers.h"
 #include "store/note.h"
 
@@ -31,6 +34,52 @@ static bool find_notes(struct store_user *user, struct slice clues, struct buf *
 						"shorten its References field, or attach less");
 	}
 	buf_free(&value);
+	return ok;
+}
+
+static bool add_source(struct store_user *user, const struct match_source *source, struct buf *out,
+		       struct error *error_r)
+{
+	struct buf key = {0};
+	struct buf value = {0};
+
+	pack_u8(&key, NOTE_DECRYPTED);
+	pack_u64(&key, source->name);
+	bool ok = store_note_get(user, STORE_NOTE_CONFIDENTIAL, buf_slice(&key), &value, error_r) !=
+		  STORE_FAILED;
+
+	note_pack_digest_key(
+		out, source->whole && source->prints == 1 ? NOTE_SAME_WHOLE : NOTE_SAME_TEXT,
+		source->name);
+	pack_bytes(out, buf_slice(&value));
+	buf_free(&key);
+	buf_free(&value);
+	return ok;
+}
+
+/* Adds a note for each decrypted message whose text or files the inspected one holds. */
+static bool find_sources(struct store_user *user, const struct inspection *inspection,
+			 struct slice addresses, struct buf *out, struct error *error_r)
+{
+	struct buf recipients = {0};
+	struct match_result result;
+
+	if (inspection->prints.len == 0)
+		return true;
+	for (struct unpack in = unpack_start(addresses); unpack_more(&in);)
+		record_pack_recipient(&recipients, unpack_bytes(&in));
+	struct match *match = match_start(buf_slice(&inspection->prints),
+					  buf_slice(&inspection->parents), buf_slice(&recipients));
+	bool ok = records_scan(user, match, error_r);
+
+	match_finish(match, &result);
+	for (size_t i = 0; ok && i < result.count; i++)
+		ok = add_source(user, &result.sources[i], out, error_r);
+	if (result.repeats_released) {
+		note_pack_digest_key(out, NOTE_RELEASED, 0);
+		pack_bytes(out, SLICE(""));
+	}
+	buf_free(&recipients);
 	return ok;
 }
 
@@ -62,7 +111,8 @@ bool lookup_request(struct store_user *user, const struct config_user *settings,
 		    struct slice recipients, struct buf *out, struct error *error_r)
 {
 	struct buf notes = {0};
-	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r);
+	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r) &&
+		  find_sources(user, inspection, recipients, &notes, error_r);
 	const struct compose_request request = {
 		.purpose = purpose,
 		.settings = settings->compose,
@@ -76,18 +126,40 @@ bool lookup_request(struct store_user *user, const struct config_user *settings,
 	return ok && add_recipients(user, recipients, out, error_r);
 }
 
+/* Sets `changed_r` unless the note was there already. */
+static bool put_note(struct store_user *user, struct slice key, struct slice value, bool *changed_r,
+		     struct error *error_r)
+{
+	struct buf present = {0};
+	enum store_result found =
+		store_note_get(user, STORE_NOTE_CONFIDENTIAL, key, &present, error_r);
+
+	*changed_r = found != STORE_FOUND || !slice_equal(buf_slice(&present), value);
+	buf_free(&present);
+	return !*changed_r || store_note_put(user, STORE_NOTE_CONFIDENTIAL, key, value, error_r);
+}
+
 bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r)
 {
 	struct unpack in = unpack_start(notes);
+	bool changed = true;
 
-	while (unpack_more(&in)) {
+	if (notes.len == 0)
+		return true;
+	bool ok = store_note_begin(user, error_r);
+
+	while (ok && unpack_more(&in)) {
 		struct slice key = unpack_bytes(&in);
 		struct slice value = unpack_bytes(&in);
 
-		if (in.failed)
-			return error_set(error_r, "a worker's notes are malformed");
-		if (!store_note_put(user, STORE_NOTE_CONFIDENTIAL, key, value, error_r))
-			return false;
+		if (in.failed || key.len == 0)
+			ok = error_set(error_r, "a worker's notes are malformed");
+		else if (key.data[0] != NOTE_PRINTS)
+			ok = put_note(user, key, value, &changed, error_r);
+		else if (!record_check(value))
+			ok = error_set(error_r, "a worker's records are malformed");
+		else if (changed)
+			ok = records_append(user, value, error_r);
 	}
-	return true;
+	return store_note_end(user, ok, error_r);
 }

@@ -1,0 +1,210 @@
+/* Which decrypted messages an outgoing one draws on, leaving out text that is no secret. */
+#include "crypto/compose/text/match.h"
+
+#include "crypto/compose/text/record.h"
+
+#define DIGEST_SIZE sizeof(uint64_t)
+/* Nearly every stored print is turned away by one bit, found by its first so many bits. */
+#define FILTER_BITS 20
+/* What people write in passing on so many unrelated occasions is a stock phrase. */
+#define STOCK_OCCASIONS 4
+
+/* Two messages are related if they share their Subject, or the least of their other prints. */
+struct occasion {
+	uint16_t subject;
+	uint16_t other_text;
+};
+
+/* What the records say of one print of the message. */
+struct finding {
+	uint64_t source;
+	struct occasion occasions[STOCK_OCCASIONS - 1];
+	uint8_t occasion_count;
+	bool decrypted;
+	bool whole;
+	bool clear;
+	bool released;
+};
+
+struct match {
+	struct slice prints;
+	struct slice parents;
+	struct slice recipients;
+	struct finding *findings;
+	uint8_t filter[1 << (FILTER_BITS - 3)];
+};
+
+static size_t filter_bit(uint64_t print)
+{
+	return print >> (8 * PRINT_SIZE - FILTER_BITS);
+}
+
+struct match *match_start(struct slice prints, struct slice parents, struct slice recipients)
+{
+	struct match *match = xcalloc(1, sizeof(*match));
+	size_t count = prints.len / PRINT_SIZE;
+
+	match->prints = prints;
+	match->parents = parents;
+	match->recipients = recipients;
+	match->findings = xcalloc(count + 1, sizeof(*match->findings));
+	for (size_t i = 0; i < count; i++) {
+		size_t bit = filter_bit(record_print_at(prints, i));
+
+		match->filter[bit / 8] |= (uint8_t)(1 << bit % 8);
+	}
+	return match;
+}
+
+static int compare_prints(const void *a, const void *b)
+{
+	return memcmp(a, b, PRINT_SIZE);
+}
+
+static struct finding *find(const struct match *match, struct slice prints, size_t index)
+{
+	size_t bit = filter_bit(record_print_at(prints, index));
+
+	if ((match->filter[bit / 8] & 1 << bit % 8) == 0)
+		return NULL;
+	const char *found = bsearch(prints.data + index * PRINT_SIZE, match->prints.data,
+				    match->prints.len / PRINT_SIZE, PRINT_SIZE, compare_prints);
+
+	return found != NULL ? &match->findings[(found - match->prints.data) / PRINT_SIZE] : NULL;
+}
+
+static bool has_all(struct slice digests, struct slice wanted)
+{
+	for (; wanted.len > 0; wanted = slice_skip(wanted, DIGEST_SIZE)) {
+		struct slice rest = digests;
+
+		while (rest.len > 0 && !slice_starts_with(rest, slice_head(wanted, DIGEST_SIZE)))
+			rest = slice_skip(rest, DIGEST_SIZE);
+		if (rest.len == 0)
+			return false;
+	}
+	return true;
+}
+
+/*
+ * A quotation is no secret from a message that answers the one quoted: if that was encrypted, the
+ * reference alone makes the answer confidential.
+ */
+static bool applies(const struct match *match, const struct record *record)
+{
+	struct slice parent = slice_skip(record->label, DIGEST_SIZE);
+
+	if (record->kind == RECORD_QUOTED)
+		return parent.len == 0 || !has_all(match->parents, parent);
+	if (record->kind == RECORD_RELEASED)
+		return match->recipients.len > 0 && has_all(record->label, match->recipients);
+	return true;
+}
+
+static void add_occasion(struct finding *finding, struct occasion occasion)
+{
+	if (finding->occasion_count == STOCK_OCCASIONS)
+		return;
+	for (size_t i = 0; i < finding->occasion_count; i++) {
+		if (finding->occasions[i].subject == occasion.subject ||
+		    finding->occasions[i].other_text == occasion.other_text)
+			return;
+	}
+	if (finding->occasion_count < COUNT_OF(finding->occasions))
+		finding->occasions[finding->occasion_count] = occasion;
+	finding->occasion_count++;
+}
+
+static void apply(const struct record *record, struct finding *finding)
+{
+	struct unpack label = unpack_start(record->label);
+
+	if (record->kind == RECORD_CLEAR) {
+		finding->clear = true;
+	} else if (record->kind == RECORD_RELEASED) {
+		finding->released = true;
+	} else if (!finding->decrypted) {
+		finding->decrypted = true;
+		finding->whole = record->kind == RECORD_WHOLE;
+		finding->source = unpack_u64(&label);
+	}
+}
+
+static void scan_record(const struct match *match, const struct record *record)
+{
+	struct slice subject = slice_skip(record->label, DIGEST_SIZE);
+	size_t count = record->prints.len / PRINT_SIZE;
+	struct finding *found[UINT8_MAX];
+	struct occasion occasion = {0};
+	size_t hits = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		found[hits] = find(match, record->prints, i);
+		if (found[hits] != NULL)
+			hits++;
+		else if (hits == i)
+			occasion.other_text = (uint16_t)record_print_at(record->prints, i);
+	}
+	if (hits == 0 || !applies(match, record))
+		return;
+	bool in_passing = record->kind == RECORD_WRITTEN &&
+			  subject.len == sizeof(occasion.subject) && 2 * hits <= count;
+
+	if (in_passing)
+		memcpy(&occasion.subject, subject.data, subject.len);
+	for (size_t i = 0; i < hits; i++) {
+		apply(record, found[i]);
+		if (in_passing)
+			add_occasion(found[i], occasion);
+	}
+}
+
+bool match_scan(struct match *match, struct slice records)
+{
+	struct unpack in = unpack_start(records);
+	struct record record;
+
+	while (record_next(&in, &record))
+		scan_record(match, &record);
+	return unpack_done(&in);
+}
+
+static void count_for_source(struct match_result *result, const struct finding *finding)
+{
+	size_t at = 0;
+
+	while (at < result->count && result->sources[at].name != finding->source)
+		at++;
+	if (at == MATCH_MAX_SOURCES)
+		return;
+	result->count = MAX_OF(result->count, at + 1);
+	result->sources[at].name = finding->source;
+	result->sources[at].prints++;
+	result->sources[at].whole |= finding->whole;
+}
+
+static int compare_shares(const void *left, const void *right)
+{
+	const struct match_source *a = left, *b = right;
+
+	return (a->prints < b->prints) - (a->prints > b->prints);
+}
+
+void match_finish(struct match *match, struct match_result *result_r)
+{
+	*result_r = (struct match_result){0};
+	for (size_t i = 0; i < match->prints.len / PRINT_SIZE; i++) {
+		const struct finding *finding = &match->findings[i];
+
+		if (!finding->decrypted || finding->clear ||
+		    finding->occasion_count == STOCK_OCCASIONS)
+			continue;
+		if (finding->released)
+			result_r->repeats_released = true;
+		else
+			count_for_source(result_r, finding);
+	}
+	qsort(result_r->sources, result_r->count, sizeof(*result_r->sources), compare_shares);
+	free(match->findings);
+	free(match);
+}

@@ -1,0 +1,296 @@
+/* Choosing the runs of words that stand for a text. */
+#include "crypto/compose/text/prints.h"
+
+#include "crypto/compose/text/passages.h"
+#include "crypto/compose/text/vocabulary.h"
+
+/* A run has eight words, two of them telling. A shorter sentence counts whole if it has three. */
+#define RUN_WEIGHT (8 * WORD_WEIGHT)
+#define RUN_TELLING (2 * WORD_WEIGHT)
+#define SHORT_WEIGHT (5 * WORD_WEIGHT)
+#define SHORT_TELLING (3 * WORD_WEIGHT)
+/* A sentence with more runs than this gets a print for each so many. */
+#define RUNS_PER_PRINT (20 * WORD_WEIGHT)
+#define MAX_PENDING_WORDS 4096
+#define BRIEF_WORDS 3
+#define MIN_BRIEF_LETTERS 4
+#define MAX_BRIEF_SEARCH (16 * KIB)
+#define PIECE_SIZE (256 * KIB)
+
+struct run {
+	uint64_t hash;
+	unsigned weight;
+	unsigned telling;
+};
+
+struct chooser {
+	struct prints *prints;
+	enum print_kind kind;
+	/* Sentences that are too short for a print, and may make one together. */
+	struct buf pending;
+	uint64_t few_words;
+	unsigned few_words_letters;
+};
+
+static bool is_telling(const struct word *word)
+{
+	return (word->flags & WORD_IS_STOCK) == 0;
+}
+
+static void extend(struct run *run, const struct word *word)
+{
+	run->hash = words_extend(run->hash, word->hash);
+	run->weight += word->weight;
+	if (is_telling(word))
+		run->telling += word->weight;
+}
+
+static struct run run_at(struct words words, size_t start)
+{
+	struct run run = {0};
+
+	for (size_t i = start; i < words.count && run.weight < RUN_WEIGHT; i++)
+		extend(&run, &words.items[i]);
+	return run;
+}
+
+static bool is_fit(struct run run)
+{
+	return run.weight >= RUN_WEIGHT
+		       ? run.telling >= RUN_TELLING
+		       : run.weight >= SHORT_WEIGHT && run.telling >= SHORT_TELLING;
+}
+
+static void add(struct prints *prints, uint64_t hash, enum print_kind kind, size_t bytes)
+{
+	size_t place = prints->all.count;
+
+	*ARRAY_PUSH(&prints->all) = (struct print){words_extend(hash, 0) >> (64 - 8 * PRINT_SIZE),
+						   (uint32_t)bytes, (uint32_t)place, kind};
+}
+
+void prints_add_whole(struct prints *prints, uint64_t hash)
+{
+	add(prints, hash, PRINT_WHOLE, 0);
+}
+
+static size_t bytes_of(struct words words)
+{
+	size_t bytes = 0;
+
+	for (size_t i = 0; i < words.count; i++)
+		bytes += words.items[i].bytes;
+	return bytes;
+}
+
+/* The run with most telling words is the least likely to be written again by chance. */
+static bool is_better(struct run run, struct run than)
+{
+	return run.telling != than.telling ? run.telling > than.telling : run.hash < than.hash;
+}
+
+/* Returns whether it found any run. */
+static bool choose_runs(struct chooser *chooser, struct words words)
+{
+	struct run best = {0};
+	size_t covered = 0;
+	unsigned passed = 0;
+
+	for (size_t i = 0; i < words.count; i++) {
+		struct run run = run_at(words, i);
+
+		if (run.weight >= RUN_WEIGHT && is_fit(run) && is_better(run, best))
+			best = run;
+		passed += words.items[i].weight;
+		if (best.weight > 0 && (passed >= RUNS_PER_PRINT || i + 1 == words.count)) {
+			add(chooser->prints, best.hash, chooser->kind,
+			    bytes_of(words_between(words, covered, i + 1)));
+			best = (struct run){0};
+			covered = i + 1;
+			passed = 0;
+		}
+	}
+	return covered > 0;
+}
+
+static void flush_pending(struct chooser *chooser)
+{
+	choose_runs(chooser, words_in(&chooser->pending));
+	buf_clear(&chooser->pending);
+}
+
+static void choose_for_sentence(struct chooser *chooser, struct words sentence)
+{
+	struct run first = run_at(sentence, 0);
+
+	if (first.weight < RUN_WEIGHT && !is_fit(first)) {
+		words_add(&chooser->pending, sentence);
+		if (words_in(&chooser->pending).count > MAX_PENDING_WORDS)
+			flush_pending(chooser);
+		return;
+	}
+	flush_pending(chooser);
+	if (first.weight < RUN_WEIGHT)
+		add(chooser->prints, first.hash, chooser->kind, bytes_of(sentence));
+	else
+		choose_runs(chooser, sentence);
+}
+
+static bool may_end_brief(const struct word *word)
+{
+	return is_telling(word) &&
+	       (word->letters >= MIN_BRIEF_LETTERS || word->weight < WORD_WEIGHT);
+}
+
+static void note_few_words(struct chooser *chooser, struct words words)
+{
+	for (size_t i = 0; i < words.count; i++) {
+		if (!may_end_brief(&words.items[i]) ||
+		    words.items[i].letters < chooser->few_words_letters)
+			continue;
+		chooser->few_words_letters = words.items[i].letters;
+		chooser->few_words = 0;
+		for (size_t back = 0; back < BRIEF_WORDS && back <= i; back++)
+			chooser->few_words =
+				words_extend(chooser->few_words, words.items[i - back].hash);
+	}
+}
+
+static void choose_for_passage(void *context, const struct passage *passage)
+{
+	struct chooser *chooser = context;
+	struct words words = passage->words;
+	size_t start = 0;
+
+	if (!passage->adjoins)
+		flush_pending(chooser);
+	chooser->kind = passage->quoted ? PRINT_QUOTED : PRINT_WRITTEN;
+	for (size_t i = 0; i < words.count; i++) {
+		if ((words.items[i].flags & WORD_ENDS_SENTENCE) != 0 || i + 1 == words.count) {
+			choose_for_sentence(chooser, words_between(words, start, i + 1));
+			start = i + 1;
+		}
+	}
+	if (!passage->quoted)
+		note_few_words(chooser, words);
+}
+
+uint64_t prints_add_chosen(struct prints *prints, struct slice text)
+{
+	struct chooser chooser = {.prints = prints};
+	size_t before = prints->all.count;
+
+	passages_each(text, choose_for_passage, &chooser);
+	flush_pending(&chooser);
+	buf_free(&chooser.pending);
+	return prints->all.count == before ? chooser.few_words : 0;
+}
+
+void prints_add_every(struct prints *prints, struct slice text, size_t most)
+{
+	struct buf storage = {0};
+
+	for (; text.len > 0 && prints->all.count < most; text = slice_skip(text, PIECE_SIZE)) {
+		struct words words = words_split(slice_head(text, PIECE_SIZE), &storage);
+
+		vocabulary_mark(words);
+		for (size_t start = 0; start < words.count && prints->all.count < most; start++) {
+			struct run run = {0};
+
+			for (size_t i = start; i < words.count && run.weight < RUN_WEIGHT; i++) {
+				extend(&run, &words.items[i]);
+				if (is_fit(run))
+					add(prints, run.hash, PRINT_WRITTEN, 0);
+			}
+		}
+	}
+	buf_free(&storage);
+}
+
+void prints_add_brief(struct prints *prints, uint64_t subject, uint64_t few_words)
+{
+	prints_add_whole(prints, words_extend(few_words, subject));
+}
+
+void prints_add_every_brief(struct prints *prints, uint64_t subject, struct slice text)
+{
+	struct buf storage = {0};
+	struct words words = words_split(slice_head(text, MAX_BRIEF_SEARCH), &storage);
+
+	vocabulary_mark(words);
+	for (size_t i = 0; i < words.count; i++) {
+		uint64_t few_words = 0;
+
+		for (size_t back = 0;
+		     may_end_brief(&words.items[i]) && back < BRIEF_WORDS && back <= i; back++) {
+			few_words = words_extend(few_words, words.items[i - back].hash);
+			prints_add_brief(prints, subject, few_words);
+		}
+	}
+	buf_free(&storage);
+}
+
+static int compare_places(const void *left, const void *right)
+{
+	const struct print *a = left, *b = right;
+
+	return (a->place > b->place) - (a->place < b->place);
+}
+
+static int compare_values(const void *left, const void *right)
+{
+	const struct print *a = left, *b = right;
+
+	if (a->value != b->value)
+		return a->value > b->value ? 1 : -1;
+	return a->kind != b->kind ? a->kind - b->kind : compare_places(a, b);
+}
+
+void prints_sort(struct prints *prints)
+{
+	struct print *items = prints->all.items;
+	size_t kept = 0;
+
+	if (prints->all.count == 0)
+		return;
+	qsort(items, prints->all.count, sizeof(*items), compare_values);
+	for (size_t i = 0; i < prints->all.count; i++) {
+		if (kept == 0 || items[kept - 1].value != items[i].value)
+			items[kept++] = items[i];
+	}
+	prints->all.count = kept;
+}
+
+/* A print is kept wherever the text crosses a multiple of the spacing, so no gap is wider. */
+void prints_thin(struct prints *prints, size_t spacing, size_t fewest)
+{
+	struct print *items = prints->all.items;
+	size_t total = 0;
+	size_t passed = 0;
+	size_t kept = 0;
+
+	prints_sort(prints);
+	if (prints->all.count <= fewest)
+		return;
+	for (size_t i = 0; i < prints->all.count; i++)
+		total += items[i].bytes;
+	spacing = MAX_OF(MIN_OF(spacing, total / fewest), 1);
+	qsort(items, prints->all.count, sizeof(*items), compare_places);
+	for (size_t i = 0; i < prints->all.count; i++) {
+		size_t before = passed;
+
+		passed += items[i].bytes;
+		if (items[i].kind == PRINT_WHOLE || before == 0 ||
+		    passed / spacing > before / spacing)
+			items[kept++] = items[i];
+	}
+	prints->all.count = kept;
+	prints_sort(prints);
+}
+
+void prints_free(struct prints *prints)
+{
+	if (prints->all.items != NULL)
+		wipe(prints->all.items, prints->all.capacity * sizeof(*prints->all.items));
+	ARRAY_FREE(&prints->all);
+}

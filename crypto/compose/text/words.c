@@ -1,0 +1,184 @@
+/* Splitting text into words. Prints on disk depend on every choice here. */
+#include "crypto/compose/text/words.h"
+
+#include "util/alloc.h"
+
+#include <unicase.h>
+#include <unictype.h>
+#include <uninorm.h>
+#include <unistr.h>
+
+/* FNV-1a. The hashes are sealed before they are stored, so it has only to scatter. */
+#define HASH_START 0xcbf29ce484222325
+#define HASH_PRIME 0x100000001b3
+
+struct splitter {
+	struct buf *storage;
+	struct word word; /* is open while it has letters */
+	bool after_plus;
+	bool stopped;	 /* a full stop has come, which ends the sentence unless the word goes on */
+	uint16_t joined; /* the flags that the word earns if it goes on */
+};
+
+struct words words_in(const struct buf *storage)
+{
+	return (struct words){(struct word *)(void *)storage->data,
+			      storage->len / sizeof(struct word)};
+}
+
+void words_add(struct buf *storage, struct words words)
+{
+	buf_add(storage, slice_make(words.items, words.count * sizeof(*words.items)));
+}
+
+static void end_word(struct splitter *splitter)
+{
+	if (splitter->word.letters > 0) {
+		words_add(splitter->storage, (struct words){&splitter->word, 1});
+		splitter->word = (struct word){0};
+	}
+	struct words all = words_in(splitter->storage);
+
+	if (splitter->stopped && all.count > 0)
+		all.items[all.count - 1].flags |= WORD_ENDS_SENTENCE;
+	splitter->stopped = false;
+	splitter->joined = 0;
+}
+
+static void add_letter(struct splitter *splitter, ucs4_t folded, bool digit, bool upper)
+{
+	struct word *word = &splitter->word;
+
+	if (word->letters == 0) {
+		if (splitter->stopped)
+			end_word(splitter);
+		word->hash = HASH_START;
+		word->weight = WORD_WEIGHT;
+		if (!digit && !upper)
+			word->flags |= WORD_IS_LOWER;
+		if (digit && splitter->after_plus)
+			word->flags |= WORD_IS_CONTACT;
+	}
+	word->hash = (word->hash ^ folded) * HASH_PRIME;
+	word->flags |= splitter->joined | (digit ? WORD_HAS_DIGIT : WORD_HAS_LETTER);
+	word->letters += word->letters < UINT8_MAX;
+	splitter->stopped = false;
+}
+
+/* An address, a number or a contraction is one word, whatever punctuation it holds. */
+static void add_punctuation(struct splitter *splitter, char c)
+{
+	bool in_word = splitter->word.letters > 0;
+	bool in_address = (splitter->word.flags & WORD_IS_CONTACT) != 0;
+
+	splitter->stopped |= c == '.' || c == '!' || c == '?';
+	if (in_word && (c == '@' || (c == '/' && (splitter->word.flags & WORD_HAS_LETTER) != 0)))
+		splitter->joined = WORD_IS_CONTACT;
+	if (!in_word || c == '\0' ||
+	    (strchr("'./@:_=&?%#+~", c) == NULL && !(c == '-' && in_address)))
+		end_word(splitter);
+	if (c == '\n')
+		splitter->word.flags |= WORD_STARTS_LINE;
+}
+
+static void add_ascii(struct splitter *splitter, char c)
+{
+	char lower = ascii_lower(c);
+
+	if ((lower >= 'a' && lower <= 'z') || ascii_is_digit(c))
+		add_letter(splitter, (ucs4_t)lower, ascii_is_digit(c), lower != c);
+	else
+		add_punctuation(splitter, c);
+	splitter->after_plus = c == '+';
+}
+
+static bool is_ideograph(ucs4_t c)
+{
+	return (c >= 0x3400 && c <= 0x9fff) || (c >= 0x20000 && c <= 0x3ffff);
+}
+
+static bool is_hiragana(ucs4_t c)
+{
+	return c >= 0x3041 && c <= 0x309f;
+}
+
+/* The weight of a letter in a script that is written without spaces; else 0. */
+static uint8_t unspaced_weight(ucs4_t c)
+{
+	if (is_ideograph(c) || is_hiragana(c))
+		return WORD_WEIGHT / 2;
+	/* Katakana; Thai, Lao, Tibetan and Myanmar; Khmer. */
+	if ((c >= 0x30a0 && c <= 0x30ff) || (c >= 0xe00 && c <= 0x109f) ||
+	    (c >= 0x1780 && c <= 0x17ff))
+		return WORD_WEIGHT / 4;
+	return 0;
+}
+
+static void add_unspaced(struct splitter *splitter, ucs4_t c)
+{
+	end_word(splitter);
+	add_letter(splitter, c, false, is_ideograph(c));
+	splitter->word.weight = unspaced_weight(c);
+	/* Japanese writes its grammar and its courtesies in hiragana. */
+	if (is_hiragana(c))
+		splitter->word.flags |= WORD_IS_STOCK;
+	end_word(splitter);
+}
+
+static void add_decomposed(struct splitter *splitter, ucs4_t c)
+{
+	if (c < 0x80) {
+		add_ascii(splitter, (char)c);
+	} else if (c == 0x2019 || c == 0x2bc) {
+		add_ascii(splitter, '\'');
+	} else if (c == 0x3002 || c == 0x964 || c == 0x61f) {
+		/* The ideographic full stop, the danda and the Arabic question mark. */
+		add_ascii(splitter, '!');
+	} else if (uc_is_general_category_withtable(c, UC_CATEGORY_MASK_L | UC_CATEGORY_MASK_N)) {
+		if (unspaced_weight(c) > 0)
+			add_unspaced(splitter, c);
+		else
+			add_letter(splitter, uc_tolower(uc_toupper(c)), false, uc_is_upper(c));
+	} else if (!uc_is_general_category_withtable(c, UC_CATEGORY_MASK_M | UC_CATEGORY_MASK_Cf)) {
+		add_ascii(splitter, ' ');
+	}
+}
+
+/* Accents, widths and ligatures are taken apart, since clients and charsets change them. */
+static void add_character(struct splitter *splitter, ucs4_t c)
+{
+	uint32_t room[UC_DECOMPOSITION_MAX_LENGTH];
+	size_t count = COUNT_OF(room);
+
+	if (is_ideograph(c)) {
+		add_unspaced(splitter, c);
+		return;
+	}
+	uint32_t *parts = u32_normalize(UNINORM_NFKD, &c, 1, room, &count);
+
+	for (size_t i = 0; parts != NULL && i < count; i++)
+		add_decomposed(splitter, parts[i]);
+	if (parts != room)
+		free(parts);
+}
+
+struct words words_split(struct slice text, struct buf *storage)
+{
+	struct splitter splitter = {.storage = storage, .word.flags = WORD_STARTS_LINE};
+
+	buf_clear(storage);
+	for (size_t at = 0; at < text.len;) {
+		ucs4_t c = (unsigned char)text.data[at];
+		int len = c < 0x80 ? 1
+				   : u8_mbtouc(&c, (const uint8_t *)text.data + at, text.len - at);
+
+		splitter.word.bytes += (uint32_t)len;
+		at += (size_t)len;
+		if (c < 0x80)
+			add_ascii(&splitter, (char)c);
+		else
+			add_character(&splitter, c);
+	}
+	end_word(&splitter);
+	return words_in(storage);
+}
