@@ -1,5 +1,6 @@
 """Fixtures. Servers and keys last for the session; each test gets its own user and proxy."""
 
+import contextlib
 from pathlib import Path
 from typing import Callable, Iterator
 
@@ -10,6 +11,7 @@ from harness.imap import Client
 from harness.mail import Mail
 from harness.meddler import Meddler
 from harness.paperknife import Paperknife
+from harness.providers import Provider
 from harness.samples import Sample, make_samples
 from harness.service import Service
 from harness.sink import Delivery, Sink
@@ -122,6 +124,21 @@ def meddler(paperknife: Paperknife, dovecot: Dovecot) -> Iterator[Meddler]:
     with Meddler(dovecot.port) as editor:
         paperknife.imap["upstream"] = f"imap://{HOST}:{editor.port}"
         yield editor
+
+
+@pytest.fixture
+def imitate(proxy: Paperknife, dovecot: Dovecot) -> Iterator[Callable[..., Provider]]:
+    """Puts an imitation of a provider, with these switches set, between `proxy` and Dovecot."""
+    def start(kind: type[Provider] = Provider, **switches: object) -> Provider:
+        server = servers.enter_context(kind(dovecot))
+        for name, value in switches.items():
+            assert hasattr(server, name), name
+            setattr(server, name, value)
+        server.attach(proxy)
+        return server
+
+    with contextlib.ExitStack() as servers:
+        yield start
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,6 @@ import smtplib
 from email.message import EmailMessage
 from typing import Optional, Sequence
 
-from .dovecot import PASSWORD
 from .mail import ALICE, BOB, Mail, Text, field, plain
 from .paperknife import Paperknife
 from .system import HOST, PATIENCE
@@ -80,5 +79,5 @@ def submit(proxy: Paperknife, message: bytes, recipients: Sequence[str] = (ALICE
     if proxy.process is None:
         proxy.start()
     with smtplib.SMTP(HOST, proxy.smtp_port, "client.example", PATIENCE) as client:
-        client.login(proxy.user, PASSWORD)
+        client.login(proxy.user, proxy.password)
         assert client.sendmail(BOB, list(recipients), message) == {}

@@ -45,6 +45,8 @@ class Paperknife:
                               "upstream": f"imap://{HOST}:{upstream_port}"}
         self.smtp: Section = {}
         self.users: dict[str, Section] = {}
+        # What the first user's clients log in with.
+        self.password = PASSWORD
         # With its own HOME, no default can reach the files of whoever runs the tests.
         self.environment = {name: value for name, value in os.environ.items()
                             if not name.startswith(("XDG_", "GNUPGHOME"))}
@@ -188,9 +190,9 @@ class Paperknife:
         return client
 
     def connect(self, mailbox: Optional[str] = None, user: Optional[str] = None,
-                password: str = PASSWORD) -> Client:
+                password: Optional[str] = None) -> Client:
         """Logs in, and selects `mailbox` if given. Starts `serve` if need be."""
-        client = self.client().login(user or self.user, password)
+        client = self.client().login(user or self.user, password or self.password)
         if mailbox:
             client.select(mailbox)
         return client
