@@ -1,9 +1,9 @@
 /* The table of commands. One that is not in it never reaches the server. */
 #include "proxy/imapd/dispatch.h"
 
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/limits.h"
+#include "proxy/imapd/session_parts.h"
 
 #define BEFORE_LOGIN SESSION_NOT_AUTHENTICATED
 #define SELECTED SESSION_SELECTED
@@ -15,11 +15,6 @@ enum {
 	/* It depends on keys or on UIDVALIDITY, which another process may just have changed. */
 	READS_STORE = 1 << 1,
 };
-
-static void relay(struct session *session, struct command *command)
-{
-	upstream_relay(session, command, NULL);
-}
 
 static const struct rule {
 	const char *name;
@@ -35,7 +30,7 @@ static const struct rule {
 	{"COPY", SELECTED, MAY_HAVE_UID | READS_STORE, handle_copy},
 	{"MOVE", SELECTED, MAY_HAVE_UID | READS_STORE, handle_copy},
 	{"EXPUNGE", SELECTED, MAY_HAVE_UID, handle_expunge},
-	{"CHECK", SELECTED, 0, relay},
+	{"CHECK", SELECTED, 0, relay_command},
 	{"CLOSE", SELECTED, 0, handle_close},
 	{"UNSELECT", SELECTED, 0, handle_close},
 
@@ -48,20 +43,20 @@ static const struct rule {
 	{"DELETE", LOGGED_IN, 0, handle_delete},
 	{"STATUS", LOGGED_IN, 0, handle_status},
 	{"LIST", LOGGED_IN, 0, handle_list},
-	{"CREATE", LOGGED_IN, 0, relay},
-	{"SUBSCRIBE", LOGGED_IN, 0, relay},
-	{"UNSUBSCRIBE", LOGGED_IN, 0, relay},
-	{"LSUB", LOGGED_IN, 0, relay},
-	{"XLIST", LOGGED_IN, 0, relay},
-	{"NAMESPACE", LOGGED_IN, 0, relay},
-	{"GETQUOTA", LOGGED_IN, 0, relay},
-	{"GETQUOTAROOT", LOGGED_IN, 0, relay},
-	{"SETQUOTA", LOGGED_IN, 0, relay},
-	{"GETACL", LOGGED_IN, 0, relay},
-	{"SETACL", LOGGED_IN, 0, relay},
-	{"DELETEACL", LOGGED_IN, 0, relay},
-	{"LISTRIGHTS", LOGGED_IN, 0, relay},
-	{"MYRIGHTS", LOGGED_IN, 0, relay},
+	{"CREATE", LOGGED_IN, 0, relay_command},
+	{"SUBSCRIBE", LOGGED_IN, 0, relay_command},
+	{"UNSUBSCRIBE", LOGGED_IN, 0, relay_command},
+	{"LSUB", LOGGED_IN, 0, relay_command},
+	{"XLIST", LOGGED_IN, 0, relay_command},
+	{"NAMESPACE", LOGGED_IN, 0, relay_command},
+	{"GETQUOTA", LOGGED_IN, 0, relay_command},
+	{"GETQUOTAROOT", LOGGED_IN, 0, relay_command},
+	{"SETQUOTA", LOGGED_IN, 0, relay_command},
+	{"GETACL", LOGGED_IN, 0, relay_command},
+	{"SETACL", LOGGED_IN, 0, relay_command},
+	{"DELETEACL", LOGGED_IN, 0, relay_command},
+	{"LISTRIGHTS", LOGGED_IN, 0, relay_command},
+	{"MYRIGHTS", LOGGED_IN, 0, relay_command},
 
 	{"CAPABILITY", ALWAYS, 0, handle_capability},
 	{"NOOP", ALWAYS, 0, handle_noop},
@@ -89,29 +84,29 @@ static const char *objection(const struct session *session, const struct imap_co
 		return "Expected a tag and a command";
 	if (rule == NULL)
 		return "The command is unknown, or not offered through paperknife";
-	if ((rule->states & session->state) != 0)
+	if ((rule->states & session_state(session)) != 0)
 		return NULL;
-	if (session->state == SESSION_NOT_AUTHENTICATED)
+	if (session_state(session) == SESSION_NOT_AUTHENTICATED)
 		return "Log in first";
 	return rule->states == BEFORE_LOGIN ? "Already logged in" : "No mailbox is selected";
 }
 
-static void dispatch(struct session *session, struct command *command, bool *store_polled)
+static void dispatch_command(struct dispatch *dispatch, struct command *command)
 {
+	struct session *session = dispatch->session;
 	const struct rule *rule = find_rule(&command->parsed);
 	const char *complaint = objection(session, &command->parsed, rule);
 
-	if (complaint == NULL && (rule->traits & READS_STORE) != 0 && !*store_polled) {
-		gate_poll_store(session->client.gate);
-		*store_polled = true;
+	command->name = rule != NULL ? rule->name : "unknown command";
+	if (complaint == NULL && (rule->traits & READS_STORE) != 0 && !dispatch->store_polled) {
+		session_poll_store(session);
+		dispatch->store_polled = true;
 	}
-	if (complaint != NULL && session->state == SESSION_NOT_AUTHENTICATED &&
-	    ++session->mistakes > SESSION_MAX_LOGIN_MISTAKES)
+	if (complaint != NULL && session_state(session) == SESSION_NOT_AUTHENTICATED &&
+	    ++dispatch->mistakes > SESSION_MAX_LOGIN_MISTAKES)
 		session_end(session, "Too many bad commands");
-	else if (session->client.dismissal != NULL)
-		session_end(session, session->client.dismissal);
-	else if (session->store_changed)
-		session_check_uidvalidity(session);
+	else
+		session_check_access(session);
 
 	if (session_has_ended(session))
 		command_free(command);
@@ -121,27 +116,30 @@ static void dispatch(struct session *session, struct command *command, bool *sto
 		rule->handler(session, command);
 }
 
-static bool may_dispatch(struct session *session)
+/* Whether the server, if there is one, takes another command and has no more than `most`. */
+static bool server_has_room(const struct session *session, size_t most)
 {
-	struct conn *upstream = session->upstream.conn;
+	struct imap_upstream *upstream = session_upstream(session);
 
-	return session->intake.queued > 0 && session->task == NULL && !session_has_ended(session) &&
-	       session->client.gate->state == GATE_OPEN &&
-	       session->upstream.request_count < SESSION_MAX_PIPELINE &&
-	       session->upstream.sending == NULL &&
-	       (upstream == NULL || !conn_is_congested(upstream));
+	return upstream == NULL ||
+	       (imap_upstream_pending(upstream) <= most && !imap_upstream_is_congested(upstream));
 }
 
-bool dispatch_run(struct session *session)
+bool dispatch_run(struct dispatch *dispatch)
 {
-	/* The queued commands have all arrived already, so one look serves them all. */
-	bool store_polled = false;
+	struct session *session = dispatch->session;
+	struct command *command;
 	bool moved = false;
 
 	/* A full pipeline is refilled in one write, not a command at a time. */
-	if (session->upstream.request_count > SESSION_MAX_PIPELINE / 2)
+	if (!server_has_room(session, SESSION_MAX_PIPELINE / 2))
 		return false;
-	for (; may_dispatch(session); moved = true)
-		dispatch(session, intake_take(&session->intake), &store_polled);
+	/* The queued commands have all arrived already, so one look serves them all. */
+	dispatch->store_polled = false;
+	while (server_has_room(session, SESSION_MAX_PIPELINE - 1) &&
+	       (command = session_take_command(session)) != NULL) {
+		dispatch_command(dispatch, command);
+		moved = true;
+	}
 	return moved;
 }

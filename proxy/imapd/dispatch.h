@@ -4,9 +4,14 @@
 
 #include <stdbool.h>
 
-struct session;
+/* Set the first and zero the rest. */
+struct dispatch {
+	struct session *session;
+	unsigned mistakes; /* bad commands before login */
+	bool store_polled; /* in this run */
+};
 
 /* Dispatches as many queued commands as may start now. Returns whether there were any. */
-bool dispatch_run(struct session *session);
+bool dispatch_run(struct dispatch *dispatch);
 
 #endif

@@ -6,6 +6,7 @@
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/imapd/session_parts.h"
 #include "proxy/imapd/uidvalidity.h"
 
 /* Each appends what follows "* ", or returns false to drop the response. */
@@ -29,7 +30,7 @@ static bool write_capability(struct session *session, const struct imap_response
 static bool write_enabled(struct session *session, const struct imap_response *response,
 			  struct buf *out)
 {
-	session->enabled |= imap_capability_parse(response->arguments);
+	session_enable(session, imap_capability_parse(response->arguments));
 	buf_add_str(out, "ENABLED");
 	imap_capability_filter_enable(response->arguments, out);
 	return true;
@@ -55,7 +56,7 @@ static bool write_esearch(struct session *session, const struct imap_response *r
 		return write_as_is(session, response, out);
 	if (imap_scan_word(&scan, "TAG") && imap_scan_space(&scan) &&
 	    imap_scan_astring(&scan, &scratch, &tag))
-		tag = upstream_client_tag(session, tag);
+		tag = imap_upstream_label(session_upstream(session), tag);
 	else
 		tag = SLICE("");
 	buf_free(&scratch);
@@ -111,7 +112,6 @@ static bool translate(struct session *session, const struct imap_response *respo
 		      struct buf *out)
 {
 	if (response->kind == IMAP_RESPONSE_STATUS) {
-		session->inbound.said_bye |= slice_is(response->name, "BYE");
 		reply_translate_status(session, response, out);
 		return true;
 	}
@@ -126,7 +126,7 @@ void forward_untagged(struct session *session, const struct imap_response *respo
 {
 	struct buf text = {0};
 
-	if (session->state != SESSION_NOT_AUTHENTICATED && translate(session, response, &text))
+	if (translate(session, response, &text))
 		reply_result(session, SLICE("*"), buf_slice(&text));
 	buf_free(&text);
 }
@@ -144,11 +144,11 @@ void forward_item(const struct session *session, const struct imap_item *item, u
 
 void forward_fetch(struct session *session, const struct imap_response *response)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 	uint32_t uid = imap_uid_map_uid(&selection->map, response->number);
 	uint8_t state = selection_state(selection, uid);
 	struct imap_scan scan = imap_scan_start(response->arguments);
-	struct buf *out = conn_output(session->conn);
+	struct buf *out = reply_output(session);
 	struct imap_item item;
 	bool begun = false;
 

@@ -1,11 +1,12 @@
 /*
  * The commands that need more than relaying. A handler owns the command, and passes it to exactly
- * one of task_new(), task_answer() and upstream_relay(). Earlier relayed commands may still be
+ * one of task_new(), task_answer() and relay_command(). Earlier relayed commands may still be
  * under way, so what depends on the mailbox's numbering belongs in the task's `start`.
  */
 #ifndef PROXY_IMAPD_HANDLERS_H
 #define PROXY_IMAPD_HANDLERS_H
 
+#include "proxy/imapd/relay.h"
 #include "proxy/imapd/task.h"
 
 typedef void session_handler(struct session *session, struct command *command);

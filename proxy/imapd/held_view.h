@@ -11,6 +11,6 @@
 void held_view_keep(struct session *session, uint32_t uid, struct buf *bytes);
 /* The view, if it is this message's; else NULL. It counts as a use. */
 const struct buf *held_view_find(struct session *session, uint32_t uid);
-void held_view_drop(struct session *session);
+void held_view_drop(struct selection *selection);
 
 #endif

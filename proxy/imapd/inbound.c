@@ -5,174 +5,126 @@
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/loader/loader.h"
+#include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/imapd/session_parts.h"
 #include "proxy/imapd/task.h"
 
-/* A gathering buffer of up to this size is kept from one response to the next. */
-#define KEEP_GATHERED (64 * KIB)
-
-static void on_ended(void *context, const char *failure)
+void inbound_init(struct inbound *inbound_r, struct session *session, imap_upstream_opened *opened,
+		  void *context)
 {
-	struct session *session = context;
-
-	session->inbound.closed = true;
-	error_set(&session->inbound.cause, "%s",
-		  failure != NULL ? failure : "the server closed the connection");
-	session_run(session);
-}
-
-void inbound_start(struct session *session)
-{
-	static const struct conn_handler handler = {session_wake, session_wake, on_ended};
-
-	inbound_free(&session->inbound);
-	session->inbound.reader = (struct imap_reader){true, SESSION_MAX_RESPONSE, false, 0, 0};
-	session->inbound.filter.prefix = SLICE("paperknife-");
-	conn_set_handler(session->upstream.conn, &handler, session);
-}
-
-void inbound_free(struct inbound *inbound)
-{
-	buf_free(&inbound->gathered);
-	*inbound = (struct inbound){0};
-}
-
-void inbound_abandon(struct session *session, const char *cause)
-{
-	session->inbound.closed = true;
-	session->inbound.abandoned = true;
-	error_set(&session->inbound.cause, "%s", cause);
-}
-
-static void distrust(struct session *session, const char *offence)
-{
-	inbound_abandon(session, offence);
-	error_prefix(&session->inbound.cause, "the server broke the protocol");
-}
-
-static bool task_takes(struct session *session, const struct imap_response *response)
-{
-	struct task *task = session->task;
-
-	return task_is_running(task) && task->ops->response != NULL &&
-	       task->ops->response(task, response);
+	*inbound_r = (struct inbound){
+		.session = session,
+		.opened = opened,
+		.opened_context = context,
+		.filter.prefix = SLICE("paperknife-"),
+	};
 }
 
 static struct loader *loader_of(const struct session *session)
 {
-	return task_is_running(session->task) ? session->task->loader : NULL;
+	struct task *task = session_task(session);
+
+	return task_is_running(task) ? task->loader : NULL;
 }
 
-static void deliver_fetch(struct session *session, const struct imap_response *response)
+static bool learn_uid(struct inbound *inbound, uint32_t uid)
 {
+	if (imap_uid_map_learn(&session_selection(inbound->session)->map, inbound->seq, uid))
+		return true;
+	imap_upstream_distrust(session_upstream(inbound->session), "two UIDs for one message");
+	return false;
+}
+
+static void take_fetch(struct inbound *inbound, const struct imap_response *response)
+{
+	struct session *session = inbound->session;
 	struct loader *loader = loader_of(session);
 	struct slice value;
-	uint64_t told = 0;
+	uint64_t told;
 	uint32_t uid;
 	bool awaited;
 
 	if (imap_item_find(response->arguments, SLICE("UID"), &value) &&
-	    slice_to_u64(value, UINT32_MAX, &told) &&
-	    !imap_uid_map_learn(&session->selection->map, response->number, (uint32_t)told)) {
-		distrust(session, "two UIDs for one message");
+	    slice_to_u64(value, UINT32_MAX, &told) && !learn_uid(inbound, (uint32_t)told))
 		return;
-	}
-	uid = imap_uid_map_uid(&session->selection->map, response->number);
+	uid = imap_uid_map_uid(&session_selection(session)->map, response->number);
 	awaited = loader != NULL && loader_awaits(loader, uid) > 0;
-	if (awaited || (session->task != NULL && session->task->phase == TASK_LEARNING_UIDS))
+	if (awaited)
 		forward_flag_change(session, response);
-	else if (!task_takes(session, response))
+	else if (!task_take_response(session_task(session), response))
 		forward_fetch(session, response);
 	if (awaited)
-		loader_take(loader, uid, response->arguments, &session->inbound);
+		loader_take(loader, uid, response->arguments, session_upstream(session));
 }
 
-static void note_capabilities(struct session *session, const struct imap_response *response)
+static void on_response(void *context, const struct imap_response *response)
 {
-	if (response->kind == IMAP_RESPONSE_DATA && slice_is(response->name, "CAPABILITY"))
-		upstream_set_capabilities(&session->upstream, response->arguments);
-	else if (slice_is(response->code, "CAPABILITY"))
-		upstream_set_capabilities(&session->upstream, response->code_arguments);
-}
+	struct inbound *inbound = context;
+	struct session *session = inbound->session;
 
-static void deliver(struct session *session, struct slice bytes)
-{
-	struct imap_response response;
-
-	if (!imap_response_parse(bytes, &response)) {
-		if (slice_trim(bytes).len > 0)
-			distrust(session, "something that is not IMAP");
+	if (slice_is(response->name, "FETCH")) {
+		if (inbound->seq != 0)
+			take_fetch(inbound, response);
 		return;
 	}
-	note_capabilities(session, &response);
-	if (response.kind == IMAP_RESPONSE_TAGGED) {
-		if (!upstream_complete(session, &response))
-			distrust(session, "an answer to a command that it was not given");
-	} else if (response.kind == IMAP_RESPONSE_CONTINUATION) {
-		if (!upstream_go_ahead(&session->upstream) && !task_takes(session, &response))
-			distrust(session, "a continuation request for no command");
-	} else if (slice_is(response.name, "FETCH")) {
-		if (session->inbound.seq != 0)
-			deliver_fetch(session, &response);
-	} else {
-		selection_observe(session, &response);
-		if (!session_has_ended(session) && !task_takes(session, &response))
-			forward_untagged(session, &response);
-	}
+	selection_observe(session, response);
+	if (session_has_ended(session) || task_take_response(session_task(session), response))
+		return;
+	inbound->said_bye |= slice_is(response->name, "BYE");
+	forward_untagged(session, response);
 }
 
-/* Decides what becomes of the response that this line begins. False if it has to wait. */
-static bool route(struct session *session, const struct imap_piece *line)
+static bool on_continuation(void *context, const struct imap_response *request)
 {
-	struct inbound *inbound = &session->inbound;
-	struct selection *selection = session->selection;
-	struct task *task = session->task;
-	enum task_route wish = TASK_ROUTE_DEFAULT;
-	struct imap_response response;
+	struct inbound *inbound = context;
+
+	return task_take_response(session_task(inbound->session), request);
+}
+
+static struct imap_upstream_route on_route(void *context, uint32_t seq)
+{
+	struct inbound *inbound = context;
+	struct selection *selection = session_selection(inbound->session);
+	struct loader *loader = loader_of(inbound->session);
+	struct imap_upstream_route route = {IMAP_UPSTREAM_GATHER, SESSION_MAX_COMMAND};
+	enum task_route wish;
 	size_t awaited;
 	uint32_t uid;
 
-	inbound->mode = INBOUND_GATHER;
-	inbound->seq = 0;
-	inbound->max_literal = SESSION_MAX_RESPONSE;
-	inbound->overflowed = false;
-	if (selection == NULL || !imap_response_parse(line->text, &response) ||
-	    response.kind != IMAP_RESPONSE_DATA || !slice_is(response.name, "FETCH") ||
-	    response.number > imap_uid_map_count(&selection->map))
-		return true;
-	inbound->seq = response.number;
-	uid = imap_uid_map_uid(&selection->map, response.number);
-	awaited = loader_of(session) != NULL ? loader_awaits(task->loader, uid) : 0;
-	inbound->max_literal = awaited > 0 ? awaited : SESSION_MAX_COMMAND;
-	if (awaited > 0)
-		return !loader_is_swamped(task->loader);
-	if (task != NULL && task->phase == TASK_LEARNING_UIDS)
-		return true;
-	if (task_is_running(task) && task->ops->route != NULL)
-		wish = task->ops->route(task, uid);
-	if (wish == TASK_ROUTE_DEFAULT && selection_state(selection, uid) == MESSAGE_ORDINARY)
-		inbound->mode = INBOUND_STREAM;
-	return wish != TASK_ROUTE_WAIT;
+	inbound->seq = selection != NULL && seq <= imap_uid_map_count(&selection->map) ? seq : 0;
+	if (inbound->seq == 0)
+		return route;
+	uid = imap_uid_map_uid(&selection->map, seq);
+	awaited = loader != NULL ? loader_awaits(loader, uid) : 0;
+	if (awaited > 0) {
+		route.way = loader_is_swamped(loader) ? IMAP_UPSTREAM_HOLD : IMAP_UPSTREAM_GATHER;
+		route.max_literal = awaited;
+		return route;
+	}
+	wish = task_route(session_task(inbound->session), uid);
+	if (wish == TASK_ROUTE_WAIT)
+		route.way = IMAP_UPSTREAM_HOLD;
+	else if (wish == TASK_ROUTE_DEFAULT && selection_state(selection, uid) == MESSAGE_ORDINARY)
+		route.way = IMAP_UPSTREAM_STREAM;
+	return route;
 }
 
-static void stream_line(struct session *session, const struct imap_piece *piece)
+static void stream_line(struct inbound *inbound, const struct imap_piece *piece)
 {
-	struct inbound *inbound = &session->inbound;
+	struct session *session = inbound->session;
 	struct imap_fetch_line line =
 		imap_fetch_filter_line(&inbound->filter, inbound->seq, piece->text, piece->first);
 	struct slice rest = piece->bytes;
 	struct buf *out;
 
 	if (!line.valid || (!piece->last && inbound->filter.depth == 0)) {
-		distrust(session, "a malformed FETCH response");
+		imap_upstream_distrust(session_upstream(session), "a malformed FETCH response");
 		return;
 	}
-	if (line.uid != 0 &&
-	    !imap_uid_map_learn(&session->selection->map, inbound->seq, line.uid)) {
-		distrust(session, "two UIDs for one message");
+	if (line.uid != 0 && !learn_uid(inbound, line.uid))
 		return;
-	}
-	out = conn_output(session->conn);
+	out = reply_output(session);
 	if (line.flags.len > 0) {
 		size_t start = (size_t)(line.flags.data - rest.data);
 
@@ -181,129 +133,73 @@ static void stream_line(struct session *session, const struct imap_piece *piece)
 		rest = slice_skip(rest, start + line.flags.len);
 	}
 	buf_add(out, rest);
-	session->writer = piece->last ? WRITER_NONE : WRITER_SERVER;
+	session_set_writer(session, piece->last ? WRITER_ANYONE : WRITER_SERVER);
 }
 
-static void stream_data(struct session *session, struct slice data)
+static void stream_data(struct inbound *inbound, struct slice data)
 {
+	struct session *session = inbound->session;
 	size_t forged;
 
-	while ((forged = imap_fetch_filter_data(&session->inbound.filter, data)) != SLICE_NONE) {
+	while ((forged = imap_fetch_filter_data(&inbound->filter, data)) != SLICE_NONE) {
 		log_warning("user %s: the server put a Paperknife field into a message; renamed it",
-			    session->client.account->user->name);
-		conn_write(session->conn, slice_head(data, forged));
-		conn_write(session->conn, SLICE("_"));
+			    session_account(session)->user->name);
+		reply_bytes(session, slice_head(data, forged));
+		reply_bytes(session, SLICE("_"));
 		data = slice_skip(data, forged + 1);
 	}
-	conn_write(session->conn, data);
+	reply_bytes(session, data);
 }
 
-static void gather_line(struct session *session, const struct imap_piece *line)
+static void on_piece(void *context, const struct imap_piece *piece)
 {
-	struct inbound *inbound = &session->inbound;
-	size_t most = inbound->max_literal + SESSION_MAX_RESPONSE;
-
-	if (line->first && line->last) {
-		deliver(session, line->bytes);
-		return;
-	}
-	inbound->dropping = line->literal_size > inbound->max_literal;
-	if (inbound->dropping) {
-		inbound->overflowed = true;
-		buf_add(&inbound->gathered, line->text);
-		buf_add(&inbound->gathered, SLICE("{0}\r\n"));
-	} else {
-		buf_add(&inbound->gathered, line->bytes);
-	}
-	if ((inbound->dropping && inbound->seq == 0) ||
-	    inbound->gathered.len + (inbound->dropping ? 0 : line->literal_size) > most) {
-		distrust(session, "a response that is too long");
-	} else if (line->last) {
-		deliver(session, buf_slice(&inbound->gathered));
-		buf_clear(&inbound->gathered);
-	} else if (!inbound->dropping) {
-		/* With room for the rest of the response, so that a large one is never moved. */
-		buf_reserve(&inbound->gathered, line->literal_size + KIB);
-	}
+	if (piece->kind == IMAP_PIECE_LINE)
+		stream_line(context, piece);
+	else
+		stream_data(context, piece->bytes);
 }
 
-/* False if the piece has to wait. */
-static bool take_piece(struct session *session, const struct imap_piece *piece)
+static void on_opened(void *context, enum imap_upstream_outcome outcome, const char *cause)
 {
-	struct inbound *inbound = &session->inbound;
-	bool is_line = piece->kind == IMAP_PIECE_LINE;
-	bool begins = is_line && piece->first;
+	struct inbound *inbound = context;
 
-	if (session->writer == WRITER_TASK ||
-	    ((begins || piece->last || inbound->mode == INBOUND_STREAM) &&
-	     conn_is_congested(session->conn)) ||
-	    (begins && !route(session, piece)))
-		return false;
-	imap_reader_advance(&inbound->reader, piece);
-	/* First, since STARTTLS throws away whatever follows its response. */
-	conn_consume(session->upstream.conn, piece->bytes.len);
-	if (inbound->mode == INBOUND_STREAM && is_line)
-		stream_line(session, piece);
-	else if (inbound->mode == INBOUND_STREAM)
-		stream_data(session, piece->bytes);
-	else if (is_line)
-		gather_line(session, piece);
-	else if (!inbound->dropping)
-		buf_add(&inbound->gathered, piece->bytes);
-	return true;
+	inbound->opened(inbound->opened_context, outcome, cause);
 }
 
-static void lose_server(struct session *session)
+static void on_lost(void *context, const char *cause)
 {
-	struct task *task = session->task;
-	struct error cause = session->inbound.cause;
+	struct inbound *inbound = context;
+	struct session *session = inbound->session;
+	struct error farewell;
 
-	if (task != NULL && task->ops->upstream_lost != NULL) {
-		upstream_close(&session->upstream);
-		inbound_free(&session->inbound);
-		task->ops->upstream_lost(task, cause.text);
-		return;
-	}
-	log_info("user %s: %s", session->client.account->user->name, cause.text);
-	error_prefix(&cause, "[UNAVAILABLE] No connection to the mail server");
-	/* The client is owed the result of a command that the server has carried out. */
-	if (task != NULL && task->phase == TASK_FINISHED)
-		task_run(session);
-	session_end(session, session->inbound.said_bye ? NULL : cause.text);
+	log_info("user %s: %s", session_account(session)->user->name, cause);
+	error_set(&farewell, "[UNAVAILABLE] No connection to the mail server: %s", cause);
+	task_give_result_now(session_task(session));
+	session_end(session, inbound->said_bye ? NULL : farewell.text);
 }
 
-bool inbound_run(struct session *session)
+static void on_wake(void *context)
 {
-	struct inbound *inbound = &session->inbound;
-	struct upstream *upstream = &session->upstream;
-	bool moved = false;
+	struct inbound *inbound = context;
 
-	if (upstream->conn == NULL)
-		return false;
-	inbound->held = false;
-	while (!inbound->abandoned && !inbound->held && !session_has_ended(session)) {
-		struct imap_piece piece =
-			imap_reader_peek(&inbound->reader, conn_input(upstream->conn));
-
-		if (piece.kind == IMAP_PIECE_NONE)
-			break;
-		if (piece.kind == IMAP_PIECE_TOO_LONG)
-			distrust(session, "a line that is too long");
-		else if (take_piece(session, &piece))
-			moved = true;
-		else
-			inbound->held = true;
-	}
-	if (session_has_ended(session))
-		return false;
-	upstream_run(session);
-	conn_set_paused(upstream->conn, inbound->held);
-	if (inbound->gathered.len == 0 &&
-	    (inbound->gathered.capacity > KEEP_GATHERED || upstream_is_idle(upstream)))
-		buf_free(&inbound->gathered);
-	/* A view that is on its way to the client needs no server to arrive whole. */
-	if (!inbound->closed || inbound->held || session->writer == WRITER_TASK)
-		return moved;
-	lose_server(session);
-	return true;
+	session_run(inbound->session);
 }
+
+/* This holds back the server's end too: a view on its way to the client arrives whole. */
+static bool may_deliver(void *context)
+{
+	struct inbound *inbound = context;
+
+	return session_may_write(inbound->session, WRITER_SERVER);
+}
+
+const struct imap_upstream_handler inbound_handler = {
+	.opened = on_opened,
+	.lost = on_lost,
+	.response = on_response,
+	.continuation = on_continuation,
+	.route = on_route,
+	.piece = on_piece,
+	.wake = on_wake,
+	.may_deliver = may_deliver,
+};

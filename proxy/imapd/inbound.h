@@ -1,42 +1,24 @@
-/* Reads the server's bytes, and takes each response where it belongs. */
+/* Takes each of the server's responses where it belongs: to the task, or on to the client. */
 #ifndef PROXY_IMAPD_INBOUND_H
 #define PROXY_IMAPD_INBOUND_H
 
 #include "imap/fetch_filter.h"
-#include "imap/reader.h"
-#include "util/error.h"
-
-struct session;
-
-/* What becomes of the response that is arriving. */
-enum inbound_mode {
-	INBOUND_STREAM, /* a FETCH of ordinary mail: passed on as it comes */
-	INBOUND_GATHER, /* anything else: put together, then looked at */
-};
+#include "proxy/imapd/session.h"
 
 struct inbound {
-	struct imap_reader reader;
-	enum inbound_mode mode;
-	uint32_t seq; /* of a FETCH response, else 0 */
+	struct session *session;
+	imap_upstream_opened *opened;
+	void *opened_context;
+	uint32_t seq; /* of the FETCH response that is arriving; 0 if there is no such message */
 	struct imap_fetch_filter filter;
-	struct buf gathered;
-	size_t max_literal; /* a longer one is gathered as an empty one, */
-	bool overflowed;    /* and this is set */
-	bool dropping;	    /* such a literal is passing */
-	bool held;	    /* input waits for the client, or for the task */
-	bool said_bye;	    /* the client has had the server's own farewell */
-	bool abandoned;	    /* what it has sent is not read further */
-	bool closed;	    /* the server will send no more, */
-	struct error cause; /* for this reason */
+	bool said_bye; /* the client has had the server's own farewell */
 };
 
-/* Starts reading from session->upstream.conn, which has just been dialled. */
-void inbound_start(struct session *session);
-/* Reads no further, as if the server had gone for this cause. Only while a response is handled. */
-void inbound_abandon(struct session *session, const char *cause);
-void inbound_free(struct inbound *inbound);
+/* For imap_upstream_open(), with the inbound as its context. */
+extern const struct imap_upstream_handler inbound_handler;
 
-/* Reads as far as the client keeps up, and pauses the server if not. Returns whether it read. */
-bool inbound_run(struct session *session);
+/* `opened` gets the outcome of the login. It needs no cleanup. */
+void inbound_init(struct inbound *inbound_r, struct session *session, imap_upstream_opened *opened,
+		  void *context);
 
 #endif

@@ -3,22 +3,30 @@
 
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/reply.h"
+#include "proxy/imapd/session_parts.h"
 #include "proxy/imapd/task.h"
 
-void intake_init(struct intake *intake)
+void intake_init(struct intake *intake_r, struct session *session)
 {
-	list_init(&intake->queue);
+	*intake_r = (struct intake){.session = session};
+	list_init(&intake_r->queue);
 }
 
-void command_free(struct command *command)
+void intake_restart(struct intake *intake)
 {
-	buf_free(&command->bytes);
-	free(command);
+	imap_reader_reset(&intake->reader);
+}
+
+struct command *intake_next(const struct intake *intake, const struct command *command)
+{
+	struct list *next = command != NULL ? command->link.next : intake->queue.next;
+
+	return next != &intake->queue ? CONTAINER_OF(next, struct command, link) : NULL;
 }
 
 struct command *intake_take(struct intake *intake)
 {
-	struct command *command = LIST_FRONT(&intake->queue, struct command, link);
+	struct command *command = intake_next(intake, NULL);
 
 	if (command != NULL) {
 		list_remove(&command->link);
@@ -43,11 +51,11 @@ static bool changes_framing(const struct command *command)
 	return slice_is_one_of(command->parsed.name, names);
 }
 
-static bool may_read_ahead(const struct session *session)
+static bool may_read_ahead(const struct intake *intake)
 {
-	const struct intake *intake = &session->intake;
+	const struct task *task = session_task(intake->session);
 
-	if (session->task != NULL && changes_framing(session->task->command))
+	if (task != NULL && changes_framing(task->command))
 		return false;
 	return intake->queued == 0 ||
 	       (intake->queued < SESSION_MAX_PIPELINE &&
@@ -55,24 +63,23 @@ static bool may_read_ahead(const struct session *session)
 		!changes_framing(CONTAINER_OF(intake->queue.prev, struct command, link)));
 }
 
-/* Whether the arriving command is next, so that the client may be told something about it. */
-static bool may_reply(struct session *session)
+/* Whether no other command is before the arriving one, which may thus get its go-ahead. */
+static bool is_next(const struct intake *intake)
 {
-	return session->intake.queued == 0 && session->task == NULL &&
-	       session->writer == WRITER_NONE && !conn_is_congested(session->conn);
+	return intake->queued == 0 && session_task(intake->session) == NULL;
 }
 
 static size_t line_limit(const struct session *session)
 {
-	return session->state == SESSION_NOT_AUTHENTICATED ? SESSION_MAX_LOGIN_COMMAND
-							   : SESSION_MAX_COMMAND;
+	return session_state(session) == SESSION_NOT_AUTHENTICATED ? SESSION_MAX_LOGIN_COMMAND
+								   : SESSION_MAX_COMMAND;
 }
 
 static size_t command_limit(const struct session *session, struct slice first_line)
 {
 	struct imap_command command;
 
-	if (session->state != SESSION_NOT_AUTHENTICATED &&
+	if (session_state(session) != SESSION_NOT_AUTHENTICATED &&
 	    imap_command_parse(first_line, &command) && slice_is(command.name, "APPEND"))
 		return SESSION_MAX_APPEND;
 	return line_limit(session);
@@ -91,9 +98,9 @@ static void enqueue(struct intake *intake)
 }
 
 /* RFC 7888 4: a literal that is already on its way can only be refused by closing. */
-static void refuse(struct session *session, const struct imap_piece *line)
+static void refuse(struct intake *intake, const struct imap_piece *line)
 {
-	struct intake *intake = &session->intake;
+	struct session *session = intake->session;
 	struct imap_command command;
 
 	imap_command_parse(line->first ? line->bytes : buf_slice(&intake->partial), &command);
@@ -107,9 +114,9 @@ static void refuse(struct session *session, const struct imap_piece *line)
 }
 
 /* False if the line has to wait. */
-static bool take_line(struct session *session, const struct imap_piece *line)
+static bool take_line(struct intake *intake, const struct imap_piece *line)
 {
-	struct intake *intake = &session->intake;
+	struct session *session = intake->session;
 	size_t room;
 	bool fits;
 
@@ -119,10 +126,10 @@ static bool take_line(struct session *session, const struct imap_piece *line)
 	room = intake->limit - intake->partial.len;
 	fits = line->bytes.len <= room && line->literal_size <= room - line->bytes.len;
 	if ((!fits || line->synchronizing || line->literal_size > SESSION_MAX_COMMAND) &&
-	    !may_reply(session))
+	    !(is_next(intake) && session_may_write(session, WRITER_ANYONE)))
 		return false;
 	if (!fits) {
-		refuse(session, line);
+		refuse(intake, line);
 		return true;
 	}
 	imap_reader_advance(&intake->reader, line);
@@ -136,44 +143,44 @@ static bool take_line(struct session *session, const struct imap_piece *line)
 	return true;
 }
 
-static bool take_piece(struct session *session, const struct imap_piece *piece)
+static bool take_piece(struct intake *intake, const struct imap_piece *piece)
 {
-	struct intake *intake = &session->intake;
-	struct task *task = session->task;
+	struct task *task = session_task(intake->session);
 
 	if (piece->kind == IMAP_PIECE_TOO_LONG) {
-		session_end(session, "[LIMIT] The line is too long");
+		session_end(intake->session, "[LIMIT] The line is too long");
 		return false;
 	}
-	if (task != NULL && task->phase == TASK_AWAITING_LINE) {
+	if (task_awaits_line(task)) {
 		imap_reader_reset(&intake->reader);
-		task->phase = TASK_RUNNING;
-		task->ops->line(task, slice_chomp(piece->bytes));
+		task_take_line(task, slice_chomp(piece->bytes));
 		return true;
 	}
-	if (!may_read_ahead(session))
+	if (!may_read_ahead(intake))
 		return false;
 	if (piece->kind == IMAP_PIECE_LINE)
-		return take_line(session, piece);
+		return take_line(intake, piece);
 	imap_reader_advance(&intake->reader, piece);
 	buf_add(&intake->partial, piece->bytes);
 	return true;
 }
 
-bool intake_run(struct session *session)
+bool intake_run(struct intake *intake)
 {
-	struct imap_reader *reader = &session->intake.reader;
+	struct session *session = intake->session;
+	struct conn *conn = session_conn(session);
+	struct imap_reader *reader = &intake->reader;
 	struct imap_piece piece = {0};
 	bool moved = false;
 
 	reader->max_line = line_limit(session);
 	while (!session_has_ended(session)) {
-		piece = imap_reader_peek(reader, conn_input(session->conn));
-		if (piece.kind == IMAP_PIECE_NONE || !take_piece(session, &piece))
+		piece = imap_reader_peek(reader, conn_input(conn));
+		if (piece.kind == IMAP_PIECE_NONE || !take_piece(intake, &piece))
 			break;
-		conn_consume(session->conn, piece.bytes.len);
+		conn_consume(conn, piece.bytes.len);
 		moved = true;
 	}
-	conn_set_paused(session->conn, piece.kind != IMAP_PIECE_NONE);
+	conn_set_paused(conn, piece.kind != IMAP_PIECE_NONE);
 	return moved;
 }

@@ -23,7 +23,7 @@ bool keyword_is_ours(struct slice flag)
 
 static unsigned shown(const struct session *session, unsigned statuses)
 {
-	return session->client.account->user->keywords ? statuses : 0;
+	return session_account(session)->user->keywords ? statuses : 0;
 }
 
 bool keyword_applies(const struct session *session, struct slice flag, uint8_t state)

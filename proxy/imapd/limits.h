@@ -15,8 +15,6 @@
 /* Seconds for which a client may take none of the output that waits for it. */
 #define SESSION_STALL_TIMEOUT (30 * 60)
 
-/* A response from the server, not counting message data. SEARCH results are long. */
-#define SESSION_MAX_RESPONSE (32 * MIB)
 /* Messages in one mailbox. */
 #define SESSION_MAX_MESSAGES 10000000
 /* A header or first part in a probe's answer; with a larger one the message is downloaded. */

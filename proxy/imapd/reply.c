@@ -1,12 +1,22 @@
-/* Status responses (RFC 9051 7.1). A few response codes tell of the stored form, and are rewritten.
- */
+/* Output, and status responses (RFC 9051 7.1). Codes that tell of the stored form are rewritten. */
 #include "proxy/imapd/reply.h"
 
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/imapd/session_parts.h"
 #include "proxy/imapd/task.h"
 #include "proxy/imapd/uidvalidity.h"
 #include "proxy/net/sasl.h"
+
+struct buf *reply_output(struct session *session)
+{
+	return conn_output(session_conn(session));
+}
+
+void reply_bytes(struct session *session, struct slice bytes)
+{
+	conn_write(session_conn(session), bytes);
+}
 
 /* Some clients take any line that ends so for the announcement of a literal. */
 static void close_text(struct buf *out)
@@ -29,7 +39,7 @@ void reply_format(struct buf *out, const char *format, va_list args)
 
 void reply_line(struct session *session, const char *format, ...)
 {
-	struct buf *out = conn_output(session->conn);
+	struct buf *out = reply_output(session);
 	va_list args;
 
 	va_start(args, format);
@@ -40,7 +50,7 @@ void reply_line(struct session *session, const char *format, ...)
 
 void reply_result(struct session *session, struct slice tag, struct slice result)
 {
-	struct buf *out = conn_output(session->conn);
+	struct buf *out = reply_output(session);
 
 	buf_add(out, tag.len > 0 ? tag : SLICE("*"));
 	buf_add_char(out, ' ');
@@ -51,15 +61,15 @@ void reply_result(struct session *session, struct slice tag, struct slice result
 void reply_capabilities(const struct session *session, struct buf *out)
 {
 	buf_add_str(out, "CAPABILITY");
-	if (session->state != SESSION_NOT_AUTHENTICATED) {
-		imap_capability_filter(buf_slice(&session->upstream.capabilities), out);
+	if (session_state(session) != SESSION_NOT_AUTHENTICATED) {
+		imap_capability_filter(imap_upstream_capabilities(session_upstream(session)), out);
 		return;
 	}
 	/* Which server it will be depends on who logs in: these the proxy can honour by itself. */
 	buf_add_str(out, " IMAP4rev1 LITERAL+ SASL-IR ID ENABLE");
-	if (!conn_is_tls(session->conn))
+	if (!session_is_tls(session))
 		buf_add_str(out, " STARTTLS");
-	if (!client_may_log_in(&session->client, session->conn)) {
+	if (!session_may_log_in(session)) {
 		buf_add_str(out, " LOGINDISABLED");
 		return;
 	}
@@ -89,10 +99,12 @@ static bool write_permanent_flags(struct session *session, const struct imap_res
 static bool write_uidvalidity(struct session *session, const struct imap_response *response,
 			      struct buf *out)
 {
+	const struct selection *selection = session_selection(session);
+
 	(void)response;
-	if (session->selection == NULL || session->selection->folder == NULL)
+	if (selection == NULL || selection->folder == NULL)
 		return false;
-	buf_printf(out, "UIDVALIDITY %u", store_mailbox_shown(session->selection->folder->mailbox));
+	buf_printf(out, "UIDVALIDITY %u", store_mailbox_shown(selection->folder->mailbox));
 	return true;
 }
 
@@ -101,10 +113,11 @@ static bool write_new_uids(struct session *session, const struct imap_response *
 			   struct buf *out)
 {
 	struct imap_scan scan = imap_scan_start(response->code_arguments);
+	const struct task *task = session_task(session);
 	uint32_t uidvalidity;
 
-	if (session->task == NULL || !imap_scan_u32(&scan, &uidvalidity) ||
-	    !uidvalidity_to_client(session, buf_slice(&session->task->target), &uidvalidity))
+	if (task == NULL || !imap_scan_u32(&scan, &uidvalidity) ||
+	    !uidvalidity_to_client(session, buf_slice(&task->target), &uidvalidity))
 		return false;
 	buf_printf(out, "%.*s %u", SLICE_ARG(response->code), uidvalidity);
 	buf_add_printable(out, scan.rest);

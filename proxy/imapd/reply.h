@@ -1,8 +1,12 @@
-/* Status lines for the client: the proxy's own, and the server's in the client's terms. */
+/* Writing to the client. session_may_write() says when. */
 #ifndef PROXY_IMAPD_REPLY_H
 #define PROXY_IMAPD_REPLY_H
 
 #include "proxy/imapd/session.h"
+
+/* As conn_output() and conn_write(). */
+struct buf *reply_output(struct session *session);
+void reply_bytes(struct session *session, struct slice bytes);
 
 /* Appends text that stays one line of ASCII, whatever the arguments hold. */
 void reply_format(struct buf *out, const char *format, va_list args)

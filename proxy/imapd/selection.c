@@ -4,12 +4,21 @@
 #include "proxy/imapd/held_view.h"
 #include "proxy/imapd/limits.h"
 
-void selection_begin(struct session *session, struct slice name)
+struct selection *selection_new(struct slice name)
 {
-	selection_end(session);
-	session->selection = xcalloc(1, sizeof(*session->selection));
-	buf_add(&session->selection->name, name);
-	error_set(&session->selection->trouble, "the server gave no UIDVALIDITY");
+	struct selection *selection = xcalloc(1, sizeof(*selection));
+
+	buf_add(&selection->name, name);
+	error_set(&selection->trouble, "the server gave no UIDVALIDITY");
+	return selection;
+}
+
+bool selection_is_outdated(const struct selection *selection)
+{
+	struct error error;
+
+	return selection->folder != NULL &&
+	       store_mailbox_current(selection->folder->mailbox, &error) == STORE_MISSING;
 }
 
 void selection_sweep(struct selection *selection)
@@ -19,12 +28,8 @@ void selection_sweep(struct selection *selection)
 	imap_seqset_free(&selection->expunged);
 }
 
-void selection_end(struct session *session)
+void selection_free(struct selection *selection)
 {
-	struct selection *selection = session->selection;
-
-	if (session->state == SESSION_SELECTED)
-		session->state = SESSION_AUTHENTICATED;
 	if (selection == NULL)
 		return;
 	selection_sweep(selection);
@@ -32,29 +37,28 @@ void selection_end(struct session *session)
 	imap_uid_map_free(&selection->map);
 	imap_seqset_free(&selection->saved);
 	buf_free(&selection->name);
-	held_view_drop(session);
+	held_view_drop(selection);
 	free(selection);
-	session->selection = NULL;
 }
 
 static void observe_uidvalidity(struct session *session, uint32_t uidvalidity)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 
 	if (selection->folder != NULL && selection->folder->uidvalidity == uidvalidity)
 		return;
-	if (session->state == SESSION_SELECTED) {
+	if (session_state(session) == SESSION_SELECTED) {
 		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
 		return;
 	}
 	folder_close(selection->folder);
-	selection->folder = folder_open(session->client.account, buf_slice(&selection->name),
+	selection->folder = folder_open(session_account(session), buf_slice(&selection->name),
 					uidvalidity, &selection->trouble);
 }
 
 static void observe_code(struct session *session, const struct imap_response *response)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 	uint64_t number = 0;
 
 	slice_to_u64(slice_trim(response->code_arguments), UINT32_MAX, &number);
@@ -63,34 +67,34 @@ static void observe_code(struct session *session, const struct imap_response *re
 	else if (slice_is(response->code, "UIDNEXT"))
 		selection->uidnext = (uint32_t)number;
 	/* RFC 7162 3.2.11: all before it was about the mailbox that is being left. */
-	else if (slice_is(response->code, "CLOSED") && session->state != SESSION_SELECTED)
+	else if (slice_is(response->code, "CLOSED") && session_state(session) != SESSION_SELECTED)
 		imap_uid_map_free(&selection->map);
 }
 
 static void observe_exists(struct session *session, uint32_t count)
 {
-	struct imap_uid_map *map = &session->selection->map;
+	struct imap_uid_map *map = &session_selection(session)->map;
 
 	if (count > SESSION_MAX_MESSAGES) {
 		session_end(session, "[LIMIT] The mailbox has too many messages");
 		return;
 	}
 	/* During SELECT, an earlier count may have been the previous mailbox's. */
-	if (session->state != SESSION_SELECTED && count < imap_uid_map_count(map))
+	if (session_state(session) != SESSION_SELECTED && count < imap_uid_map_count(map))
 		imap_uid_map_free(map);
 	imap_uid_map_grow(map, count);
 }
 
 static void observe_vanished(struct session *session, struct slice arguments)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 	struct imap_seqset uids = {0};
 
 	/* VANISHED (EARLIER) renumbers nothing, and does not parse as a set. */
 	if (imap_seqset_parse(slice_trim(arguments), 0, &uids)) {
 		imap_uid_map_vanish(&selection->map, &uids);
-		for (size_t i = 0; session->state == SESSION_SELECTED && i < uids.ranges.count;
-		     i++) {
+		for (size_t i = 0;
+		     session_state(session) == SESSION_SELECTED && i < uids.ranges.count; i++) {
 			imap_seqset_add_range(&selection->expunged, uids.ranges.items[i].first,
 					      uids.ranges.items[i].last);
 		}
@@ -100,7 +104,7 @@ static void observe_vanished(struct session *session, struct slice arguments)
 
 void selection_observe(struct session *session, const struct imap_response *response)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 
 	if (selection == NULL)
 		return;
@@ -117,17 +121,6 @@ void selection_observe(struct session *session, const struct imap_response *resp
 	} else if (slice_is(response->name, "VANISHED")) {
 		observe_vanished(session, response->arguments);
 	}
-}
-
-bool selection_ask_uids(struct session *session, upstream_callback *done, void *context)
-{
-	const struct imap_uid_map *map = &session->selection->map;
-
-	if (map->unknown > 0) {
-		upstream_sendf(session, done, context, "FETCH %u:%u (UID)",
-			       imap_uid_map_first_unknown(map), imap_uid_map_count(map));
-	}
-	return map->unknown > 0;
 }
 
 uint8_t selection_state(const struct selection *selection, uint32_t uid)

@@ -2,6 +2,7 @@
 #ifndef PROXY_IMAPD_SELECTION_H
 #define PROXY_IMAPD_SELECTION_H
 
+#include "imap/command.h"
 #include "proxy/imapd/session.h"
 #include "proxy/views/folder.h"
 
@@ -17,15 +18,14 @@ struct selection {
 	struct held_view *held_view; /* see held_view.h; or NULL */
 };
 
-/* Replaces the session's selection with an empty one for this mailbox. */
-void selection_begin(struct session *session, struct slice name);
-/* Leaves the selected state. */
-void selection_end(struct session *session);
+/* For session.c. A new one is empty. NULL may be freed. */
+struct selection *selection_new(struct slice name);
+void selection_free(struct selection *selection);
+/* Whether another process has given the mailbox a new UIDVALIDITY. */
+bool selection_is_outdated(const struct selection *selection);
 
 /* Follows what an untagged response says of the mailbox. It may end the session. */
 void selection_observe(struct session *session, const struct imap_response *response);
-/* Asks the server for the UIDs that the map lacks. False, with no callback, if there are none. */
-bool selection_ask_uids(struct session *session, upstream_callback *done, void *context);
 /* Lets the store forget what has been expunged. */
 void selection_sweep(struct selection *selection);
 

@@ -1,36 +1,260 @@
 /* A session's life: from the greeting, through its turns, to its end. */
-#include "proxy/imapd/session.h"
+#include "proxy/imapd/session_parts.h"
 
+#include "proxy/auth/client.h"
 #include "proxy/auth/gate.h"
 #include "proxy/imapd/accept.h"
 #include "proxy/imapd/dispatch.h"
+#include "proxy/imapd/inbound.h"
+#include "proxy/imapd/intake.h"
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/task.h"
 
-bool session_speaks_rev2(const struct session *session)
-{
-	unsigned offers = session->upstream.offers;
+struct session {
+	struct client client;
+	unsigned number;   /* in the log */
+	struct conn *conn; /* to the client */
+	struct imap_upstream *upstream;
+	enum session_state state;
+	enum session_writer writer;
+	struct intake intake;
+	struct dispatch dispatch;
+	struct inbound inbound;
+	struct task *task;
+	struct selection *selection;
+	unsigned enabled;     /* the IMAP_CAP_* bits that ENABLE has turned on */
+	bool client_finished; /* it will send no more */
+	bool store_changed;   /* another process wrote: the UIDVALIDITY may be another */
+	bool timed;	      /* the client is on its stall timeout */
+	uv_idle_t deferred;
+};
 
-	return (session->enabled & IMAP_CAP_REV2) != 0 ||
-	       (offers & (IMAP_CAP_REV1 | IMAP_CAP_REV2)) == IMAP_CAP_REV2;
+void session_trace(const struct session *session, const char *what, const char *from,
+		   const char *to)
+{
+	log_debug("imap %s #%u: %s: %s -> %s", session->client.origin.address, session->number,
+		  what, from, to);
 }
 
-bool session_speaks_utf8(const struct session *session)
+static const char *state_name(enum session_state state)
 {
-	return (session->enabled & IMAP_CAP_UTF8) != 0 || session_speaks_rev2(session);
+	static const char *const names[] = {
+		[SESSION_NOT_AUTHENTICATED] = "not authenticated",
+		[SESSION_AUTHENTICATED] = "authenticated",
+		[SESSION_SELECTED] = "selected",
+		[SESSION_ENDED] = "ended",
+	};
+
+	return names[state];
+}
+
+enum session_state session_state(const struct session *session)
+{
+	return session->state;
+}
+
+void session_set_state(struct session *session, enum session_state state)
+{
+	if (session_has_ended(session))
+		return;
+	session_trace(session, "session", state_name(session->state), state_name(state));
+	session->state = state;
+}
+
+static bool is_between_responses(const struct session *session)
+{
+	return session->writer == WRITER_ANYONE;
+}
+
+bool session_may_write(struct session *session, enum session_writer writer)
+{
+	return (is_between_responses(session) || session->writer == writer) &&
+	       !session_has_ended(session) && !conn_is_congested(session->conn);
+}
+
+void session_set_writer(struct session *session, enum session_writer writer)
+{
+	session->writer = writer;
 }
 
 void session_end(struct session *session, const char *text)
 {
 	if (session_has_ended(session))
 		return;
-	if (text != NULL && session->writer == WRITER_NONE)
+	if (text != NULL)
+		log_debug("imap %s #%u: %s", session->client.origin.address, session->number, text);
+	if (text != NULL && is_between_responses(session))
 		reply_line(session, "* BYE %s", text);
-	log_debug("imap %s: ended: %s", session->client.origin.address,
-		  text != NULL ? text : "closed");
-	session->state = SESSION_ENDED;
+	session_set_state(session, SESSION_ENDED);
+}
+
+uv_loop_t *session_loop(const struct session *session)
+{
+	return session->deferred.loop;
+}
+
+struct account *session_account(const struct session *session)
+{
+	return session->client.account;
+}
+
+struct client *session_client(struct session *session)
+{
+	return &session->client;
+}
+
+struct conn *session_conn(const struct session *session)
+{
+	return session->conn;
+}
+
+struct imap_upstream *session_upstream(const struct session *session)
+{
+	return session->upstream;
+}
+
+struct task *session_task(const struct session *session)
+{
+	return session->task;
+}
+
+void session_set_task(struct session *session, struct task *task)
+{
+	session->task = task;
+}
+
+struct selection *session_selection(const struct session *session)
+{
+	return session->selection;
+}
+
+void session_begin_selection(struct session *session, struct slice name)
+{
+	session_end_selection(session);
+	session->selection = selection_new(name);
+}
+
+void session_end_selection(struct session *session)
+{
+	if (session->state == SESSION_SELECTED)
+		session_set_state(session, SESSION_AUTHENTICATED);
+	selection_free(session->selection);
+	session->selection = NULL;
+}
+
+bool session_server_is_idle(const struct session *session)
+{
+	return session->upstream == NULL || imap_upstream_is_idle(session->upstream);
+}
+
+bool session_server_offers(const struct session *session, unsigned capabilities)
+{
+	return session->upstream != NULL &&
+	       (imap_upstream_offers(session->upstream) & capabilities) != 0;
+}
+
+bool session_has_enabled(const struct session *session, unsigned capabilities)
+{
+	return (session->enabled & capabilities) != 0;
+}
+
+void session_enable(struct session *session, unsigned capabilities)
+{
+	session->enabled |= capabilities;
+}
+
+bool session_speaks_rev2(const struct session *session)
+{
+	return session_has_enabled(session, IMAP_CAP_REV2) ||
+	       (session_server_offers(session, IMAP_CAP_REV2) &&
+		!session_server_offers(session, IMAP_CAP_REV1));
+}
+
+bool session_speaks_utf8(const struct session *session)
+{
+	return session_has_enabled(session, IMAP_CAP_UTF8) || session_speaks_rev2(session);
+}
+
+bool session_is_tls(const struct session *session)
+{
+	return conn_is_tls(session->conn);
+}
+
+bool session_may_log_in(const struct session *session)
+{
+	return client_may_log_in(&session->client, session->conn);
+}
+
+void session_start_tls(struct session *session)
+{
+	conn_accept_tls(session->conn, session->client.gate->tls.listening);
+	intake_restart(&session->intake);
+}
+
+void session_connect(struct session *session, const struct config_url *url,
+		     const struct credentials *credentials, imap_upstream_opened *opened,
+		     void *context)
+{
+	const struct config *config = session->client.gate->config;
+	const struct imap_upstream_settings settings = {
+		.credentials = credentials,
+		.timeout = config->upstream_timeout,
+		.has_ca_file = config->services[CONFIG_IMAP].ca_file != NULL,
+	};
+
+	inbound_init(&session->inbound, session, opened, context);
+	session->upstream = imap_upstream_open(client_dial(&session->client, url), &settings,
+					       &inbound_handler, &session->inbound);
+}
+
+void session_disconnect(struct session *session)
+{
+	imap_upstream_close(session->upstream);
+	session->upstream = NULL;
+}
+
+/* The server's farewell is not waited for: it has answered everything else. */
+void session_log_out(struct session *session)
+{
+	imap_upstream_log_out(session->upstream);
+	session->upstream = NULL;
+	session_end(session, NULL);
+}
+
+struct command *session_next_command(const struct session *session, const struct command *command)
+{
+	return intake_next(&session->intake, command);
+}
+
+struct command *session_take_command(struct session *session)
+{
+	if (session->task != NULL || session_has_ended(session) ||
+	    session->client.gate->state != GATE_OPEN)
+		return NULL;
+	return intake_take(&session->intake);
+}
+
+void session_poll_store(struct session *session)
+{
+	gate_poll_store(session->client.gate);
+}
+
+/* RFC 9051 2.3.1.1: UIDs cannot change under a session, so after `refresh` it has to end. */
+static void check_uidvalidity(struct session *session)
+{
+	session->store_changed = false;
+	if (session->selection != NULL && selection_is_outdated(session->selection))
+		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
+}
+
+void session_check_access(struct session *session)
+{
+	if (session->client.dismissal != NULL)
+		session_end(session, session->client.dismissal);
+	else if (session->store_changed)
+		check_uidvalidity(session);
 }
 
 static void on_closed(uv_handle_t *handle)
@@ -41,9 +265,8 @@ static void on_closed(uv_handle_t *handle)
 static void destroy(struct session *session)
 {
 	task_free(session->task);
-	selection_end(session);
-	upstream_close(&session->upstream);
-	inbound_free(&session->inbound);
+	session_end_selection(session);
+	session_disconnect(session);
 	intake_free(&session->intake);
 	conn_close(session->conn);
 	client_detach(&session->client);
@@ -53,11 +276,10 @@ static void destroy(struct session *session)
 /* Whether no command is under way, but one that waits for the client. */
 static bool is_at_rest(const struct session *session)
 {
-	if (session->writer != WRITER_NONE)
+	if (!is_between_responses(session))
 		return false;
-	if (session->task != NULL)
-		return session->task->phase == TASK_AWAITING_LINE;
-	return upstream_is_idle(&session->upstream);
+	return session->task != NULL ? task_awaits_line(session->task)
+				     : session_server_is_idle(session);
 }
 
 static void end_if_due(struct session *session)
@@ -66,35 +288,47 @@ static void end_if_due(struct session *session)
 		return;
 	if (session->client.gate->state != GATE_OPEN)
 		session_end(session, "[UNAVAILABLE] paperknife is shutting down");
-	else if (session->intake.closed && (session->intake.queued == 0 || session->task != NULL))
+	else if (session->client_finished &&
+		 (session_next_command(session, NULL) == NULL || session->task != NULL))
 		session_end(session, NULL);
 }
 
-/* RFC 9051 2.3.1.1: UIDs cannot change under a session, so after `refresh` it has to end. */
-void session_check_uidvalidity(struct session *session)
+static bool run_upstream(struct session *session)
 {
-	struct selection *selection = session->selection;
-	struct error error;
+	return session->upstream != NULL && imap_upstream_run(session->upstream);
+}
 
-	session->store_changed = false;
-	if (selection != NULL && selection->folder != NULL &&
-	    store_mailbox_current(selection->folder->mailbox, &error) == STORE_MISSING)
-		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
+/* A task that has written its last byte has let the server's responses through again. */
+static bool run_task(struct session *session)
+{
+	enum session_writer writer = session->writer;
+
+	return session->task != NULL && (task_run(session->task) || session->writer != writer);
+}
+
+static bool run_intake(struct session *session)
+{
+	return intake_run(&session->intake);
+}
+
+static bool run_dispatch(struct session *session)
+{
+	return dispatch_run(&session->dispatch);
 }
 
 static bool turn(struct session *session)
 {
 	static bool (*const steps[])(struct session *) = {
-		inbound_run,
-		task_run,
-		intake_run,
-		dispatch_run,
+		run_upstream,
+		run_task,
+		run_intake,
+		run_dispatch,
 	};
 	bool moved = false;
 
 	for (size_t i = 0; i < COUNT_OF(steps); i++) {
-		if (session->store_changed && session->writer == WRITER_NONE)
-			session_check_uidvalidity(session);
+		if (session->store_changed && is_between_responses(session))
+			check_uidvalidity(session);
 		if (session_has_ended(session))
 			return false;
 		moved |= steps[i](session);
@@ -102,19 +336,14 @@ static bool turn(struct session *session)
 	return moved;
 }
 
-/* The server is timed while it owes an answer, and the client while it is not reading. */
+/* The client is timed while it is not reading. A reload may have changed the server's time. */
 static void set_timeouts(struct session *session)
 {
-	struct upstream *upstream = &session->upstream;
-	bool owes = session->state == SESSION_NOT_AUTHENTICATED || session->inbound.reader.inside ||
-		    (!upstream_is_idle(upstream) && !is_at_rest(session));
 	bool congested = conn_is_congested(session->conn);
 
-	if (upstream->conn != NULL && upstream->timed != owes) {
-		conn_set_timeout(upstream->conn,
-				 owes ? session->client.gate->config->upstream_timeout : 0);
-		upstream->timed = owes;
-	}
+	if (session->upstream != NULL)
+		imap_upstream_set_timeout(session->upstream,
+					  session->client.gate->config->upstream_timeout);
 	if (session->timed != congested)
 		conn_set_timeout(session->conn, congested ? SESSION_STALL_TIMEOUT : 0);
 	session->timed = congested;
@@ -130,8 +359,7 @@ void session_run(struct session *session)
 		destroy(session);
 		return;
 	}
-	/* Not during a task: MOVE may report where messages went only after it has expunged them.
-	 */
+	/* Not during a task: MOVE may report where messages went only after expunging them. */
 	if (session->selection != NULL && is_at_rest(session))
 		selection_sweep(session->selection);
 	set_timeouts(session);
@@ -148,9 +376,9 @@ void session_defer(struct session *session)
 	uv_idle_start(&session->deferred, on_deferred);
 }
 
-void session_wake(void *session)
+static void on_client_ready(void *context)
 {
-	session_run(session);
+	session_run(context);
 }
 
 static void on_client_ended(void *context, const char *failure)
@@ -158,10 +386,11 @@ static void on_client_ended(void *context, const char *failure)
 	struct session *session = context;
 
 	if (failure != NULL) {
-		log_debug("imap %s: %s", session->client.origin.address, failure);
+		log_debug("imap %s #%u: %s", session->client.origin.address, session->number,
+			  failure);
 		session_end(session, NULL);
 	}
-	session->intake.closed = true;
+	session->client_finished = true;
 	session_run(session);
 }
 
@@ -190,14 +419,19 @@ static void on_store_changed(struct client *client)
 void imap_session_accept(struct gate *gate, const struct client_origin *origin, struct conn *conn)
 {
 	static const struct client_ops ops = {on_drain, on_end, on_store_changed};
-	static const struct conn_handler handler = {session_wake, session_wake, on_client_ended};
-	struct session *session = xcalloc(1, sizeof(*session));
+	static const struct conn_handler handler = {on_client_ready, on_client_ready,
+						    on_client_ended};
+	static unsigned last_number;
+	struct session *session = xmalloc(sizeof(*session));
 	struct buf capabilities = {0};
 
-	session->conn = conn;
-	session->state = SESSION_NOT_AUTHENTICATED;
-	intake_init(&session->intake);
-	upstream_init(&session->upstream);
+	*session = (struct session){
+		.number = ++last_number,
+		.conn = conn,
+		.state = SESSION_NOT_AUTHENTICATED,
+		.dispatch.session = session,
+	};
+	intake_init(&session->intake, session);
 	uv_idle_init(gate->loop, &session->deferred);
 	client_attach(&session->client, &ops, gate, origin);
 	conn_set_handler(conn, &handler, session);

@@ -1,9 +1,23 @@
 /* A task's phases, from waiting its turn to giving its result. */
 #include "proxy/imapd/task.h"
 
+#include "proxy/imapd/forward.h"
 #include "proxy/imapd/loader/loader.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/imapd/session_parts.h"
+
+static void set_phase(struct task *task, enum task_phase phase)
+{
+	static const char *const names[] = {
+		[TASK_QUEUED] = "queued",     [TASK_LEARNING_UIDS] = "learning UIDs",
+		[TASK_RUNNING] = "running",   [TASK_AWAITING_LINE] = "awaiting a line",
+		[TASK_FINISHED] = "finished",
+	};
+
+	session_trace(task->session, task->command->name, names[task->phase], names[phase]);
+	task->phase = phase;
+}
 
 void *task_new(struct session *session, struct command *command, const struct task_ops *ops,
 	       size_t size)
@@ -13,7 +27,7 @@ void *task_new(struct session *session, struct command *command, const struct ta
 	task->ops = ops;
 	task->session = session;
 	task->command = command;
-	session->task = task;
+	session_set_task(session, task);
 	return task;
 }
 
@@ -24,20 +38,35 @@ void task_free(struct task *task)
 	loader_free(task->loader);
 	if (task->ops->free != NULL)
 		task->ops->free(task);
-	task->session->task = NULL;
+	session_set_task(task->session, NULL);
 	command_free(task->command);
 	buf_free(&task->target);
 	buf_free(&task->result);
 	free(task);
 }
 
-__attribute__((format(printf, 2, 0))) static void finish(struct task *task, const char *format,
-							 va_list args)
+bool task_is_running(const struct task *task)
 {
-	if (task->phase == TASK_FINISHED)
-		return;
-	task->phase = TASK_FINISHED;
-	reply_format(&task->result, format, args);
+	return task != NULL && (task->phase == TASK_RUNNING || task->phase == TASK_AWAITING_LINE);
+}
+
+bool task_awaits_line(const struct task *task)
+{
+	return task != NULL && task->phase == TASK_AWAITING_LINE;
+}
+
+/* False if the task has its result already. */
+static bool enter_finished(struct task *task)
+{
+	struct imap_upstream *upstream = session_upstream(task->session);
+
+	if (task->phase >= TASK_FINISHED)
+		return false;
+	/* Until it starts, the commands under way are not its own. */
+	if (task->phase != TASK_QUEUED && upstream != NULL)
+		imap_upstream_disown(upstream);
+	set_phase(task, TASK_FINISHED);
+	return true;
 }
 
 void task_finish(struct task *task, const char *format, ...)
@@ -45,7 +74,8 @@ void task_finish(struct task *task, const char *format, ...)
 	va_list args;
 
 	va_start(args, format);
-	finish(task, format, args);
+	if (enter_finished(task))
+		reply_format(&task->result, format, args);
 	va_end(args);
 }
 
@@ -53,18 +83,50 @@ void task_finish_as(void *context, const struct imap_response *result)
 {
 	struct task *task = context;
 
-	if (task->phase == TASK_FINISHED)
-		return;
-	task->phase = TASK_FINISHED;
-	reply_translate_status(task->session, result, &task->result);
+	if (enter_finished(task))
+		reply_translate_status(task->session, result, &task->result);
 }
 
-void task_forward(struct task *task, upstream_callback *done)
+void task_answer(struct session *session, struct command *command, const char *format, ...)
+{
+	static const struct task_ops nothing = {0};
+	struct task *task = task_new(session, command, &nothing, sizeof(*task));
+	va_list args;
+
+	enter_finished(task);
+	va_start(args, format);
+	reply_format(&task->result, format, args);
+	va_end(args);
+}
+
+void task_send(struct task *task, struct buf *text, imap_upstream_done *done, void *context)
+{
+	imap_upstream_send(session_upstream(task->session), text, task->command->parsed.tag,
+			   task->phase != TASK_FINISHED ? done : NULL, context);
+}
+
+void task_sendf(struct task *task, imap_upstream_done *done, void *context, const char *format, ...)
+{
+	struct buf text = {0};
+	va_list args;
+
+	va_start(args, format);
+	buf_vprintf(&text, format, args);
+	va_end(args);
+	task_send(task, &text, done, context);
+}
+
+void task_continue(struct task *task, struct slice line)
+{
+	imap_upstream_continue(session_upstream(task->session), line);
+}
+
+void task_forward(struct task *task, imap_upstream_done *done)
 {
 	struct buf text = {0};
 
 	buf_add(&text, task->command->parsed.untagged);
-	upstream_send(task->session, &text, done, task);
+	task_send(task, &text, done, task);
 }
 
 void task_relay(struct task *task)
@@ -72,30 +134,40 @@ void task_relay(struct task *task)
 	task_forward(task, task_finish_as);
 }
 
-void task_answer(struct session *session, struct command *command, const char *format, ...)
-{
-	static const struct task_ops nothing = {0};
-	va_list args;
-
-	va_start(args, format);
-	finish(task_new(session, command, &nothing, sizeof(struct task)), format, args);
-	va_end(args);
-}
-
 void task_await_line(struct task *task, struct slice prompt)
 {
 	reply_line(task->session, "+ %.*s", SLICE_ARG(prompt));
-	task->phase = TASK_AWAITING_LINE;
+	set_phase(task, TASK_AWAITING_LINE);
 }
 
-bool task_may_write(struct task *task)
+void task_take_line(struct task *task, struct slice line)
 {
-	return task->session->writer != WRITER_SERVER && !conn_is_congested(task->session->conn);
+	set_phase(task, TASK_RUNNING);
+	task->ops->line(task, line);
+}
+
+enum task_route task_route(struct task *task, uint32_t uid)
+{
+	if (task != NULL && task->phase == TASK_LEARNING_UIDS)
+		return TASK_ROUTE_GATHER;
+	return task_is_running(task) && task->ops->route != NULL ? task->ops->route(task, uid)
+								 : TASK_ROUTE_DEFAULT;
+}
+
+bool task_take_response(struct task *task, const struct imap_response *response)
+{
+	if (task != NULL && task->phase == TASK_LEARNING_UIDS &&
+	    slice_is(response->name, "FETCH")) {
+		forward_flag_change(task->session, response);
+		return true;
+	}
+	return task_is_running(task) && task->ops->response != NULL &&
+	       task->ops->response(task, response);
 }
 
 static void start(struct task *task)
 {
-	task->phase = TASK_RUNNING;
+	set_phase(task, TASK_RUNNING);
 	if (task->ops->start != NULL)
 		task->ops->start(task);
 }
@@ -109,54 +181,70 @@ static void on_uids_learned(void *context, const struct imap_response *result)
 	struct task *task = context;
 
 	if (imap_response_is_ok(result) || slice_is(result->code, "EXPUNGEISSUED") ||
-	    task->session->selection->map.unknown == 0)
+	    task_selection(task)->map.unknown == 0)
 		start(task);
 	else
 		task_finish(task, "NO [UNAVAILABLE] The server does not number the messages: %.*s",
 			    SLICE_ARG(result->text));
 }
 
-static bool has_the_floor(const struct session *session)
+static void leave_queue(struct task *task)
 {
-	return upstream_is_idle(&session->upstream) && session->writer == WRITER_NONE &&
-	       !conn_is_congested(session->conn);
+	const struct imap_uid_map *map = task->ops->needs_uids ? &task_selection(task)->map : NULL;
+
+	if (map == NULL || map->unknown == 0) {
+		start(task);
+		return;
+	}
+	set_phase(task, TASK_LEARNING_UIDS);
+	task_sendf(task, on_uids_learned, task, "FETCH %u:%u (UID)",
+		   imap_uid_map_first_unknown(map), imap_uid_map_count(map));
 }
 
-/* Whether input was held back for a reason that has just passed. */
-static bool has_released_input(const struct task *task)
+/* Whether all that came before is answered, so that the task may start, or give its result. */
+static bool is_next(struct task *task)
 {
-	const struct session *session = task->session;
+	return session_server_is_idle(task->session) &&
+	       session_may_write(task->session, WRITER_ANYONE);
+}
 
-	return session->inbound.held && session->writer == WRITER_NONE &&
-	       !conn_is_congested(session->conn) &&
+/* Whether the server's responses were held back for a reason that has just passed. */
+static bool has_released_input(struct task *task)
+{
+	const struct imap_upstream *upstream = session_upstream(task->session);
+
+	return upstream != NULL && imap_upstream_is_held(upstream) &&
+	       session_may_write(task->session, WRITER_ANYONE) &&
 	       !(task_is_running(task) && task->loader != NULL && loader_is_swamped(task->loader));
 }
 
-bool task_run(struct session *session)
+static void give_result(struct task *task)
 {
-	struct task *task = session->task;
-	enum session_writer writer = session->writer;
-	enum task_phase phase;
+	reply_result(task->session, task->command->parsed.tag, buf_slice(&task->result));
+	if (task->ops->answered != NULL)
+		task->ops->answered(task);
+	task_free(task);
+}
 
-	if (task == NULL)
-		return false;
-	phase = task->phase;
-	/* A response that has begun was routed by how things stood before the task. */
-	if (phase == TASK_QUEUED && has_the_floor(session) && !session->inbound.reader.inside) {
-		task->phase = TASK_LEARNING_UIDS;
-		if (!task->ops->needs_uids || !selection_ask_uids(session, on_uids_learned, task))
-			start(task);
-	}
+void task_give_result_now(struct task *task)
+{
+	if (task != NULL && task->phase >= TASK_FINISHED &&
+	    session_may_write(task->session, WRITER_ANYONE))
+		give_result(task);
+}
+
+bool task_run(struct task *task)
+{
+	enum task_phase phase = task->phase;
+
+	if (phase == TASK_QUEUED && is_next(task))
+		leave_queue(task);
 	if (task_is_running(task) && task->loader != NULL)
 		loader_run(task->loader);
 	if (task_is_running(task) && task->ops->resume != NULL)
 		task->ops->resume(task);
-	if (task->phase != TASK_FINISHED || !has_the_floor(session) || session_has_ended(session))
-		return task->phase != phase || session->writer != writer ||
-		       has_released_input(task);
-	reply_result(session, task->command->parsed.tag, buf_slice(&task->result));
-	if (task->ops->answered != NULL)
-		task->ops->answered(task);
-	task_free(task);
+	if (task->phase != TASK_FINISHED || !is_next(task))
+		return task->phase != phase || has_released_input(task);
+	give_result(task);
 	return true;
 }

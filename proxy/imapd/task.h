@@ -12,7 +12,10 @@
 #ifndef PROXY_IMAPD_TASK_H
 #define PROXY_IMAPD_TASK_H
 
+#include "proxy/imapd/command.h"
 #include "proxy/imapd/session.h"
+
+struct task;
 
 enum task_route {
 	TASK_ROUTE_DEFAULT, /* streamed to the client if the message is ordinary, else gathered */
@@ -35,8 +38,6 @@ struct task_ops {
 	bool (*response)(struct task *task, const struct imap_response *response);
 	/* A line from the client, without its end, after task_await_line(). */
 	void (*line)(struct task *task, struct slice line);
-	/* The server is gone. Without this, so is the session. */
-	void (*upstream_lost)(struct task *task, const char *cause);
 	/* The result has just been written to the client. */
 	void (*answered)(struct task *task);
 	/* Releases what the handler added to the task, and cancels its jobs. */
@@ -52,13 +53,15 @@ enum task_phase {
 };
 
 struct task {
-	const struct task_ops *ops;
 	struct session *session;
 	struct command *command;
-	enum task_phase phase;
 	struct loader *loader; /* see loader/loader.h; freed with the task */
 	/* The mailbox that APPENDUID and COPYUID will speak of, from imap_scan_mailbox(). */
 	struct buf target;
+
+	/* The rest is task.c's own. */
+	const struct task_ops *ops;
+	enum task_phase phase;
 	struct buf result;
 };
 
@@ -68,22 +71,42 @@ void *task_new(struct session *session, struct command *command, const struct ta
 
 /* Ends the task with "OK ...", "NO ..." or "BAD ...". Only the first result counts. */
 void task_finish(struct task *task, const char *format, ...) __attribute__((format(printf, 2, 3)));
-/* Ends it with the server's own result. It is an upstream_callback for the task. */
+/* Ends it with the server's own result. It is an imap_upstream_done for the task. */
 void task_finish_as(void *context, const struct imap_response *result);
-/* Sends the client's command as it stands; `done` gets the task as its context. */
-void task_forward(struct task *task, upstream_callback *done);
-/* The same, and ends the task with the server's result. */
-void task_relay(struct task *task);
 /* Answers a command outright, in its turn, and frees it. */
 void task_answer(struct session *session, struct command *command, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
+/*
+ * Sends a command, as imap_upstream_send() does. `done` is called within session_run(), unless the
+ * task has finished by then. There, as in `start`, `route` and `response`, the task may write whole
+ * responses; elsewhere it asks session_may_write() first, and `resume` follows a no.
+ */
+void task_send(struct task *task, struct buf *text, imap_upstream_done *done, void *context);
+void task_sendf(struct task *task, imap_upstream_done *done, void *context, const char *format, ...)
+	__attribute__((format(printf, 4, 5)));
+/* Sends the client's command as it stands; `done` gets the task as its context. */
+void task_forward(struct task *task, imap_upstream_done *done);
+/* The same, and ends the task with the server's result. */
+void task_relay(struct task *task);
+/* Answers the server's continuation request, which `response` has taken. */
+void task_continue(struct task *task, struct slice line);
+
 /* Sends the client a continuation request; `line` gets the answer. */
 void task_await_line(struct task *task, struct slice prompt);
 
-static inline bool task_is_running(const struct task *task)
+/* Both are false for NULL. */
+bool task_is_running(const struct task *task);
+bool task_awaits_line(const struct task *task);
+
+static inline struct account *task_account(const struct task *task)
 {
-	return task != NULL && (task->phase == TASK_RUNNING || task->phase == TASK_AWAITING_LINE);
+	return session_account(task->session);
+}
+
+static inline struct selection *task_selection(const struct task *task)
+{
+	return session_selection(task->session);
 }
 
 /* "UID " if the client's command has it, else "". */
@@ -92,15 +115,17 @@ static inline const char *task_uid_prefix(const struct task *task)
 	return task->command->parsed.by_uid ? "UID " : "";
 }
 
-/*
- * Whether the task may write untagged responses to session->conn now: no relayed one is half
- * written, and the client is not congested. If not, `resume` is called when that has changed. In an
- * upstream_callback and in `response`, no relayed one ever is half written.
- */
-bool task_may_write(struct task *task);
+/* The rest is for the session's other parts. Only the first two need a task that is not NULL. */
 
-/* For session.c: moves the session's task on. Returns whether another turn is due. */
-bool task_run(struct session *session);
+/* Moves the task on, and frees it once it has answered. Returns whether another turn is due. */
+bool task_run(struct task *task);
+/* The line that it awaits. */
+void task_take_line(struct task *task, struct slice line);
+/* As the operations `route` and `response`. */
+enum task_route task_route(struct task *task, uint32_t uid);
+bool task_take_response(struct task *task, const struct imap_response *response);
+/* The server is gone, but the client is owed the result of a command that has been carried out. */
+void task_give_result_now(struct task *task);
 void task_free(struct task *task);
 
 #endif

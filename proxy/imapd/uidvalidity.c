@@ -6,7 +6,7 @@
 static bool convert(struct session *session, struct slice mailbox, uint32_t *uidvalidity,
 		    uint32_t (*apply)(uint32_t uidvalidity, uint32_t offset))
 {
-	struct account *account = session->client.account;
+	struct account *account = session_account(session);
 	struct error error;
 	uint32_t offset;
 

@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from harness.dovecot import PASSWORD
+from harness.meddler import Hangup
 from harness.system import HOST, REPOSITORY
 
 
@@ -115,7 +116,8 @@ def test_check_logs_in_without_sasl_and_waits_before_a_literal(paperknife, user)
 
     def converse(listener):
         with listener.accept()[0] as peer, peer.makefile("rb") as lines:
-            for reply in (b"* OK", b"* CAPABILITY IMAP4rev1\r\np OK", b"+ Go on", b"p OK"):
+            for reply in (b"* OK", b"* CAPABILITY IMAP4rev1\r\np1 OK", b"+ Go on",
+                          b"p2 OK [CAPABILITY IMAP4rev1]"):
                 peer.sendall(reply + b"\r\n")
                 heard.append(lines.readline())
 
@@ -124,4 +126,34 @@ def test_check_logs_in_without_sasl_and_waits_before_a_literal(paperknife, user)
         paperknife.add_user(user, password_command="echo pä",
                             imap_upstream=f"imap://{HOST}:{listener.getsockname()[1]}")
         assert b"accepts the login" in paperknife.run("check").stdout
-    assert heard[1:3] == [f'p LOGIN "{user}" {{3}}\r\n'.encode(), "pä\r\n".encode()]
+    assert heard[1:3] == [f'p2 LOGIN "{user}" {{3}}\r\n'.encode(), "pä\r\n".encode()]
+
+
+LOGIN_RESULT = rb"\A(\w+) OK .*Logged in"
+
+
+@pytest.mark.parametrize("pattern, replacement, code, cause", [
+    (LOGIN_RESULT, rb"\1 NO [AUTHENTICATIONFAILED] Wrong", "AUTHENTICATIONFAILED", "Wrong"),
+    (LOGIN_RESULT, rb"\1 BAD Wrong", "AUTHENTICATIONFAILED", "Wrong"),
+    (LOGIN_RESULT, rb"\1 NO [LIMIT] Too many", "UNAVAILABLE", "Too many"),
+    (LOGIN_RESULT, rb"\1 OK [CAPABILITY IMAP4] In", "UNAVAILABLE", "IMAP4rev1"),
+    (LOGIN_RESULT, rb"* BYE Under repair", "UNAVAILABLE", "Under repair"),
+    (LOGIN_RESULT, rb"* OK Wait\r\n" * 1001, "UNAVAILABLE", "no end of responses"),
+    (rb"\A\* OK .*ready.", rb"220 mail.example ESMTP", "UNAVAILABLE", "does not speak IMAP"),
+], ids=["no", "bad", "limit", "imap4", "bye", "endless", "smtp"])
+def test_check_and_serve_judge_a_server_alike(paperknife, user, meddler, pattern, replacement, code,
+                                              cause):
+    def edit(unit):
+        unit = re.sub(pattern, replacement, unit)
+        if unit.startswith(b"* BYE"):
+            raise Hangup(unit)
+        return unit
+
+    meddler.response = edit
+    paperknife.add_user(user, password_command=f"echo {PASSWORD}")
+    failures = paperknife.run("check", check=False).stderr.decode()
+    assert cause in failures
+    assert ("check the name and the password" in failures) == (code == "AUTHENTICATIONFAILED")
+    result = paperknife.client().command("LOGIN", user, PASSWORD)
+    assert (result.status, result.code) == ("NO", code)
+    assert (cause in result.text) == (code == "UNAVAILABLE")

@@ -6,7 +6,6 @@
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/keywords.h"
-#include "proxy/imapd/session.h"
 #include "proxy/views/outgoing/outgoing.h"
 
 struct append {
@@ -79,17 +78,16 @@ static void add_message(struct append *append, struct slice content)
 
 static void start_next_message(struct append *append)
 {
-	struct session *session = append->task.session;
 	struct buf content = {0};
 
 	if (!imap_append_scan(&append->scan, &append->message)) {
-		upstream_send(session, &append->upstream_command, task_finish_as, &append->task);
+		task_send(&append->task, &append->upstream_command, task_finish_as, &append->task);
 		return;
 	}
 	bool draft = imap_append_has_flag(&append->message, "\\Draft");
 
 	buf_add(&content, append->message.content);
-	append->outgoing = outgoing_append(session->client.account, &content,
+	append->outgoing = outgoing_append(task_account(&append->task), &content,
 					   draft ? OUTGOING_KIND_DRAFT : append->mailbox_kind,
 					   on_result, append);
 }

@@ -1,11 +1,10 @@
 /* The commands that concern the connection, not a mailbox. */
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/reply.h"
 
 static bool is_logged_in(const struct session *session)
 {
-	return session->state != SESSION_NOT_AUTHENTICATED;
+	return session_state(session) != SESSION_NOT_AUTHENTICATED;
 }
 
 static void start_capability(struct task *task)
@@ -28,7 +27,7 @@ void handle_capability(struct session *session, struct command *command)
 void handle_noop(struct session *session, struct command *command)
 {
 	if (is_logged_in(session))
-		upstream_relay(session, command, NULL);
+		relay_command(session, command);
 	else
 		task_answer(session, command, "OK NOOP completed");
 }
@@ -44,8 +43,8 @@ void handle_id(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {.start = start_id};
 
-	if ((session->upstream.offers & IMAP_CAP_ID) != 0)
-		upstream_relay(session, command, NULL);
+	if (session_server_offers(session, IMAP_CAP_ID))
+		relay_command(session, command);
 	else
 		task_new(session, command, &ops, sizeof(struct task));
 }
@@ -56,12 +55,9 @@ static void start_logout(struct task *task)
 	task_finish(task, "OK Logout completed");
 }
 
-/* The server's farewell is not waited for: it has answered everything else. */
 static void finish_logout(struct task *task)
 {
-	if (is_logged_in(task->session))
-		upstream_sendf(task->session, NULL, NULL, "LOGOUT");
-	session_end(task->session, NULL);
+	session_log_out(task->session);
 }
 
 void handle_logout(struct session *session, struct command *command)
@@ -73,17 +69,14 @@ void handle_logout(struct session *session, struct command *command)
 
 static void begin_tls(struct task *task)
 {
-	struct session *session = task->session;
-
-	conn_accept_tls(session->conn, session->client.gate->tls.listening);
-	imap_reader_reset(&session->intake.reader);
+	session_start_tls(task->session);
 }
 
 void handle_starttls(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {.answered = begin_tls};
 
-	if (conn_is_tls(session->conn)) {
+	if (session_is_tls(session)) {
 		task_answer(session, command, "BAD TLS is already active");
 		return;
 	}
@@ -98,8 +91,8 @@ static void start_enable(struct task *task)
 	struct buf wanted = {0};
 
 	imap_capability_filter_enable(task->command->parsed.arguments, &wanted);
-	if (wanted.len > 0 && (session->upstream.offers & IMAP_CAP_ENABLE) != 0) {
-		upstream_sendf(session, task_finish_as, task, "ENABLE%s", buf_cstr(&wanted));
+	if (wanted.len > 0 && session_server_offers(session, IMAP_CAP_ENABLE)) {
+		task_sendf(task, task_finish_as, task, "ENABLE%s", buf_cstr(&wanted));
 	} else {
 		reply_line(session, "* ENABLED");
 		task_finish(task, "OK Nothing enabled");
@@ -116,7 +109,7 @@ void handle_enable(struct session *session, struct command *command)
 
 static bool on_idle_response(struct task *task, const struct imap_response *response)
 {
-	if (response->kind != IMAP_RESPONSE_CONTINUATION || task->phase == TASK_AWAITING_LINE)
+	if (response->kind != IMAP_RESPONSE_CONTINUATION || task_awaits_line(task))
 		return false;
 	task_await_line(task, response->text);
 	return true;
@@ -125,7 +118,7 @@ static bool on_idle_response(struct task *task, const struct imap_response *resp
 /* Whatever the client sent, the server gets DONE: another line could pass for a command there. */
 static void on_idle_line(struct task *task, struct slice line)
 {
-	conn_write(task->session->upstream.conn, SLICE("DONE\r\n"));
+	task_continue(task, SLICE("DONE"));
 	if (!slice_is(slice_trim(line), "DONE"))
 		task_finish(task, "BAD Expected DONE");
 }

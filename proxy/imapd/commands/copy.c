@@ -64,10 +64,10 @@ static void carry_each(struct carriage carriage, bool committed)
 /* RFC 4315 3: COPYUID uidvalidity source-uids new-uids. What is not carried is rendered anew. */
 static void carry(struct task *task, const struct imap_response *response)
 {
-	struct account *account = task->session->client.account;
+	struct account *account = task_account(task);
 	struct store *store = store_user_store(account->store_user);
 	struct imap_scan scan = imap_scan_start(response->code_arguments);
-	struct carriage carriage = {.selection = task->session->selection};
+	struct carriage carriage = {.selection = task_selection(task)};
 	struct slice name = buf_slice(&task->target);
 	struct error error;
 	uint32_t uidvalidity;
@@ -115,9 +115,9 @@ static void start(struct task *task)
 	if (!imap_scan_atom(&scan, &set) || !imap_scan_space(&scan) ||
 	    !imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target))
 		task_finish(task, "BAD Expected messages and a mailbox name");
-	else if (selection_write_command(task->session->selection, command, set,
+	else if (selection_write_command(task_selection(task), command, set,
 					 slice_skip(command->arguments, set.len), &text))
-		upstream_send(task->session, &text, on_copied, task);
+		task_send(task, &text, on_copied, task);
 	else
 		task_finish(task, "OK No messages are saved");
 	buf_free(&text);

@@ -35,7 +35,7 @@ static bool add_known(struct slice name, uint32_t uidvalidity, void *context)
 	return true;
 }
 
-static void note_listed(struct list_task *list, struct slice arguments)
+static void mark_listed(struct list_task *list, struct slice arguments)
 {
 	struct imap_scan scan = imap_scan_start(arguments);
 	struct known wanted = {0};
@@ -60,7 +60,7 @@ static bool on_response(struct task *task, const struct imap_response *response)
 	struct list_task *list = (struct list_task *)task;
 
 	if (slice_is(response->name, "LIST"))
-		note_listed(list, response->arguments);
+		mark_listed(list, response->arguments);
 	return list->doubts > 0 && slice_is(response->name, "STATUS");
 }
 
@@ -79,7 +79,7 @@ static void on_status(void *context, const struct imap_response *result)
 {
 	struct known *known = context;
 	struct list_task *list = (struct list_task *)known->task;
-	struct account *account = list->task.session->client.account;
+	struct account *account = task_account(&list->task);
 	struct error error;
 
 	if (slice_is(result->name, "NO") &&
@@ -107,7 +107,7 @@ static void on_listed(void *context, const struct imap_response *result)
 		buf_add_str(&text, "STATUS ");
 		imap_write_mailbox(&text, session_speaks_utf8(session), buf_slice(&known->name));
 		buf_add_str(&text, " (UIDVALIDITY)");
-		upstream_send(session, &text, on_status, known);
+		task_send(&list->task, &text, on_status, known);
 		list->doubts++;
 	}
 	finish_if_settled(list);
@@ -116,7 +116,7 @@ static void on_listed(void *context, const struct imap_response *result)
 static void start(struct task *task)
 {
 	struct list_task *list = (struct list_task *)task;
-	struct account *account = task->session->client.account;
+	struct account *account = task_account(task);
 	struct error error;
 
 	if (!store_mailbox_each(account->store_user, account->user->mailstore, add_known, list,
@@ -171,7 +171,7 @@ static bool refuse_size(struct session *session, struct command *command)
 void handle_status(struct session *session, struct command *command)
 {
 	if (!refuse_size(session, command))
-		upstream_relay(session, command, NULL);
+		relay_command(session, command);
 }
 
 void handle_list(struct session *session, struct command *command)
@@ -187,5 +187,5 @@ void handle_list(struct session *session, struct command *command)
 	if (lists_everything(command->parsed.arguments))
 		task_new(session, command, &ops, sizeof(struct list_task));
 	else
-		upstream_relay(session, command, NULL);
+		relay_command(session, command);
 }

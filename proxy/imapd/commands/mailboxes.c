@@ -19,7 +19,7 @@ static void free_mailbox_task(struct task *task)
 static void follow(void *context, const struct imap_response *result)
 {
 	struct mailbox_task *change = context;
-	struct account *account = change->task.session->client.account;
+	struct account *account = task_account(&change->task);
 	const char *upstream = account->user->mailstore;
 	struct slice name = buf_slice(&change->name);
 	struct error error;
@@ -92,7 +92,7 @@ static void start_rename(struct task *task)
 	change->listing = true;
 	if (imap_scan_mailbox(&scan, utf8, &change->name) && imap_scan_space(&scan) &&
 	    imap_scan_mailbox(&scan, utf8, &task->target))
-		upstream_sendf(task->session, on_root_listed, task, "LIST \"\" \"\"");
+		task_sendf(task, on_root_listed, task, "LIST \"\" \"\"");
 	else
 		task_finish(task, "BAD Expected two mailbox names");
 }

@@ -20,10 +20,10 @@ static bool take_numbering(struct task *task, const struct imap_response *respon
 	struct imap_uid_map *map;
 	uint32_t seq = 0;
 
-	if (task->session->state != SESSION_SELECTED ||
+	if (session_state(task->session) != SESSION_SELECTED ||
 	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
 		return false;
-	map = &task->session->selection->map;
+	map = &task_selection(task)->map;
 	if (!imap_search_result_read(response, &found) ||
 	    imap_seqset_size(&found) != imap_uid_map_count(map))
 		imap_seqset_free(&found);
@@ -44,7 +44,7 @@ static void free_select(struct task *task)
 static void conclude(void *context, const struct imap_response *last)
 {
 	struct select_task *select = context;
-	struct selection *selection = select->task.session->selection;
+	struct selection *selection = task_selection(&select->task);
 	struct imap_response result;
 
 	(void)last;
@@ -62,23 +62,22 @@ static void on_selected(void *context, const struct imap_response *result)
 {
 	struct select_task *select = context;
 	struct session *session = select->task.session;
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 
 	if (!imap_response_is_ok(result) || selection->folder == NULL) {
 		if (imap_response_is_ok(result))
 			task_finish(&select->task, "NO [UNAVAILABLE] %s", selection->trouble.text);
 		task_finish_as(&select->task, result);
-		selection_end(session);
+		session_end_selection(session);
 		return;
 	}
-	session->state = SESSION_SELECTED;
+	session_set_state(session, SESSION_SELECTED);
 	selection->read_only = slice_is(result->code, "READ-ONLY") ||
 			       slice_is(select->task.command->parsed.name, "EXAMINE");
 	buf_add(&select->result, result->whole);
 	if (selection->map.unknown > 0)
-		upstream_sendf(session, conclude, select, "UID SEARCH %sALL",
-			       (session->upstream.offers & IMAP_CAP_ESEARCH) != 0 ? "RETURN (ALL) "
-										  : "");
+		task_sendf(&select->task, conclude, select, "UID SEARCH %sALL",
+			   session_server_offers(session, IMAP_CAP_ESEARCH) ? "RETURN (ALL) " : "");
 	else
 		conclude(select, result);
 }
@@ -115,10 +114,10 @@ static void start_select(struct task *task)
 	}
 	buf_add(&text, slice_head(command->untagged, command->untagged.len - scan.rest.len));
 	if (translate_qresync(task, scan.rest, &text)) {
-		selection_begin(task->session, buf_slice(&task->target));
-		upstream_send(task->session, &text, on_selected, task);
+		session_begin_selection(task->session, buf_slice(&task->target));
+		task_send(task, &text, on_selected, task);
 	} else {
-		selection_end(task->session);
+		session_end_selection(task->session);
 		task_finish(task, "NO [UNAVAILABLE] The store cannot be read");
 	}
 	buf_free(&text);
@@ -145,7 +144,7 @@ static void on_closed(void *context, const struct imap_response *result)
 	struct close_task *close = context;
 
 	if (imap_response_is_ok(result))
-		selection_end(close->task.session);
+		session_end_selection(close->task.session);
 	else if (close->expunging)
 		session_end(close->task.session, "The server did not close the mailbox");
 	task_finish_as(&close->task, result);
@@ -164,12 +163,12 @@ static void on_expunged(void *context, const struct imap_response *result)
 static void start_close(struct task *task)
 {
 	struct close_task *close = (struct close_task *)task;
-	struct selection *selection = task->session->selection;
+	struct selection *selection = task_selection(task);
 
 	close->expunging = slice_is(task->command->parsed.untagged, "CLOSE") &&
 			   !selection->read_only && selection->folder->rendered > 0;
 	if (close->expunging)
-		upstream_sendf(task->session, on_expunged, task, "EXPUNGE");
+		task_sendf(task, on_expunged, task, "EXPUNGE");
 	else
 		task_forward(task, on_closed);
 }

@@ -14,9 +14,9 @@ static void start_saved(struct task *task)
 {
 	struct buf text = {0};
 
-	if (selection_write_command(task->session->selection, &task->command->parsed, SLICE("$"),
+	if (selection_write_command(task_selection(task), &task->command->parsed, SLICE("$"),
 				    buf_slice(&((struct saved_task *)task)->rest), &text))
-		upstream_send(task->session, &text, task_finish_as, task);
+		task_send(task, &text, task_finish_as, task);
 	else
 		task_finish(task, "OK No messages are saved");
 	buf_free(&text);
@@ -39,8 +39,9 @@ void relay_with_set(struct session *session, struct command *command, struct sli
 		saved = task_new(session, command, &ops, sizeof(*saved));
 		buf_add(&saved->rest, rest);
 	} else {
-		selection_write_command(session->selection, &command->parsed, set, rest, &text);
-		upstream_relay(session, command, &text);
+		selection_write_command(session_selection(session), &command->parsed, set, rest,
+					&text);
+		relay_command_as(session, command, &text);
 	}
 }
 
@@ -49,7 +50,7 @@ void handle_expunge(struct session *session, struct command *command)
 	if (command->parsed.by_uid)
 		relay_with_set(session, command, slice_trim(command->parsed.arguments), SLICE(""));
 	else
-		upstream_relay(session, command, NULL);
+		relay_command(session, command);
 }
 
 /* Appends what follows the set of a STORE (RFC 9051 6.4.6, RFC 7162 3.1.3), less our keywords. */

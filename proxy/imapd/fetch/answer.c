@@ -3,6 +3,7 @@
 
 #include "proxy/imapd/forward.h"
 #include "proxy/imapd/limits.h"
+#include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/jobs/summary.h"
 
@@ -167,12 +168,13 @@ const char *answer_make(struct answer *answer, const struct task *task,
 	summary_listing_read(message->columns[STORE_LISTING], &source.listing);
 	summary_structure_read(message->columns[STORE_STRUCTURE], &source.structure);
 	buf_add(text, SLICE("* "));
-	buf_add_u64(text, imap_uid_map_seq(&task->session->selection->map, message->uid));
+	buf_add_u64(text, imap_uid_map_seq(&task_selection(task)->map, message->uid));
 	buf_add(text, SLICE(" FETCH ("));
 	/* RFC 7162 3.2.4: under QRESYNC a flag change has to name the UID. */
-	if ((task->command->parsed.by_uid || ((task->session->enabled & IMAP_CAP_QRESYNC) != 0 &&
-					      !is_asked_for(items, SLICE("FLAGS")) &&
-					      imap_item_find(served, SLICE("FLAGS"), &value))) &&
+	if ((task->command->parsed.by_uid ||
+	     (session_has_enabled(task->session, IMAP_CAP_QRESYNC) &&
+	      !is_asked_for(items, SLICE("FLAGS")) &&
+	      imap_item_find(served, SLICE("FLAGS"), &value))) &&
 	    !is_asked_for(items, SLICE("UID")))
 		add_served(text, &source, SLICE("UID"));
 	for (size_t i = 0; i < items->all.count; i++) {
@@ -201,18 +203,17 @@ bool answer_send(struct answer *answer, struct session *session)
 	for (; answer->bulk_sent < answer->bulk.count; answer->bulk_sent++) {
 		struct answer_bulk *bulk = &answer->bulk.items[answer->bulk_sent];
 
-		session->writer = WRITER_TASK;
-		conn_write(session->conn,
-			   slice_skip(slice_head(text, bulk->offset), answer->text_sent));
+		session_set_writer(session, WRITER_TASK);
+		reply_bytes(session, slice_skip(slice_head(text, bulk->offset), answer->text_sent));
 		answer->text_sent = bulk->offset;
 		for (; bulk->data.len > 0; bulk->data = slice_skip(bulk->data, STEP)) {
-			if (conn_is_congested(session->conn))
+			if (!session_may_write(session, WRITER_TASK))
 				return false;
-			conn_write(session->conn, slice_head(bulk->data, STEP));
+			reply_bytes(session, slice_head(bulk->data, STEP));
 		}
 	}
-	conn_write(session->conn, slice_skip(text, answer->text_sent));
-	session->writer = WRITER_NONE;
+	reply_bytes(session, slice_skip(text, answer->text_sent));
+	session_set_writer(session, WRITER_ANYONE);
 	reset(answer);
 	return true;
 }

@@ -115,6 +115,8 @@ static bool anticipate(const struct selection *selection, struct command *comman
 static bool begin_anticipating(struct fetch_task *fetch)
 {
 	struct session *session = fetch->task.session;
+	const struct selection *selection = session_selection(session);
+	struct command *next = session_next_command(session, NULL);
 	/* Only each one's state: what has to be rendered to know it is then in the cache. */
 	const struct loader_needs needs = {0};
 	struct imap_seqset wanted = {0};
@@ -123,13 +125,10 @@ static bool begin_anticipating(struct fetch_task *fetch)
 	if (fetch->task.command->anticipated || fetch->uids.count > MAX_ANTICIPATED)
 		return false;
 	add_all(&wanted, &fetch->uids);
-	LIST_EACH (link, &session->intake.queue) {
-		if (!anticipate(session->selection, CONTAINER_OF(link, struct command, link),
-				&wanted))
-			break;
-	}
+	while (next != NULL && anticipate(selection, next, &wanted))
+		next = session_next_command(session, next);
 	if (imap_seqset_size(&wanted) > fetch->uids.count) {
-		imap_uid_map_resolve(&session->selection->map, &wanted, true, &uids);
+		imap_uid_map_resolve(&selection->map, &wanted, true, &uids);
 		fetch->step = STEP_ANTICIPATING;
 		loader_start(&fetch->task, &uids, &needs);
 	}
@@ -141,7 +140,7 @@ static void begin_loading(struct fetch_task *fetch)
 {
 	if (fetch->uids.count == 0 && fetch->task.command->parsed.by_uid) {
 		fetch->step = STEP_POLLING;
-		upstream_sendf(fetch->task.session, task_finish_as, fetch, "NOOP");
+		task_sendf(&fetch->task, task_finish_as, fetch, "NOOP");
 	} else if (!begin_anticipating(fetch)) {
 		begin_answering(fetch);
 	}
@@ -172,9 +171,9 @@ static void begin_narrowing(struct fetch_task *fetch)
 
 	fetch->step = STEP_NARROWING;
 	buf_printf(&rest, " (UID) %.*s", SLICE_ARG(fetch->request.modifiers));
-	if (selection_write_command(task->session->selection, &task->command->parsed,
+	if (selection_write_command(task_selection(task), &task->command->parsed,
 				    fetch->request.set, buf_slice(&rest), &text))
-		upstream_send(task->session, &text, on_narrowed, fetch);
+		task_send(task, &text, on_narrowed, fetch);
 	else
 		task_finish(task, "OK No messages are saved");
 	buf_free(&rest);
@@ -185,7 +184,7 @@ static void start(struct task *task)
 {
 	struct fetch_task *fetch = (struct fetch_task *)task;
 
-	if (!selection_resolve(task->session->selection, fetch->request.set,
+	if (!selection_resolve(task_selection(task), fetch->request.set,
 			       task->command->parsed.by_uid, &fetch->uids))
 		task_finish(task,
 			    "BAD The set is malformed, or names a message that does not exist");
@@ -222,7 +221,7 @@ static bool on_response(struct task *task, const struct imap_response *response)
 		return merge_response(&fetch->merge, response);
 	if (!slice_is(response->name, "FETCH"))
 		return false;
-	uid = imap_uid_map_uid(&task->session->selection->map, response->number);
+	uid = imap_uid_map_uid(&task_selection(task)->map, response->number);
 	if (uid != 0 && shows_change(fetch, response->arguments))
 		imap_seqset_add(&fetch->changed, uid);
 	forward_flag_change(task->session, response);
@@ -243,16 +242,16 @@ static void free_fetch(struct task *task)
 static bool relay_if_ordinary(struct session *session, struct command *command,
 			      const struct fetch_request *request)
 {
-	struct selection *selection = session->selection;
+	struct selection *selection = session_selection(session);
 	bool by_uid = command->parsed.by_uid;
 	imap_uids uids = {0};
 	struct buf text = {0};
 	bool ordinary = selection->map.unknown == 0 && request->modifiers.len == 0 &&
-			(by_uid || upstream_is_idle(&session->upstream)) &&
+			(by_uid || !relay_is_under_way(session)) &&
 			selection_resolve(selection, request->set, by_uid, &uids) && uids.count > 0;
 
 	/* A command that is under way may yet announce messages that the set would name. */
-	if (ordinary && !upstream_is_idle(&session->upstream))
+	if (ordinary && relay_is_under_way(session))
 		ordinary = !fetch_request_reaches_past(request, imap_uid_map_last(&selection->map));
 	for (size_t i = 0; ordinary && i < uids.count; i++)
 		ordinary = selection_state(selection, uids.items[i]) == MESSAGE_ORDINARY;
@@ -260,7 +259,7 @@ static bool relay_if_ordinary(struct session *session, struct command *command,
 		buf_add_str(&text, by_uid ? "UID FETCH " : "FETCH ");
 		selection_write_set(selection, &uids, by_uid, &text);
 		buf_add(&text, slice_skip(command->parsed.arguments, request->set.len));
-		upstream_relay(session, command, &text);
+		relay_command_as(session, command, &text);
 	}
 	ARRAY_FREE(&uids);
 	return ordinary;

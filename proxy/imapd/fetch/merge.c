@@ -1,9 +1,9 @@
 /* Interleaving relayed and rendered FETCH responses. */
 #include "proxy/imapd/fetch/merge.h"
 
-#include "proxy/imapd/limits.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/upstream/imap_limits.h"
 
 /*
  * Fetched without PEEK and thrown away, it has the server set \Seen exactly as the client's own
@@ -16,7 +16,7 @@ static bool is_servers(const struct imap_fetch_item *item)
 	return item->kind == IMAP_FETCH_SERVER && !slice_is(buf_slice(&item->label), "UID");
 }
 
-static void note_result(struct merge *merge, const struct imap_response *result)
+static void take_result(struct merge *merge, const struct imap_response *result)
 {
 	merge->expunged |= slice_is(result->code, "EXPUNGEISSUED");
 	if (!imap_response_is_ok(result) && merge->refusal.len == 0)
@@ -28,7 +28,7 @@ static void on_rendered_done(void *context, const struct imap_response *result)
 	struct merge *merge = context;
 
 	merge->awaits_rendered = false;
-	note_result(merge, result);
+	take_result(merge, result);
 }
 
 static void on_ordinary_done(void *context, const struct imap_response *result)
@@ -36,7 +36,7 @@ static void on_ordinary_done(void *context, const struct imap_response *result)
 	struct merge *merge = context;
 
 	merge->awaits_ordinary = false;
-	note_result(merge, result);
+	take_result(merge, result);
 }
 
 /* Begins a FETCH of the batch's messages with this outcome, up to its items. False if none has. */
@@ -51,8 +51,8 @@ static bool begin_command(const struct merge *merge, enum loaded_outcome outcome
 	if (uids.count == 0)
 		return false;
 	buf_printf(text, "%sFETCH ", task_uid_prefix(merge->task));
-	selection_write_set(merge->task->session->selection, &uids,
-			    merge->task->command->parsed.by_uid, text);
+	selection_write_set(task_selection(merge->task), &uids, merge->task->command->parsed.by_uid,
+			    text);
 	buf_add_str(text, " (");
 	ARRAY_FREE(&uids);
 	return true;
@@ -76,7 +76,7 @@ static void ask_about_rendered(struct merge *merge)
 	}
 	buf_add_str(&text, items->sets_seen ? " " SEEN_ITEM ")" : ")");
 	merge->awaits_rendered = true;
-	upstream_send(merge->task->session, &text, on_rendered_done, merge);
+	task_send(merge->task, &text, on_rendered_done, merge);
 }
 
 static void ask_about_ordinary(struct merge *merge)
@@ -90,7 +90,7 @@ static void ask_about_ordinary(struct merge *merge)
 		buf_add_char(&text, i + 1 < merge->items->all.count ? ' ' : ')');
 	}
 	merge->awaits_ordinary = true;
-	upstream_send(merge->task->session, &text, on_ordinary_done, merge);
+	task_send(merge->task, &text, on_ordinary_done, merge);
 }
 
 void merge_start(struct merge *merge, struct loader_batch batch)
@@ -120,7 +120,7 @@ static void answer_rendered(struct merge *merge, const struct loaded *message,
 {
 	const char *failure;
 
-	if (imap_uid_map_seq(&merge->task->session->selection->map, message->uid) == 0)
+	if (imap_uid_map_seq(&task_selection(merge->task)->map, message->uid) == 0)
 		return;
 	if (merge->asked > 0 && entry->len == 0) {
 		if (!merge->expunged)
@@ -151,7 +151,7 @@ static bool write_due(struct merge *merge)
 		if (message->outcome == LOADED_RENDERED) {
 			if (merge->awaits_rendered && merge->entries.items[merge->next].missing > 0)
 				return true;
-			if (!task_may_write(merge->task))
+			if (!session_may_write(merge->task->session, WRITER_TASK))
 				return false;
 			answer_rendered(merge, message, &merge->entries.items[merge->next]);
 		}
@@ -250,14 +250,14 @@ static void accumulate(struct merge *merge, struct merge_entry *entry, struct sl
 
 bool merge_response(struct merge *merge, const struct imap_response *response)
 {
-	const struct imap_uid_map *map = &merge->task->session->selection->map;
+	const struct imap_uid_map *map = &task_selection(merge->task)->map;
 	size_t index = slice_is(response->name, "FETCH")
 			       ? find(merge, imap_uid_map_uid(map, response->number))
 			       : SIZE_MAX;
 
 	if (index == SIZE_MAX || index < merge->next || merge->asked == 0 ||
 	    merge->batch.messages[index].outcome != LOADED_RENDERED ||
-	    merge->served.len + response->arguments.len > SESSION_MAX_RESPONSE)
+	    merge->served.len + response->arguments.len > IMAP_UPSTREAM_MAX_RESPONSE)
 		return false;
 	accumulate(merge, &merge->entries.items[index], response->arguments);
 	return true;

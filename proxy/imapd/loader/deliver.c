@@ -1,6 +1,5 @@
 /* Hands ready messages to the task, with what it needs of them from the store. */
 #include "imap/facts.h"
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/held_view.h"
 #include "proxy/imapd/loader/internal.h"
 #include "proxy/jobs/summary.h"
@@ -57,7 +56,7 @@ static bool read_columns(struct loader *loader, struct error *error_r)
 
 	for (size_t i = 0; i < loader->batch.count; i++) {
 		if (wants_row(loader, &loader->batch.items[i]))
-			imap_uid_map_add_to(&loader->session->selection->map,
+			imap_uid_map_add_to(&session_selection(loader->session)->map,
 					    loader->batch.items[i].uid, true, &uids);
 	}
 	for (size_t i = 0; read && !reading.full && i < uids.ranges.count; i++) {

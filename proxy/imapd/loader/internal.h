@@ -70,6 +70,7 @@ struct work {
 };
 
 struct loader {
+	struct task *task;
 	struct session *session;
 	struct folder *folder;
 	struct loader_needs needs;
@@ -110,12 +111,12 @@ struct loader {
 
 static inline struct account *loader_account(const struct loader *loader)
 {
-	return loader->session->client.account;
+	return session_account(loader->session);
 }
 
 /* Sends "FETCH set items" about the slots from `start` to `end` that are in `stage`. */
 void loader_send(struct loader *loader, size_t start, size_t end, enum slot_stage stage,
-		 const char *items, upstream_callback *done);
+		 const char *items, imap_upstream_done *done);
 /* For such a command's callback, whose context it is. Frees it, and returns a copy. */
 struct errand loader_errand_done(void *context);
 /* Puts the slot in SLOT_FAILED. */
@@ -129,7 +130,7 @@ void probe_flush(struct loader *loader);
 
 void render_run(struct loader *loader);
 void render_take(struct loader *loader, struct slot *slot, struct slice items,
-		 struct inbound *inbound);
+		 struct imap_upstream *upstream);
 /* Sets a slot on its way once more. */
 void render_restart(struct loader *loader, struct slot *slot);
 /* Stores what has been rendered. */

@@ -1,5 +1,4 @@
 /* The loader as a whole: its slots, its commands to the server, and running its stages. */
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/loader/internal.h"
 #include "proxy/imapd/reply.h"
@@ -13,8 +12,9 @@ void loader_start(struct task *task, imap_uids *uids, const struct loader_needs 
 
 	loader_free(task->loader);
 	task->loader = loader;
+	loader->task = task;
 	loader->session = task->session;
-	loader->folder = task->session->selection->folder;
+	loader->folder = task_selection(task)->folder;
 	loader->needs = *needs;
 	loader->by_uid = task->command->parsed.by_uid && !needs->by_number;
 	loader->count = uids->count;
@@ -28,7 +28,7 @@ void loader_start(struct task *task, imap_uids *uids, const struct loader_needs 
 	ARRAY_FREE(uids);
 	if (needs->view)
 		loader->needs.columns |= STORE_MASK(STORE_STRUCTURE);
-	loader->last_word = uv_now(task->session->client.gate->loop);
+	loader->last_word = uv_now(session_loop(task->session));
 	loader_account(loader)->sync_total += loader->unexamined;
 	list_init(&loader->errands);
 	list_init(&loader->unstored);
@@ -58,7 +58,7 @@ void loader_free(struct loader *loader)
 void loader_run(struct loader *loader)
 {
 	struct session *session = loader->session;
-	uint64_t now = uv_now(session->client.gate->loop);
+	uint64_t now = uv_now(session_loop(session));
 	size_t started;
 
 	do {
@@ -66,7 +66,7 @@ void loader_run(struct loader *loader)
 		probe_run(loader);
 		render_run(loader);
 	} while (loader->started > started);
-	if (now - loader->last_word >= KEEPALIVE && session->writer == WRITER_NONE) {
+	if (now - loader->last_word >= KEEPALIVE && session_may_write(session, WRITER_ANYONE)) {
 		reply_line(session, "* OK Still reading mail: %zu of %zu messages",
 			   loader->delivered, loader->count);
 		loader->last_word = now;
@@ -74,7 +74,7 @@ void loader_run(struct loader *loader)
 }
 
 void loader_send(struct loader *loader, size_t start, size_t end, enum slot_stage stage,
-		 const char *items, upstream_callback *done)
+		 const char *items, imap_upstream_done *done)
 {
 	struct errand *errand = xmalloc(sizeof(*errand));
 	imap_uids uids = {0};
@@ -87,9 +87,9 @@ void loader_send(struct loader *loader, size_t start, size_t end, enum slot_stag
 			*ARRAY_PUSH(&uids) = loader->slots[i].uid;
 	}
 	buf_add_str(&text, loader->by_uid ? "UID FETCH " : "FETCH ");
-	selection_write_set(loader->session->selection, &uids, loader->by_uid, &text);
+	selection_write_set(session_selection(loader->session), &uids, loader->by_uid, &text);
 	buf_printf(&text, " %s", items);
-	upstream_send(loader->session, &text, done, errand);
+	task_send(loader->task, &text, done, errand);
 	ARRAY_FREE(&uids);
 }
 
@@ -122,7 +122,7 @@ const char *loader_failure(const struct loader *loader)
 
 bool loader_has_message(const struct loader *loader, const struct slot *slot)
 {
-	return imap_uid_map_seq(&loader->session->selection->map, slot->uid) != 0;
+	return imap_uid_map_seq(&session_selection(loader->session)->map, slot->uid) != 0;
 }
 
 static int compare_slot(const void *key, const void *slot)
@@ -152,12 +152,13 @@ bool loader_is_swamped(const struct loader *loader)
 	return loader->jobs > 1 && loader->rendering > LOADER_OVERRUN;
 }
 
-void loader_take(struct loader *loader, uint32_t uid, struct slice items, struct inbound *inbound)
+void loader_take(struct loader *loader, uint32_t uid, struct slice items,
+		 struct imap_upstream *upstream)
 {
 	struct slot *slot = find(loader, uid);
 
 	if (slot->stage == SLOT_PROBING)
-		probe_take(loader, slot, items, inbound->overflowed);
+		probe_take(loader, slot, items, imap_upstream_overflowed(upstream));
 	else
-		render_take(loader, slot, items, inbound);
+		render_take(loader, slot, items, upstream);
 }

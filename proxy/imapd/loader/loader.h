@@ -68,8 +68,9 @@ void loader_run(struct loader *loader);
 size_t loader_awaits(const struct loader *loader, uint32_t uid);
 /* Whether the server has to wait for the workers. A job's end runs the session again. */
 bool loader_is_swamped(const struct loader *loader);
-/* Takes the content of that response, which may leave `inbound->gathered` empty. */
-void loader_take(struct loader *loader, uint32_t uid, struct slice items, struct inbound *inbound);
+/* Takes the content of that response, which may end the response. */
+void loader_take(struct loader *loader, uint32_t uid, struct slice items,
+		 struct imap_upstream *upstream);
 /* NULL is allowed. */
 void loader_free(struct loader *loader);
 

@@ -2,7 +2,6 @@
 #include "crypto/peers/sightings.h"
 #include "crypto/view/detect.h"
 #include "imap/structure.h"
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/loader/internal.h"
 #include "proxy/views/peers.h"
 #include "util/pack.h"
@@ -89,7 +88,7 @@ void probe_take(struct loader *loader, struct slot *slot, struct slice items, bo
 /* A failure costs only another probe, one day. */
 void probe_flush(struct loader *loader)
 {
-	struct store *store = store_user_store(loader->session->client.account->store_user);
+	struct store *store = store_user_store(session_account(loader->session)->store_user);
 	struct error error;
 
 	if (loader->ordinary.count == 0)

@@ -1,5 +1,4 @@
 /* Gets a message's stored bytes, has a worker render them, and stores the result. */
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/held_view.h"
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/loader/internal.h"
@@ -199,7 +198,7 @@ static void on_rendered(void *context, struct job_result *result)
 		work->slot->stage = SLOT_STORING;
 		list_append(&loader->unstored, &work->link);
 		if (loader->unstored_count++ == 0)
-			loader->unstored_since = uv_now(loader->session->client.gate->loop);
+			loader->unstored_since = uv_now(session_loop(loader->session));
 	} else {
 		fail_job(loader, work->slot, result);
 	}
@@ -279,25 +278,8 @@ static void render(struct loader *loader, struct slot *slot, struct buf *message
 	buf_free(&verdict);
 }
 
-/* Moves `content`, which may lie in the gathered response, into a buffer of its own. */
-static struct buf detach(struct slice content, struct inbound *inbound)
-{
-	struct buf *gathered = &inbound->gathered;
-	uintptr_t offset = (uintptr_t)content.data - (uintptr_t)gathered->data;
-	struct buf message = {0};
-
-	if (content.len > KEEP_ORIGINAL && offset < gathered->len) {
-		message = buf_take(gathered);
-		buf_truncate(&message, offset + content.len);
-		buf_consume(&message, offset);
-	} else {
-		buf_add(&message, content);
-	}
-	return message;
-}
-
 void render_take(struct loader *loader, struct slot *slot, struct slice items,
-		 struct inbound *inbound)
+		 struct imap_upstream *upstream)
 {
 	struct imap_scan scan = imap_scan_start(items);
 	struct slice content = {0};
@@ -311,10 +293,10 @@ void render_take(struct loader *loader, struct slot *slot, struct slice items,
 		if (slice_starts_with_nocase(item.label, SLICE("BODY[]")))
 			imap_scan_string(&value, &scratch, &content);
 	}
-	if (inbound->overflowed) {
+	if (imap_upstream_overflowed(upstream)) {
 		leave_to_server(loader, slot, "it is too large to hold in memory");
 	} else if (content.len > 0) {
-		message = detach(content, inbound);
+		message = imap_upstream_detach(upstream, content);
 		render(loader, slot, &message);
 	}
 	buf_free(&scratch);
@@ -408,7 +390,7 @@ static bool is_worth_a_trip(const struct loader *loader)
 
 void render_run(struct loader *loader)
 {
-	uint64_t now = uv_now(loader->session->client.gate->loop);
+	uint64_t now = uv_now(session_loop(loader->session));
 	size_t first = loader->started;
 	size_t end = MIN_OF(loader->probed, loader->released + LOADER_LOOKAHEAD);
 	bool wanted = false;

@@ -2,6 +2,7 @@
 #include "proxy/imapd/search/search.h"
 
 #include "imap/search/result.h"
+#include "proxy/imapd/reply.h"
 
 /* In the client's terms; 0 if the message has been expunged meanwhile. */
 static uint32_t number_of(const struct search *search, uint32_t uid)
@@ -95,14 +96,14 @@ bool search_answer(struct search *search)
 {
 	struct buf out = {0};
 
-	if (!task_may_write(&search->task))
+	if (!session_may_write(search->task.session, WRITER_TASK))
 		return false;
 	drop_expunged(search);
 	if (search->request.verb == IMAP_VERB_THREAD)
 		write_threads(search, &out);
 	else
 		write_result(search, &out);
-	conn_write(search->task.session->conn, buf_slice(&out));
+	reply_bytes(search->task.session, buf_slice(&out));
 	buf_free(&out);
 	if (search->failure.text[0] != '\0')
 		search_fail(search, search->failure.text);

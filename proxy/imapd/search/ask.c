@@ -92,7 +92,7 @@ static void send_query(struct search *search, struct imap_query *query)
 	struct buf text = {0};
 
 	buf_add_str(&text, "SEARCH ");
-	if ((search->task.session->upstream.offers & IMAP_CAP_ESEARCH) != 0)
+	if (session_server_offers(search->task.session, IMAP_CAP_ESEARCH))
 		buf_add_str(&text, "RETURN (ALL) ");
 	if (names_charset(search, query)) {
 		buf_add_str(&text, "CHARSET ");

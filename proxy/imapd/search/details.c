@@ -6,7 +6,6 @@
 
 #include "imap/search/date.h"
 #include "imap/search/limits.h"
-#include "proxy/auth/gate.h"
 #include "util/log.h"
 
 #define HEADERS_PER_FETCH 256
@@ -103,7 +102,7 @@ static bool send_fetch(struct search *search, struct imap_seqset *numbers, const
 
 static void keep_facts(struct search *search, struct slice reply)
 {
-	struct store *store = store_user_store(search->task.session->client.account->store_user);
+	struct store *store = store_user_store(task_account(&search->task)->store_user);
 	struct store_mailbox *mailbox = search_selection(search)->folder->mailbox;
 	struct unpack in = unpack_start(reply);
 	struct imap_facts facts;

@@ -1,7 +1,6 @@
 /* The handlers of SEARCH, SORT and THREAD: whether to relay, and else the order of the phases. */
 #include "proxy/imapd/search/search.h"
 
-#include "proxy/auth/gate.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/keywords.h"
 
@@ -10,19 +9,17 @@ static struct search *search_of(struct task *task)
 	return CONTAINER_OF(task, struct search, task);
 }
 
-void search_send(struct search *search, struct buf *text, upstream_callback *done)
+void search_send(struct search *search, struct buf *text, imap_upstream_done *done)
 {
 	search->waiting = true;
-	upstream_send(search->task.session, text, done, search);
+	task_send(&search->task, text, done, search);
 }
 
 void search_submit(struct search *search, struct job_request *request)
 {
-	struct client *client = &search->task.session->client;
-
 	request->context = search;
 	search->waiting = true;
-	search->job = account_submit(client->account, request);
+	search->job = account_submit(task_account(&search->task), request);
 }
 
 bool search_job_ended(struct search *search, const struct job_result *result)
@@ -185,7 +182,7 @@ static void handle(struct session *session, struct command *command, enum imap_s
 	} else if (imap_program_needs(&request.program) == 0 &&
 		   !imap_search_orders_by_facts(&request) &&
 		   (request.returns & IMAP_RETURN_SAVE) == 0) {
-		upstream_relay(session, command, NULL);
+		relay_command(session, command);
 	} else {
 		struct search *search = task_new(session, command, &ops, sizeof(*search));
 

@@ -79,7 +79,7 @@ search_step search_match;
 /* details.c */
 search_step search_fetch_facts;
 search_step search_fetch_numbers;
-/* Notes what a FETCH response tells, and takes it unless it has news for the client. */
+/* Records what a FETCH response tells, and takes it unless it has news for the client. */
 bool search_take_details(struct search *search, const struct imap_response *response);
 
 /* answer.c */
@@ -94,11 +94,11 @@ static inline bool search_needs(const struct search *search, unsigned needs)
 
 static inline struct selection *search_selection(const struct search *search)
 {
-	return search->task.session->selection;
+	return task_selection(&search->task);
 }
 
 /* These make the search wait. The command's text and the job's buffers are taken over. */
-void search_send(struct search *search, struct buf *text, upstream_callback *done);
+void search_send(struct search *search, struct buf *text, imap_upstream_done *done);
 void search_submit(struct search *search, struct job_request *request);
 /* For a job's callback, first. If the job failed, it ends the task and returns false. */
 bool search_job_ended(struct search *search, const struct job_result *result);
