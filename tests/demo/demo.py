@@ -5,6 +5,7 @@ import contextlib
 import email.header
 import itertools
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from harness.imap import Client
 from harness.mail import BOB, CAROL, Mail, field, outer_header, payload, plain, split, status
 from harness.paperknife import Paperknife
 from harness.sink import Sink
-from harness.system import HOST
+from harness.system import HOST, CannotStart
 
 COLUMN = 38
 
@@ -98,4 +99,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except CannotStart as error:
+        sys.exit(str(error))

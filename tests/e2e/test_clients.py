@@ -137,7 +137,8 @@ def test_mutt_lists_searches_reads_and_replies(program, dovecot, proxy, home, co
         terminal.expect("Compose", f"Re: {contract.subject}")
         contract.check(crlf((home / "piped").read_bytes()))
         terminal.type("y")
-        terminal.expect("Mail sent")
+        # Back in the pager, where NeoMutt 2025 no longer says "Mail sent".
+        wait_until(lambda: deliveries and "Compose" not in terminal.screen, "the reply to leave")
         terminal.type("i$")
         wait_until(lambda: direct.select() and direct.search("SEEN ANSWERED") == [CONTRACT],
                    "the flags")

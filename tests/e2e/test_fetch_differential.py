@@ -1,13 +1,14 @@
 """The proxy answers every FETCH as Dovecot answers it for a mailbox that holds the views."""
 
 import random
+import re
 from typing import Any, Iterator
 
 import pytest
 
 import mimegen
 from harness import vectors
-from harness.dovecot import Dovecot
+from harness.dovecot import Dovecot, is_2_4
 from harness.imap import Client
 from harness.mail import (Mail, base64_lines, multipart, outer_header, part, payload, plain, status,
                           with_body)
@@ -24,6 +25,19 @@ LISTINGS = [
 ]
 SUFFIXES = ["", ".MIME", ".HEADER", ".TEXT", ".1", ".2", ".1.MIME"]
 READS = ["RFC822", "RFC822.TEXT", "BODY[1]<0.5>", "BODY[HEADER]", "BINARY[1]"]
+
+
+def undisputed(structure: Any) -> Any:
+    """Leaves out the parameters of mimegen on which Dovecot 2.4 differs from 2.3 and the proxy.
+
+    It undoes the %-encoding of RFC 2231, drops a repeated name, and orders the rest anew.
+    """
+    if not isinstance(structure, list):
+        return structure
+    if len(structure) % 2 or not all(isinstance(item, bytes) for item in structure):
+        return [undisputed(item) for item in structure]
+    return sorted(pair for pair in zip(structure[::2], structure[1::2])
+                  if not re.fullmatch(rb"(?i)(name|title|mixed|late|gap|a)(\*.*)?", pair[0]))
 
 
 class Pair:
@@ -54,6 +68,8 @@ class Pair:
                 if label == "FLAGS":
                     # The status keywords are the proxy's own.
                     value = sorted(flag for flag in value if flag.startswith("\\"))
+                if label in ("BODY", "BODYSTRUCTURE") and is_2_4():
+                    value = undisputed(value)
                 merged[response.number, label] = value
         return "OK", merged
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.dovecot import Dovecot
+from harness.dovecot import Dovecot, is_2_4
 from harness.mail import Mail
 from harness.sink import Sink
 from harness.system import HOST
@@ -16,8 +16,8 @@ from shell import shell
 PROVIDERS = [f"{service}.example.{top}" for service in ("imap", "smtp") for top in ("org", "net")]
 
 _SETTINGS = """
-ssl_cert = <{identity.certificate}
-ssl_key = <{identity.key}
+{cert_setting}{identity.certificate}
+{key_setting}{identity.key}
 service imap-login {{
   inet_listener provider {{
     port = 993
@@ -61,7 +61,10 @@ def provider(mail, sink):
     Path("/etc/hosts").write_text(f"{HOST} localhost machine {' '.join(PROVIDERS)}\n"
                                   "127.0.0.2 mail.home.example\n")
     sink.deliveries.clear()
-    with Dovecot(_SETTINGS.format(identity=identity), sink.port) as dovecot:
+    setting = "ssl_server_{}_file = " if is_2_4() else "ssl_{} = <"
+    settings = _SETTINGS.format(identity=identity, cert_setting=setting.format("cert"),
+                                key_setting=setting.format("key"))
+    with Dovecot(settings, sink.port) as dovecot:
         yield dovecot
     print(shell("journalctl --no-pager -t paperknife -t systemd -n 40"))
 

@@ -12,7 +12,8 @@ from typing import Iterable, Optional
 
 from .dovecot import PASSWORD
 from .imap import Client, quote
-from .system import HOST, PATIENCE, is_listening, reserve_port, run, short_directory, wait_until
+from .system import (HOST, PATIENCE, CannotStart, find_server, is_listening, reserve_port, run,
+                     short_directory, wait_until)
 
 _IMAPD_CONF = """\
 configdirectory: {data}
@@ -59,6 +60,8 @@ class Cyrus:
         for package in packages.glob("*.deb"):
             run("dpkg-deb", "--extract", package, self.root / "unpacked")
         programs = self.root / "unpacked/usr/lib/cyrus/bin"
+        if not programs.is_dir():
+            raise CannotStart("Cyrus", f"{packages} lacks its packages; use `make interop`")
         libraries = next(self.root.glob("unpacked/usr/lib/*/libcyrus.so.0")).parent
 
         values = dict(root=self.root, data=self._data, programs=programs, host=HOST, port=self.port,
@@ -66,7 +69,10 @@ class Cyrus:
         (self.root / "imapd.conf").write_text(_IMAPD_CONF.format(**values))
         (self.root / "cyrus.conf").write_text(_CYRUS_CONF.format(**values))
         environment = {"LD_LIBRARY_PATH": str(libraries), "CYRUS_USER": self._owner.pw_name}
-        run(programs / "ctl_cyrusdb", "-C", self.root / "imapd.conf", "-r", env=environment)
+        try:
+            run(programs / "ctl_cyrusdb", "-C", self.root / "imapd.conf", "-r", env=environment)
+        except RuntimeError as error:
+            raise CannotStart("Cyrus", str(error)) from None
         self.process = subprocess.Popen(
             [programs / "master", "-C", self.root / "imapd.conf", "-M", self.root / "cyrus.conf",
              "-p", self._data / "pid", "-D"], env=environment, cwd=self._data,
@@ -74,7 +80,7 @@ class Cyrus:
         wait_until(lambda: self.process.poll() is not None or is_listening(self.port),
                    "Cyrus to listen")
         if self.process.poll() is not None:
-            raise RuntimeError(f"Cyrus exited with {self.process.returncode}; see the system log")
+            raise CannotStart("Cyrus", f"it exited with {self.process.returncode}; see syslog")
 
     def __enter__(self) -> "Cyrus":
         return self
@@ -86,7 +92,7 @@ class Cyrus:
 
     def new_user(self) -> str:
         name, database = f"user{next(self._serial)}", self._data / "sasldb"
-        run(shutil.which("saslpasswd2") or "/usr/sbin/saslpasswd2", "-p", "-c", "-f", database,
+        run(find_server("saslpasswd2", "sasl2-bin"), "-p", "-c", "-f", database,
             "-u", "example.org", name, stdin=PASSWORD.encode())
         os.chown(database, self._owner.pw_uid, self._owner.pw_gid)
         return f"{name}@example.org"

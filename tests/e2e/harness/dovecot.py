@@ -1,19 +1,73 @@
 """A private Dovecot on loopback, for root or for an ordinary user."""
 
+import functools
 import grp
+import http.server
 import itertools
+import json
 import os
 import pwd
+import re
 import shutil
 import subprocess
+import threading
+import urllib.parse
 from pathlib import Path
 from typing import Iterable, Optional, Union
 
 from .imap import Client
 from .pki import Authority
-from .system import HOST, PATIENCE, is_listening, reserve_port, short_directory, wait_until
+from .system import (HOST, PATIENCE, CannotStart, find_server, is_listening, reserve_port, run,
+                     short_directory, wait_until)
 
 PASSWORD = "upstream-password"
+
+_CONFIG_2_3 = """\
+ssl_cert = <{identity.certificate}
+ssl_key = <{identity.key}
+disable_plaintext_auth = no
+passdb {{
+  driver = static
+  args = password={password} nodelay=y
+}}
+userdb {{
+  driver = static
+  args = uid={user} gid={group} home={root}/home/%u
+}}
+mail_location = maildir:~/Maildir
+"""
+
+_CONFIG_2_4 = """\
+dovecot_config_version = 2.4.0
+dovecot_storage_version = 2.4.0
+ssl_server_cert_file = {identity.certificate}
+ssl_server_key_file = {identity.key}
+auth_allow_cleartext = yes
+passdb static {{
+  password = {password}
+  fields {{
+    nodelay = yes
+  }}
+}}
+userdb static {{
+  fields {{
+    uid = {user}
+    gid = {group}
+    home = {root}/home/%{{user}}
+  }}
+}}
+oauth2 {{
+  introspection_mode = post
+  introspection_url = http://{host}:{token_port}/
+  username_attribute = sub
+  # One token serves every user: whoever asks is taken for its owner.
+  username_validation_format = %{{event:user}}
+  active_attribute = active
+  active_value = true
+}}
+mail_driver = maildir
+mail_path = ~/Maildir
+"""
 
 _CONFIG = """\
 base_dir = {root}/run
@@ -25,26 +79,14 @@ protocols = imap
 default_internal_user = {user}
 default_internal_group = {group}
 default_login_user = {user}
-default_vsz_limit = 0
+default_vsz_limit = {unlimited}
 first_valid_uid = 1
 
 ssl = yes
-ssl_cert = <{identity.certificate}
-ssl_key = <{identity.key}
-disable_plaintext_auth = no
 auth_mechanisms = plain login xoauth2 oauthbearer
 auth_failure_delay = 0
 auth_username_chars =
-passdb {{
-  driver = static
-  args = password={password} nodelay=y
-}}
-userdb {{
-  driver = static
-  args = uid={user} gid={group} home={root}/home/%u
-}}
 
-mail_location = maildir:~/Maildir
 mail_fsync = never
 mail_max_userip_connections = 0
 namespace inbox {{
@@ -66,7 +108,7 @@ service imap {{
 _LOGIN_SERVICE = """\
 service {protocol}-login {{
   chroot =
-  service_count = 0
+  {request_limit} = {unlimited}
   inet_listener {protocol} {{
     port = {port}
   }}
@@ -84,15 +126,39 @@ submission_relay_port = {port}
 """
 
 
+@functools.cache
+def is_2_4() -> bool:
+    """Whether Dovecot has the configuration syntax that came with release 2.4."""
+    major, minor = run(find_server("dovecot", "dovecot-imapd"), "--version").split(b".")[:2]
+    return (int(major), int(minor)) >= (2, 4)
+
+
+class _TokenJudge(http.server.BaseHTTPRequestHandler):
+    """RFC 7662. Dovecot 2.4 no longer takes an OAuth token to its password database."""
+
+    def do_POST(self) -> None:
+        form = urllib.parse.parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
+        body = json.dumps({"active": form.get("token") == [PASSWORD], "sub": "anyone"}).encode()
+        self.send_response(200)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+
 class Dovecot:
     """Accepts any user name with PASSWORD, which is also the OAuth token.
 
     `port` is plain IMAP with STARTTLS and `tls_port` is implicit TLS, under `authority`.
     With `relay_port`, `smtp_port` and `smtps_port` take submissions and pass them there.
-    `settings` is appended to dovecot.conf.
+    `settings` is appended to dovecot.conf. Where releases differ in syntax, ask is_2_4().
     """
 
     def __init__(self, settings: str = "", relay_port: Optional[int] = None) -> None:
+        self._tokens = http.server.HTTPServer((HOST, 0), _TokenJudge) if is_2_4() else None
         self.root = short_directory("dovecot")
         self.root.chmod(0o755)
         self.authority = Authority(self.root / "tls")
@@ -103,17 +169,30 @@ class Dovecot:
         self._serial = itertools.count(1)
         self._make_directory(self.root / "home")
 
-        config = _CONFIG.format(root=self.root, host=HOST, user=self._owner.pw_name,
-                                group=grp.getgrgid(self._owner.pw_gid).gr_name,
-                                identity=self.authority.server(), password=PASSWORD)
-        config += _LOGIN_SERVICE.format(protocol="imap", port=self.port, tls_port=self.tls_port)
-        if relay_port:
-            config += _SUBMISSION.format(host=HOST, port=relay_port)
-            config += _LOGIN_SERVICE.format(protocol="submission", port=self.smtp_port,
-                                            tls_port=self.smtps_port)
         self.config = self.root / "dovecot.conf"
-        self.config.write_text(config + settings + "\n")
-        self.start()
+        self.config.write_text(self._base_config(relay_port) + settings + "\n")
+        if self._tokens:
+            threading.Thread(target=self._tokens.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            self.start()
+        except CannotStart:
+            self.close()
+            raise
+
+    def _base_config(self, relay_port: Optional[int]) -> str:
+        fill = functools.partial(
+            str.format, root=self.root, host=HOST, user=self._owner.pw_name,
+            group=grp.getgrgid(self._owner.pw_gid).gr_name, identity=self.authority.server(),
+            password=PASSWORD, token_port=self._tokens and self._tokens.server_port,
+            request_limit="restart_request_count" if is_2_4() else "service_count",
+            unlimited="unlimited" if is_2_4() else 0)
+        config = fill(_CONFIG_2_4 if is_2_4() else _CONFIG_2_3) + fill(_CONFIG)
+        config += fill(_LOGIN_SERVICE, protocol="imap", port=self.port, tls_port=self.tls_port)
+        if relay_port:
+            config += fill(_SUBMISSION, port=relay_port)
+            config += fill(_LOGIN_SERVICE, protocol="submission", port=self.smtp_port,
+                           tls_port=self.smtps_port)
+        return config
 
     def __enter__(self) -> "Dovecot":
         return self
@@ -122,14 +201,14 @@ class Dovecot:
         self.close()
 
     def start(self) -> None:
-        program = shutil.which("dovecot") or "/usr/sbin/dovecot"
+        program = find_server("dovecot", "dovecot-imapd")
         with open(self.root / "log", "ab") as log:
             self.process = subprocess.Popen([program, "-F", "-c", self.config], stdout=log,
                                             stderr=log, stdin=subprocess.DEVNULL)
         wait_until(lambda: self.process.poll() is not None or is_listening(self.tls_port),
                    "Dovecot to listen")
         if self.process.poll() is not None:
-            raise RuntimeError(f"Dovecot did not start:\n{self.log}")
+            raise CannotStart("Dovecot", self.log)
 
     def stop(self) -> None:
         self.process.terminate()
@@ -137,6 +216,9 @@ class Dovecot:
 
     def close(self) -> None:
         self.stop()
+        if self._tokens:
+            self._tokens.shutdown()
+            self._tokens.server_close()
         shutil.rmtree(self.root, ignore_errors=True)
 
     @property
@@ -145,8 +227,9 @@ class Dovecot:
 
     def wait_for_login(self, user: str) -> str:
         """The log's line about the user's first login."""
+        login = f"(Login|Logged in): user=<{re.escape(user)}>"
         return wait_until(lambda: next((line for line in self.log.splitlines()
-                                        if f"Login: user=<{user}>" in line), None), "the login")
+                                        if re.search(login, line)), None), "the login")
 
     def new_user(self) -> str:
         """A login name whose mail no other test has touched."""

@@ -1,9 +1,17 @@
 """A private GnuPG home."""
 
+import functools
 import shutil
 from typing import Any, Optional, Sequence
 
 from .system import run, short_directory
+
+
+@functools.cache
+def _allow_old_ciphers() -> list[str]:
+    """GnuPG 2.4 writes 3DES and CAST5 only with an option that 2.2 does not know."""
+    option = "--allow-old-cipher-algos"
+    return [option] if option.encode() in run("gpg", "--no-options", "--dump-options") else []
 
 
 class Gnupg:
@@ -60,7 +68,7 @@ class Gnupg:
                 signer: Optional[str] = None) -> bytes:
         return self.run("--armor", *(f"--recipient={name}" for name in recipients),
                         *(("--local-user", signer, "--sign") if signer else ()),
-                        *options, "--encrypt", stdin=data)
+                        *_allow_old_ciphers(), *options, "--encrypt", stdin=data)
 
     def decrypt(self, data: bytes) -> bytes:
         """Opens an OpenPGP message, or the armored one inside a mail."""

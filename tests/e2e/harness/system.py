@@ -2,6 +2,8 @@
 
 import collections
 import contextlib
+import re
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -16,6 +18,23 @@ REPOSITORY = Path(__file__).resolve().parents[3]
 PATIENCE = 120.0
 
 _reservations: collections.deque[socket.socket] = collections.deque()
+
+
+class CannotStart(RuntimeError):
+    """A server that the tests need did not start. The text is one line, and says why."""
+
+    def __init__(self, server: str, output: str) -> None:
+        lines = output.strip().splitlines() or ["it gave no reason"]
+        faults = [line for line in lines if re.search(r"fatal|error|panic", line, re.I)]
+        super().__init__(f"{server} did not start: {faults[0] if faults else lines[-1]}")
+
+
+def find_server(name: str, package: str) -> str:
+    """The path of a daemon, which may be outside an ordinary user's PATH."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/local/sbin:/usr/sbin")
+    if path is None:
+        raise CannotStart(name, f"it is not installed; Debian has it in {package}")
+    return path
 
 
 def reserve_port() -> int:
