@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness.dovecot import Dovecot
+from harness.dovecot import Dovecot, is_2_4
 from harness.imap import Literal
 from harness.mail import CAROL, plain, status
 from harness.paperknife import Paperknife
@@ -91,7 +91,9 @@ def test_a_mailbox_deleted_by_another_client_leaves_the_store(
     direct.ok("RENAME Away Elsewhere")
 
     def hide(unit):
-        unit = re.sub(rb"NO (?=Mailbox doesn't exist: Away)", b"NO [UNAVAILABLE] ", unit)
+        for tag in re.findall(rb"^(\S+) STATUS \W?Away", meddler.sent, re.M):
+            if unit.startswith(tag + b" NO "):
+                return tag + b" NO [UNAVAILABLE] Try later\r\n"
         return b"" if unit.startswith(b"* LIST") and b"Unlisted" in unit else unit
 
     meddler.response = hide
@@ -181,10 +183,11 @@ def test_saved_results_name_the_messages_whose_views_matched(inbox, direct, prox
 
 
 def test_mailbox_extensions_are_relayed(tmp_path):
-    settings = ("mail_plugins = quota acl\nprotocol imap {\n mail_plugins = $mail_plugins "
-                "imap_quota imap_acl\n}\nplugin {\n quota = maildir\n quota_rule = *:storage=1G\n"
-                " acl = vfile\n}\n"
-                "namespace inbox {\n mailbox Sent {\n special_use = \\Sent\n auto = create\n}\n}")
+    settings = ("mail_plugins = quota acl\n"
+                "protocol imap {\n mail_plugins = quota acl imap_quota imap_acl\n}\n"
+                "namespace inbox {\n mailbox Sent {\n special_use = \\Sent\n auto = create\n}\n}\n")
+    settings += ("quota all {\n storage_size = 1G\n}\nacl_driver = vfile" if is_2_4() else
+                 "plugin {\n quota = maildir\n quota_rule = *:storage=1G\n acl = vfile\n}")
     with Dovecot(settings) as server, Paperknife(tmp_path, server.port) as proxy:
         proxy.add_user(server.new_user())
         client, direct = proxy.connect(), server.connect(proxy.user)
