@@ -11,6 +11,7 @@ KEY_OPTIONS = {
     "rsa": ("-newkey", "rsa:2048"),
     "rsa3072": ("-newkey", "rsa:3072"),
     "ec": ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"),
+    "ec384": ("-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-384"),
 }
 
 
