@@ -8,6 +8,10 @@ UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard tests/unit/support/*.
 # The demo and the benchmark use the end-to-end tests' servers and mail too.
 HARNESS = PAPERKNIFE=$(abspath $(PROGRAM)) PYTHONPATH=$(abspath tests/e2e) PYTHONDONTWRITEBYTECODE=1
 
+# The end-to-end tests to run. They often wait, so one process more than cores keeps these busy.
+E2E ?= tests/e2e
+TEST_JOBS ?= $(shell echo $$(($$(nproc) + 1)))
+
 .PHONY: test test-unit test-e2e
 
 test:
@@ -29,4 +33,4 @@ test-unit: $(UNIT_TESTS)
 	@set -e; for program in $^; do $$program; done
 
 test-e2e: $(PROGRAM)
-	$(HARNESS) $(PYTHON) -m pytest -q -rs -n auto --dist loadfile tests/e2e
+	$(HARNESS) $(PYTHON) -m pytest -q -rs -n $(TEST_JOBS) --dist loadfile $(E2E)

@@ -1,8 +1,10 @@
 """Fixtures. Servers and keys last for the session; each test gets its own user and proxy."""
 
 import contextlib
+import os
+import re
 from pathlib import Path
-from typing import Callable, Iterator
+from typing import Any, Callable, Iterator
 
 import pytest
 
@@ -15,13 +17,54 @@ from harness.providers import Provider
 from harness.samples import Sample, make_samples
 from harness.service import Service
 from harness.sink import Delivery, Sink
-from harness.system import HOST
+from harness.system import HOST, CannotStart
 from harness.tap import Tap
 from harness.viewer import View, Viewer, viewing
 from openpgpjs import OpenPGPjs, is_installed
 
 # These need a browser and more, so they run only when named, as by `make interop`.
 collect_ignore = ["interop"]
+
+# Each file runs whole in one process, so a long one must not start last.
+SLOW_FILES = ("test_key_matrix.py", "test_login.py", "test_off_loopback.py",
+              "test_session_faults.py")
+# The only reasons for which CI may skip a test. It has no excuse for lacking a program.
+FAIR_SKIPS = re.compile(r"VECTORS|test vectors|Sanitizer|only root")
+
+
+def pytest_sessionstart(session: pytest.Session) -> None:
+    """Before a parallel run: says once, and not for each test, that Dovecot does not start."""
+    if session.config.pluginmanager.has_plugin("dsession"):
+        try:
+            Dovecot().close()
+        except CannotStart as error:
+            pytest.exit(str(error), pytest.ExitCode.INTERRUPTED)
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
+
+
+def fail_unfair_skip(report: Any) -> None:
+    if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if not FAIR_SKIPS.search(reason):
+            report.outcome, report.longrepr = "failed", f"With CI=true this must run. {reason}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report() -> Iterator[None]:
+    outcome: Any = yield
+    fail_unfair_skip(outcome.get_result())
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_makereport(call: Any) -> Iterator[None]:
+    outcome: Any = yield
+    report = outcome.get_result()
+    fail_unfair_skip(report)
+    if call.excinfo and isinstance(call.excinfo.value, CannotStart):
+        report.longrepr = str(call.excinfo.value)
 
 
 @pytest.fixture(scope="session")
