@@ -25,6 +25,18 @@ const char *compose_outcome_name(enum compose_outcome outcome)
 	return names[outcome];
 }
 
+bool compose_base_address(struct slice address, struct buf *out)
+{
+	size_t at = slice_rfind_char(address, '@');
+	size_t plus = slice_find_char(slice_head(address, at), '+');
+
+	if (at == SLICE_NONE || plus == SLICE_NONE || plus == 0 || address.data[0] == '"')
+		return false;
+	buf_add(out, slice_head(address, plus));
+	buf_add(out, slice_skip(address, at));
+	return true;
+}
+
 void compose_end_copy(struct compose_task *task, size_t start)
 {
 	*ARRAY_PUSH(&task->result->copy_sizes) = task->result->bytes.len - start;
@@ -106,8 +118,9 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 	ancestry_weigh(task.message, request->encloses_view, request->notes, &task.ancestry);
 	if (mime_header_count(task.message, "From") == 1)
 		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);
+	task.demanded = subject_order_of(subject) == SUBJECT_ORDERS_ENCRYPTION;
 	/* A sender must not be able to plant the override in the answer to their own message. */
-	task.overridden = subject_overrides(subject) &&
+	task.overridden = subject_order_of(subject) == SUBJECT_ORDERS_CLEARTEXT &&
 			  (task.ancestry.user_overrode ||
 			   !secrets_explain_override(buf_slice(&task.ancestry.secrets), subject));
 
@@ -124,6 +137,7 @@ void compose_result_free(struct compose_result *result)
 {
 	buf_free(&result->bytes);
 	buf_free(&result->notes);
+	buf_free(&result->explanation);
 	ARRAY_FREE(&result->copy_sizes);
 	ARRAY_FREE(&result->copy_of);
 }

@@ -4,6 +4,7 @@
 #define CRYPTO_COMPOSE_COMPOSE_H
 
 #include "crypto/compose/settings.h"
+#include "crypto/peers/peer.h"
 #include "util/alloc.h"
 #include "util/error.h"
 
@@ -18,18 +19,24 @@ enum compose_purpose {
 
 struct compose_recipient {
 	struct slice address;
-	/* Learned certificates, or empty. */
-	struct slice openpgp;
-	struct slice smime;
-	/* The OpenPGP one may have been given up: use it only where the message must be encrypted.
-	 */
-	bool stale;
+	/* What has been learned of it, and of its base address if it has one; else zeroes. */
+	struct peer peer;
+	struct peer base_peer;
+};
+
+/* What the submission server cannot take. All zeroes: nothing. */
+struct compose_server {
+	uint64_t max_size;
+	bool lacks_8bitmime;
+	bool lacks_smtputf8;
 };
 
 struct compose_request {
 	enum compose_purpose purpose;
 	struct compose_settings settings;
 	bool subject_mark; /* the user's views have status marks */
+	bool explain;	   /* asks for the result's explanation */
+	struct compose_server server;
 	/* From the message's inspection, and the notes found for its clues (inspect.h). */
 	bool encloses_view;
 	struct slice notes;
@@ -59,6 +66,8 @@ struct compose_result {
 	ARRAY(size_t) copy_of;
 	/* To be stored before the message leaves (confidential.h). */
 	struct buf notes;
+	/* For people: why it is sent so, and each recipient's key. */
+	struct buf explanation;
 };
 
 /* False is a failure that may pass, such as a locked key. The caller frees the result either way.
@@ -66,6 +75,10 @@ struct compose_result {
 bool compose_message(struct keyring *keyring, const struct compose_request *request,
 		     struct slice message, struct compose_result *result_r, struct error *error_r);
 void compose_result_free(struct compose_result *result);
+
+/* Appends "alice@example.org" for "alice+shop@example.org". False if the address has no such tag.
+ */
+bool compose_base_address(struct slice address, struct buf *out);
 
 /* "signed-only" and the like, for the log. */
 const char *compose_outcome_name(enum compose_outcome outcome);

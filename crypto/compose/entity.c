@@ -1,6 +1,7 @@
 /* Rewriting a client's MIME tree: transfer encodings, Legacy Display Elements, line ends. */
 #include "crypto/compose/entity.h"
 
+#include "crypto/compose/ascii.h"
 #include "crypto/compose/legacy.h"
 #include "crypto/compose/shape.h"
 #include "crypto/compose/subject.h"
@@ -9,7 +10,6 @@
 #include "mime/header.h"
 #include "mime/lines.h"
 #include "mime/parameters.h"
-#include "mime/words.h"
 #include "util/log.h"
 
 #include <openssl/rand.h>
@@ -77,28 +77,26 @@ static bool survives_transport(struct slice text)
 	return true;
 }
 
-/* A field that is not ASCII stays so unless it is the Subject: only SMTPUTF8 carries it anyway. */
+/* Whether text can stand as it is. */
+static bool fits(const struct entity_options *options, struct slice text)
+{
+	return options->canonical ? survives_transport(text)
+				  : !options->seven_bit || mime_is_ascii(text);
+}
+
+static bool wants_7bit(const struct entity_options *options)
+{
+	return options->canonical || options->seven_bit;
+}
+
+/* A field that has no form in ASCII stays as it is: only SMTPUTF8 carries it anyway. */
 static void write_field(const struct entity_options *options, const struct mime_field *field,
 			struct buf *out)
 {
-	struct buf value = {0};
-	struct buf decoded = {0};
-
-	if (!options->canonical || survives_transport(field->raw) ||
-	    !mime_field_name_is_valid(field->name)) {
+	if (fits(options, field->raw) || !mime_field_name_is_valid(field->name))
 		mime_field_copy(out, field);
-		return;
-	}
-	if (slice_is(field->name, "Subject") && !mime_is_ascii(field->value) &&
-	    mime_is_utf8(field->value)) {
-		mime_words_decode(&decoded, field->value);
-		mime_words_encode(&value, buf_slice(&decoded));
-	} else {
-		buf_add(&value, field->value);
-	}
-	mime_field_write(out, field->name, buf_slice(&value));
-	buf_free(&value);
-	buf_free(&decoded);
+	else if (mime_is_ascii(field->value) || !ascii_write_field(field, out))
+		mime_field_write(out, field->name, field->value);
 }
 
 /* The header of an enclosed view, as it was before we marked it. */
@@ -176,7 +174,7 @@ static bool must_be_encoded(const struct entity_options *options, const struct m
 {
 	if (part->encoding == MIME_ENCODING_BINARY && !mime_is_crlf(part->body))
 		return true;
-	return options->canonical && !survives_transport(part->body);
+	return !fits(options, part->body);
 }
 
 static enum mime_encoding safe_encoding(const struct mime_part *part)
@@ -204,6 +202,30 @@ static void decode_body(const struct mime_part *part, struct buf *content)
 	buf_free(&scratch);
 }
 
+/* Writes nothing, and is false, for a file in which a line could pass for a delimiter. */
+static bool write_as_binary(const struct entity_options *options, const struct mime_part *part,
+			    struct slice header, struct buf *out)
+{
+	struct buf content = {0};
+	struct buf delimiter = {0};
+	bool safe = mime_base64_decode(&content, part->body);
+
+	for (const struct mime_part *above = part->parent; safe && above != NULL;
+	     above = above->parent) {
+		buf_set(&delimiter, SLICE("--"));
+		mime_parameter_get(above->type.parameters, "boundary", &delimiter);
+		safe = slice_find(buf_slice(&content), buf_slice(&delimiter)) == SLICE_NONE;
+	}
+	if (safe) {
+		write_header(options, part, header,
+			     (struct change){.encoding = MIME_ENCODING_BINARY}, out);
+		buf_add(out, buf_slice(&content));
+	}
+	buf_free(&content);
+	buf_free(&delimiter);
+	return safe;
+}
+
 static void write_leaf(const struct entity_options *options, const struct mime_part *part,
 		       struct slice header, struct buf *out)
 {
@@ -212,8 +234,11 @@ static void write_leaf(const struct entity_options *options, const struct mime_p
 	struct change change = {.encoding = part->encoding};
 	struct buf content = {0};
 
+	if (options->binary && part->encoding == MIME_ENCODING_BASE64 &&
+	    !slice_is(part->type.type, "text") && write_as_binary(options, part, header, out))
+		return;
 	if (!may_be_encoded(part) || (!wants_legacy && !unsafe)) {
-		if (options->canonical && !unsafe && part->encoding <= MIME_ENCODING_BINARY)
+		if (wants_7bit(options) && !unsafe && part->encoding <= MIME_ENCODING_BINARY)
 			change.encoding = MIME_ENCODING_7BIT;
 		write_header(options, part, header, change, out);
 		mime_add_crlf(out, part->body);
@@ -235,7 +260,7 @@ static void write_between_parts(const struct entity_options *options, struct sli
 {
 	struct slice line;
 
-	if (!options->canonical) {
+	if (!options->canonical && fits(options, text)) {
 		mime_add_crlf(out, text);
 		return;
 	}
@@ -253,6 +278,10 @@ static void write_container(const struct entity_options *options, const struct m
 			    struct slice header, struct buf *out)
 {
 	struct change change = {.encoding = part->encoding};
+	/* An attached message may be evidence, or carry a DKIM signature, so it keeps its bytes. */
+	struct entity_options enclosed = {.seven_bit =
+						  options->seven_bit && !mime_is_ascii(part->body),
+					  .leaving = options->leaving};
 	struct buf body = {0};
 	size_t done = 0;
 
@@ -260,13 +289,16 @@ static void write_container(const struct entity_options *options, const struct m
 		size_t start = (size_t)(child->entity.data - part->body.data);
 
 		write_between_parts(options, slice_sub(part->body, done, start - done), &body);
-		write_part(options, child, child->header, &body);
+		write_part(part->kind == MIME_PART_MESSAGE ? &enclosed : options, child,
+			   child->header, &body);
 		done = start + child->entity.len;
 	}
 	write_between_parts(options, slice_skip(part->body, done), &body);
-	if (options->canonical && part->encoding != MIME_ENCODING_7BIT &&
+	if (wants_7bit(options) && part->encoding != MIME_ENCODING_7BIT &&
 	    mime_is_7bit(buf_slice(&body)))
 		change.encoding = MIME_ENCODING_7BIT;
+	else if (options->binary && !mime_is_7bit(buf_slice(&body)))
+		change.encoding = MIME_ENCODING_BINARY;
 	write_header(options, part, header, change, out);
 	buf_add(out, buf_slice(&body));
 	buf_free(&body);
@@ -299,10 +331,12 @@ static void write_part(const struct entity_options *options, const struct mime_p
 	buf_free(&unmarked);
 }
 
-void entity_write_unprotected(const struct mime_tree *tree, struct slice header, struct buf *out)
+void entity_write_unprotected(const struct mime_tree *tree, struct slice header, bool seven_bit,
+			      struct buf *out)
 {
-	static const struct entity_options options = {.leaving = true};
-	bool rewrite = !mime_is_crlf(tree->parts->body);
+	struct entity_options options = {
+		.seven_bit = seven_bit && !mime_is_ascii(tree->parts->body), .leaving = true};
+	bool rewrite = options.seven_bit || !mime_is_crlf(tree->parts->body);
 
 	for (size_t i = 0; i < tree->count; i++)
 		rewrite = rewrite || is_enclosed_view(&tree->parts[i]);

@@ -10,6 +10,9 @@
 #define BOUNDARY_BYTES 12
 /* Encodes to 72 characters. */
 #define BYTES_PER_LINE 54
+/* More than a signature with its certificates takes, and than a session key does. */
+#define SIGNATURE_ROOM (16 * KIB)
+#define RECIPIENT_ROOM KIB
 
 void layer_add_foldable_base64(struct buf *out, struct slice bytes)
 {
@@ -119,52 +122,84 @@ static bool encrypt_openpgp(struct keyring *keyring, const struct encrypt_reques
 	return ok;
 }
 
-static void write_pkcs7_mime(const char *smime_type, struct slice cms, struct buf *out)
+static void write_pkcs7_mime(const char *smime_type, bool binary, struct slice cms, struct buf *out)
 {
 	buf_printf(out,
-		   "Content-Transfer-Encoding: base64\r\n"
+		   "Content-Transfer-Encoding: %s\r\n"
 		   "Content-Type: application/pkcs7-mime; name=\"smime.p7m\";\r\n"
 		   " smime-type=\"%s\"\r\n"
 		   "MIME-Version: 1.0\r\n\r\n",
-		   smime_type);
-	mime_base64_encode_lines(out, cms);
+		   binary ? "binary" : "base64", smime_type);
+	mime_encode(out, binary ? MIME_ENCODING_BINARY : MIME_ENCODING_BASE64, cms);
 }
 
-/*
- * Under a signature the cipher is CBC, which every client reads. Without one nothing else would
- * show tampering, so it is GCM.
- */
-static bool encrypt_smime(struct keyring *keyring, const struct encrypt_request *request,
-			  struct buf *out, struct error *error_r)
+static bool sign_for_enveloping(struct keyring *keyring, enum layer_packing packing,
+				const struct encrypt_request *request, struct buf *out,
+				struct error *error_r)
 {
-	struct encrypt_request enveloping = *request;
-	struct buf signed_layer = {0};
 	struct buf cms = {0};
 	const char *micalg;
-	bool ok = true;
 
-	enveloping.sign = false;
-	enveloping.authenticated = !request->sign;
-	if (request->sign) {
-		ok = smime_sign(keyring, request->from, request->cleartext, false, &cms, &micalg,
-				error_r);
-		write_pkcs7_mime("signed-data", buf_slice(&cms), &signed_layer);
-		enveloping.cleartext = buf_slice(&signed_layer);
-		buf_clear(&cms);
-	}
-	ok = ok && smime_encrypt(keyring, &enveloping, &cms, error_r);
-	buf_free(&signed_layer);
-	if (ok)
-		write_pkcs7_mime(request->sign ? "enveloped-data" : "authEnveloped-data",
-				 buf_slice(&cms), out);
+	if (packing == PACKING_TIGHT)
+		return layer_sign_multipart(keyring, COMPOSE_FORMAT_SMIME, request->from,
+					    request->cleartext, out, error_r);
+	bool ok = smime_sign(keyring, request->from, request->cleartext, false, &cms, &micalg,
+			     error_r);
+
+	write_pkcs7_mime("signed-data", packing == PACKING_BINARY, buf_slice(&cms), out);
 	buf_free(&cms);
 	return ok;
 }
 
-bool layer_encrypt(struct keyring *keyring, enum compose_format format,
+/*
+ * Under a signature the cipher is CBC, which every client reads. Without one nothing else would
+ * show tampering, so it is GCM. Either gives way to what the recipients have announced.
+ */
+static bool encrypt_smime(struct keyring *keyring, enum layer_packing packing,
+			  const struct encrypt_request *request, struct buf *out,
+			  struct error *error_r)
+{
+	struct encrypt_request enveloping = *request;
+	struct buf signed_layer = {0};
+	struct buf cms = {0};
+	bool ok = !request->sign ||
+		  sign_for_enveloping(keyring, packing, request, &signed_layer, error_r);
+
+	enveloping.sign = false;
+	enveloping.authenticated = !request->sign;
+	if (request->sign)
+		enveloping.cleartext = buf_slice(&signed_layer);
+	ok = ok && smime_encrypt(keyring, &enveloping, &cms, error_r);
+	buf_free(&signed_layer);
+	if (ok)
+		write_pkcs7_mime(smime_identify(buf_slice(&cms)) == SMIME_AUTH_ENVELOPED_DATA
+					 ? "authEnveloped-data"
+					 : "enveloped-data",
+				 false, buf_slice(&cms), out);
+	buf_free(&cms);
+	return ok;
+}
+
+/* Armor has shorter lines than MIME's base64, and is the larger of the two. */
+static uint64_t encoded_size(uint64_t size)
+{
+	return size * 66 / 48;
+}
+
+uint64_t layer_encrypted_size(enum compose_format format, bool sign, size_t cleartext_size,
+			      size_t recipient_count)
+{
+	uint64_t size = cleartext_size + (sign ? SIGNATURE_ROOM : 0);
+
+	if (format == COMPOSE_FORMAT_SMIME && sign)
+		size = encoded_size(size);
+	return encoded_size(size + size / 1024 + (recipient_count + 1) * RECIPIENT_ROOM);
+}
+
+bool layer_encrypt(struct keyring *keyring, enum compose_format format, enum layer_packing packing,
 		   const struct encrypt_request *request, struct buf *out, struct error *error_r)
 {
 	if (format == COMPOSE_FORMAT_OPENPGP)
 		return encrypt_openpgp(keyring, request, out, error_r);
-	return encrypt_smime(keyring, request, out, error_r);
+	return encrypt_smime(keyring, packing, request, out, error_r);
 }

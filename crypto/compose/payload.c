@@ -160,6 +160,8 @@ static void decide_outside(const struct payload_request *request, struct buf *ou
 void payload_build(const struct payload_request *request, struct payload *payload_r)
 {
 	struct entity_options options = {.canonical = request->hcp == NULL,
+					 .seven_bit = request->seven_bit,
+					 .binary = request->binary,
 					 .leaving = request->leaving};
 	const struct mime_part *root = request->tree->parts;
 	struct buf lines = {0};

@@ -14,6 +14,9 @@ struct payload_request {
 	enum compose_legacy legacy;
 	/* It goes to other people, not into the user's own mailbox. */
 	bool leaving;
+	/* As in entity.h. */
+	bool seven_bit;
+	bool binary;
 };
 
 struct payload {

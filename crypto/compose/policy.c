@@ -69,7 +69,8 @@ static bool any_recipient_has(const struct compose_task *task, enum compose_poli
 
 bool policy_requires_encryption(const struct compose_task *task)
 {
-	return task->ancestry.confidential || any_recipient_has(task, COMPOSE_POLICY_ALWAYS);
+	return task->ancestry.confidential || task->demanded ||
+	       any_recipient_has(task, COMPOSE_POLICY_ALWAYS);
 }
 
 static bool ask_own_keys(const struct compose_task *task, enum compose_format format,
@@ -128,37 +129,36 @@ static bool may_encrypt_in(const struct compose_task *task, const struct policy_
 	       (format->sign || task->settings->sign != COMPOSE_POLICY_ALWAYS);
 }
 
-static struct recipient recipient_in(const struct compose_recipient *known,
-				     enum compose_format format, bool required)
+/* The formats in which the recipient has a key of at least that origin. */
+static unsigned formats_from(const struct compose_task *task, const struct policy *policy,
+			     const struct reach *reach, enum key_origin least)
 {
-	if (format == COMPOSE_FORMAT_SMIME)
-		return (struct recipient){known->address, known->smime};
-	return (struct recipient){known->address,
-				  known->stale && !required ? SLICE("") : known->openpgp};
-}
+	unsigned formats = 0;
 
-/* Sets bit i of `formats_r` if the recipient can be written to in the policy's format i. */
-static bool reachable_formats(const struct compose_task *task, const struct policy *policy,
-			      const struct compose_recipient *known, bool required,
-			      unsigned *formats_r)
-{
-	*formats_r = 0;
-	if (listed_policy(task->settings, known->address) == COMPOSE_POLICY_NEVER)
-		return true;
 	for (unsigned i = 0; i < POLICY_FORMATS; i++) {
 		const struct policy_format *format = &policy->formats[i];
-		struct recipient recipient = recipient_in(known, format->format, required);
-		bool usable = false;
 
-		if (!may_encrypt_in(task, format))
-			continue;
-		if (format->format == COMPOSE_FORMAT_SMIME)
-			usable = smime_can_encrypt_to(task->keyring, &recipient);
-		else if (!openpgp_can_encrypt_to(task->keyring, &recipient, &usable, task->error))
-			return false;
-		*formats_r |= (unsigned)usable << i;
+		if (may_encrypt_in(task, format) &&
+		    reach_key_in(reach, format->format)->origin >= least)
+			formats |= 1U << i;
 	}
-	return true;
+	return formats;
+}
+
+/* A reply stays in its format. Otherwise a key that someone vouches for comes before one that a
+ * message brought. */
+static unsigned best_formats(const struct compose_task *task, const struct policy *policy,
+			     const struct reach *reach, bool required)
+{
+	unsigned usable =
+		formats_from(task, policy, reach, required ? ORIGIN_GOSSIP : ORIGIN_MUTUAL);
+	unsigned vouched = formats_from(task, policy, reach, ORIGIN_DIRECTORY);
+
+	for (unsigned i = 0; i < POLICY_FORMATS; i++) {
+		if (policy->formats[i].format == task->ancestry.format && (usable & 1U << i) != 0)
+			return 1U << i;
+	}
+	return vouched != 0 ? vouched : usable;
 }
 
 /* An SMTP reply is ASCII, and one line. */
@@ -172,7 +172,7 @@ static void name_address(struct buf *out, struct slice address)
 	}
 }
 
-static void explain_lack(const struct compose_task *task, const unsigned *reachable,
+static void explain_lack(const struct compose_task *task, const struct policy *policy,
 			 struct buf *out)
 {
 	size_t unnamed = 0;
@@ -180,7 +180,7 @@ static void explain_lack(const struct compose_task *task, const unsigned *reacha
 	for (size_t i = 0; i < task->request->recipients.count; i++) {
 		struct slice address = task->request->recipients.items[i].address;
 
-		if (reachable[i] != 0)
+		if (policy->recipients.items[i].formats != 0)
 			continue;
 		if (out->len > 0 && out->len + address.len > MAX_NAMED_SIZE * 2 / 3) {
 			unnamed++;
@@ -196,79 +196,177 @@ static void explain_lack(const struct compose_task *task, const unsigned *reacha
 		buf_printf(out, " and %zu more", unnamed);
 }
 
-static void refuse(const struct compose_task *task, const unsigned *reachable,
-		   struct policy *policy)
+static bool can_encrypt(const struct compose_task *task, const struct policy *policy)
 {
-	bool has_own = may_encrypt_in(task, &policy->formats[0]) ||
-		       may_encrypt_in(task, &policy->formats[1]);
-	struct buf names = {0};
-	struct buf reason = {0};
+	return may_encrypt_in(task, &policy->formats[0]) ||
+	       may_encrypt_in(task, &policy->formats[1]);
+}
 
-	explain_lack(task, reachable, &names);
-	if (task->ancestry.confidential)
-		ancestry_explain(&task->ancestry, &reason);
-	else
-		buf_add_str(&reason, "your settings require encryption");
+static void refuse(const struct compose_task *task, struct policy *policy)
+{
+	bool has_own = can_encrypt(task, policy);
+	struct buf names = {0};
+
+	explain_lack(task, policy, &names);
 	policy->verdict = POLICY_REFUSE;
-	error_set(&policy->refusal,
-		  "Not sent: %s, but %s %s. Import %s, or, to override for this one message and "
-		  "send it unencrypted, start its Subject with " SUBJECT_OVERRIDE,
-		  buf_cstr(&reason),
-		  has_own ? "there is no usable key for"
-			  : "you have no usable key of your own for writing to",
-		  buf_cstr(&names), has_own ? "their key" : "one");
+	error_set(
+		&policy->refusal, "Not sent: %s, but %s %s. Import %s, or, to %s",
+		buf_cstr(&policy->reason),
+		has_own ? "there is no usable key for"
+			: "you have no usable key of your own for writing to",
+		buf_cstr(&names), has_own ? "their key" : "one",
+		task->demanded && !task->ancestry.confidential
+			? "send it unencrypted, take " SUBJECT_DEMAND " out of its Subject"
+			: "override for this one message and send it unencrypted, start its Subject with " SUBJECT_OVERRIDE);
 	buf_free(&names);
-	buf_free(&reason);
 }
 
 /* One format for all if there is one, so that they share a copy. */
-static void assign_formats(const struct compose_task *task, const unsigned *reachable,
-			   unsigned common, bool required, struct policy *policy)
+static void assign_formats(struct policy *policy)
 {
-	policy->verdict = POLICY_ENCRYPT;
-	for (size_t i = 0; i < task->request->recipients.count; i++) {
-		unsigned formats = common != 0 ? common : reachable[i];
-		const struct policy_format *format = &policy->formats[(formats & 1) != 0 ? 0 : 1];
+	unsigned common = ~0U;
 
-		*ARRAY_PUSH(&policy->format_of) = format;
-		*ARRAY_PUSH(&policy->recipients) =
-			recipient_in(&task->request->recipients.items[i], format->format, required);
+	policy->verdict = POLICY_ENCRYPT;
+	for (size_t i = 0; i < policy->recipients.count; i++)
+		common &= policy->recipients.items[i].formats;
+	for (size_t i = 0; i < policy->recipients.count; i++) {
+		struct policy_recipient *recipient = &policy->recipients.items[i];
+		unsigned formats = common != 0 ? common : recipient->formats;
+
+		recipient->format = &policy->formats[(formats & 1) != 0 ? 0 : 1];
+		recipient->key = reach_key_in(&recipient->reach, recipient->format->format);
 	}
+}
+
+/* Sets `all_r` if every recipient can be written to. */
+static bool find_keys(const struct compose_task *task, bool required, struct policy *policy,
+		      bool *all_r)
+{
+	*all_r = true;
+	for (size_t i = 0;
+	     i < task->request->recipients.count && (*all_r || required || task->request->explain);
+	     i++) {
+		const struct compose_recipient *known = &task->request->recipients.items[i];
+		struct policy_recipient *recipient = ARRAY_PUSH(&policy->recipients);
+
+		if (!reach_find(task, known, &recipient->reach))
+			return false;
+		if (listed_policy(task->settings, known->address) != COMPOSE_POLICY_NEVER)
+			recipient->formats =
+				best_formats(task, policy, &recipient->reach, required);
+		*all_r = *all_r && recipient->formats != 0;
+	}
+	return true;
+}
+
+/* RFC 6522 3: programs look for a report at the top of a message, and find none under a layer. */
+static bool is_report(const struct compose_task *task)
+{
+	return mime_content_type_is(&task->tree.parts->type, "multipart", "report");
+}
+
+/* Why the message goes in the clear whatever keys its recipients have; or NULL. */
+static const char *reason_not_to_encrypt(const struct compose_task *task,
+					 const struct policy *policy, bool required)
+{
+	if (task->overridden)
+		return "its Subject starts with " SUBJECT_OVERRIDE;
+	if (task->request->recipients.count == 0)
+		return "it has no recipient";
+	if (required)
+		return NULL;
+	if (any_recipient_has(task, COMPOSE_POLICY_NEVER))
+		return "your settings turn encryption off for a recipient";
+	if (is_report(task))
+		return "it is a report, which programs must be able to read";
+	return can_encrypt(task, policy) ? NULL : "you have no usable key of your own";
+}
+
+static void give_reason(const struct compose_task *task, bool required, bool all, struct buf *out)
+{
+	if (task->ancestry.confidential)
+		ancestry_explain(&task->ancestry, out);
+	else if (task->demanded)
+		buf_add_str(out, "its Subject starts with " SUBJECT_DEMAND);
+	else if (required)
+		buf_add_str(out, "your settings require encryption");
+	else
+		buf_printf(out, "%severy recipient has a key that is used by default",
+			   all ? "" : "not ");
 }
 
 bool policy_decide(const struct compose_task *task, struct policy *policy)
 {
-	size_t count = task->request->recipients.count;
 	bool required = policy_requires_encryption(task);
+	const char *against = reason_not_to_encrypt(task, policy, required);
+	bool all = false;
 
 	policy->verdict = POLICY_CLEAR;
-	if (task->overridden || count == 0 ||
-	    (!required && any_recipient_has(task, COMPOSE_POLICY_NEVER)))
+	if ((against == NULL || task->request->explain) && !find_keys(task, required, policy, &all))
+		return false;
+	if (against != NULL) {
+		buf_add_str(&policy->reason, against);
 		return true;
-
-	unsigned *reachable = xcalloc(count, sizeof(*reachable));
-	unsigned common = ~0U;
-	bool all = true;
-	bool ok = true;
-
-	for (size_t i = 0; ok && (all || required) && i < count; i++) {
-		ok = reachable_formats(task, policy, &task->request->recipients.items[i], required,
-				       &reachable[i]);
-		common &= reachable[i];
-		all = all && reachable[i] != 0;
 	}
-	if (ok && all)
-		assign_formats(task, reachable, common, required, policy);
-	else if (ok && required)
-		refuse(task, reachable, policy);
-	free(reachable);
-	return ok;
+	give_reason(task, required, all, &policy->reason);
+	if (all)
+		assign_formats(policy);
+	else if (required)
+		refuse(task, policy);
+	return true;
 }
 
 void policy_free(struct policy *policy)
 {
-	ARRAY_FREE(&policy->format_of);
+	for (size_t i = 0; i < policy->recipients.count; i++)
+		reach_free(&policy->recipients.items[i].reach);
 	ARRAY_FREE(&policy->recipients);
+	buf_free(&policy->reason);
+}
+
+static void explain_key(const struct policy_recipient *recipient, enum compose_format format,
+			struct buf *out)
+{
+	const struct reach_key *key = reach_key_in(&recipient->reach, format);
+	const char *name = format == COMPOSE_FORMAT_SMIME ? "smime" : "openpgp";
+
+	if (key->origin == ORIGIN_NONE) {
+		if (key->found.has_accepted)
+			buf_printf(
+				out,
+				"  %s: the imported certificate is expired, revoked or not for encryption\n",
+				name);
+		return;
+	}
+	buf_printf(out, "  %s %.*s: %s", name, SLICE_ARG(buf_slice(&key->found.fingerprint)),
+		   reach_origin_text(key->origin));
+	if (key->origin == ORIGIN_ACCEPTED && key->found.is_learned)
+		buf_add_str(out, ", and renewed by mail");
+	if (recipient->reach.base_address.len > 0) {
+		buf_add_str(out, ", for ");
+		buf_add_printable(out, key->recipient.address);
+	}
+	if (key == recipient->key)
+		buf_add_str(out, " (used)");
+	else if (key->origin < ORIGIN_MUTUAL)
+		buf_add_str(out, " (used only where encryption is required)");
+	buf_add_char(out, '\n');
+}
+
+void policy_explain_keys(const struct compose_task *task, const struct policy *policy,
+			 struct buf *out)
+{
+	for (size_t i = 0; i < policy->recipients.count; i++) {
+		buf_add_str(out, "Recipient: ");
+		buf_add_printable(out, task->request->recipients.items[i].address);
+		buf_add_char(out, '\n');
+		size_t before = out->len;
+
+		explain_key(&policy->recipients.items[i], COMPOSE_FORMAT_OPENPGP, out);
+		explain_key(&policy->recipients.items[i], COMPOSE_FORMAT_SMIME, out);
+		if (out->len == before)
+			buf_printf(out, "  %s\n", reach_origin_text(ORIGIN_NONE));
+	}
 }
 
 static bool signature_is_unwelcome(const struct compose_task *task)
@@ -284,7 +382,7 @@ static bool signature_is_unwelcome(const struct compose_task *task)
 const struct policy_format *policy_signer(const struct compose_task *task,
 					  const struct policy *policy)
 {
-	if (signature_is_unwelcome(task))
+	if (signature_is_unwelcome(task) || (is_report(task) && !policy_demands_signature(task)))
 		return NULL;
 	for (size_t i = 0; i < POLICY_FORMATS; i++) {
 		if (policy->formats[i].sign && may_send_in(task, policy->formats[i].format))

@@ -2,8 +2,7 @@
 #ifndef CRYPTO_COMPOSE_POLICY_H
 #define CRYPTO_COMPOSE_POLICY_H
 
-#include "crypto/compose/task.h"
-#include "crypto/engine/operation.h"
+#include "crypto/compose/reach.h"
 
 #define POLICY_FORMATS 2
 
@@ -21,13 +20,24 @@ enum policy_verdict {
 	POLICY_REFUSE, /* it must be encrypted, and cannot be */
 };
 
+struct policy_recipient {
+	struct reach reach;
+	/* Bit i is set if they can be written to in the policy's format i. */
+	unsigned formats;
+	/* With POLICY_ENCRYPT: the format that was chosen, and their key in it. */
+	const struct policy_format *format;
+	const struct reach_key *key;
+};
+
 struct policy {
 	/* The preferred one first. */
 	struct policy_format formats[POLICY_FORMATS];
 	enum policy_verdict verdict;
-	/* With POLICY_ENCRYPT: the format for each recipient, and the certificate to use. */
-	ARRAY(const struct policy_format *) format_of;
-	ARRAY(struct recipient) recipients;
+	/* Why, as a clause for people. */
+	struct buf reason;
+	/* As in the request. Keys are looked up only as far as the verdict or an explanation needs.
+	 */
+	ARRAY(struct policy_recipient) recipients;
 	/* With POLICY_REFUSE: who lacks what, and the way to send the message all the same. */
 	struct error refusal;
 };
@@ -40,6 +50,10 @@ bool policy_open(const struct compose_task *task, struct policy *policy_r);
 /* Fills in the rest, for the request's recipients. */
 bool policy_decide(const struct compose_task *task, struct policy *policy);
 void policy_free(struct policy *policy);
+
+/* Appends a line for each recipient: their keys, and where these came from. */
+void policy_explain_keys(const struct compose_task *task, const struct policy *policy,
+			 struct buf *out);
 
 /* The format in which to sign a message that goes in the clear, or NULL. */
 const struct policy_format *policy_signer(const struct compose_task *task,

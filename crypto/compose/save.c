@@ -79,7 +79,7 @@ static bool encrypt_to_self(struct compose_task *task, enum compose_format forma
 		mime_field_copy(out, &tuid);
 	struct encrypt_request request = {.from = buf_slice(&task->from),
 					  .cleartext = buf_slice(&payload.bytes)};
-	bool ok = layer_encrypt(task->keyring, format, &request, out, task->error);
+	bool ok = layer_encrypt(task->keyring, format, PACKING_USUAL, &request, out, task->error);
 
 	/* Once read back, the copy looks like mail whose sender planted the override. */
 	if (task->overridden)
@@ -105,7 +105,8 @@ static enum need evident_need(const struct compose_task *task)
 	/* Mutt keeps a resumed draft's status field, even in the Sent copy. */
 	if (task->ancestry.was_harmless_draft)
 		return NEED_PRECAUTION;
-	if (is_draft(task) && (task->settings->encrypt_drafts || task->ancestry.was_encrypted))
+	if (is_draft(task) &&
+	    (task->settings->encrypt_drafts || task->demanded || task->ancestry.was_encrypted))
 		return NEED_PRECAUTION;
 	return task->ancestry.was_encrypted ? NEED_ENCRYPTION : NEED_NONE;
 }

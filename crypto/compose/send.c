@@ -1,7 +1,8 @@
 /* Composing a message for its recipients. */
+#include "crypto/compose/ascii.h"
 #include "crypto/compose/entity.h"
 #include "crypto/compose/layer.h"
-#include "crypto/compose/limits.h"
+#include "crypto/compose/mailing.h"
 #include "crypto/compose/note.h"
 #include "crypto/compose/payload.h"
 #include "crypto/compose/policy.h"
@@ -11,22 +12,20 @@
 #include "crypto/engine/openpgp.h"
 #include "crypto/scheme/signed_headers.h"
 #include "crypto/view/fields.h"
-#include "mime/address.h"
 #include "mime/charset.h"
 #include "mime/date.h"
 #include "mime/header.h"
 
 #include <time.h>
 
-#define NO_COPY SIZE_MAX
+#define MAX_NAMED_FIELD 40
 
-/* The copies of an encrypted message, which all have the same payload (RFC 9787 9.4.1). */
-struct mailing {
-	struct compose_task *task;
-	const struct policy *policy;
-	struct payload payload;
-	bool *blind; /* for each recipient: the header does not name them */
-};
+static void add_field(struct compose_task *task, const struct mime_field *field)
+{
+	if (!task->request->server.lacks_smtputf8 || mime_is_ascii(field->raw) ||
+	    !ascii_write_field(field, &task->header))
+		mime_field_copy(&task->header, field);
+}
 
 static void clean_header(struct compose_task *task)
 {
@@ -44,7 +43,7 @@ static void clean_header(struct compose_task *task)
 		    subject_clean(field.value, may_be_marked, &subject))
 			mime_field_write(&task->header, field.name, buf_slice(&subject));
 		else if (!field_is_forged(&field) && !slice_is_one_of(field.name, blind_fields))
-			mime_field_copy(&task->header, &field);
+			add_field(task, &field);
 	}
 	buf_free(&subject);
 }
@@ -136,7 +135,9 @@ static bool sign_fields(void *context, struct slice data, struct buf *signature_
 /* Writes nothing, and is still true, for a header that the Signed field cannot describe. */
 static bool send_with_signed_field(struct compose_task *task)
 {
-	static const struct entity_options options = {.canonical = true, .leaving = true};
+	struct entity_options options = {.canonical = true,
+					 .seven_bit = task->request->server.lacks_8bitmime,
+					 .leaving = true};
 	struct field_signing signing = {.task = task};
 	struct buf message = {0};
 	struct buf key = {0};
@@ -158,7 +159,11 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
 					       ? task->settings->signature
 					       : COMPOSE_SIGNATURE_MULTIPART;
 	struct payload_request request = {
-		.tree = &task->tree, .header = buf_slice(&task->header), .leaving = true};
+		.tree = &task->tree,
+		.header = buf_slice(&task->header),
+		.leaving = true,
+		.seven_bit = task->request->server.lacks_8bitmime,
+	};
 	struct slice from = buf_slice(&task->from);
 	struct buf *out = &task->result->bytes;
 	struct payload payload;
@@ -212,7 +217,8 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 		return true;
 	}
 	if (signer == NULL) {
-		entity_write_unprotected(&task->tree, buf_slice(&task->header), &result->bytes);
+		entity_write_unprotected(&task->tree, buf_slice(&task->header),
+					 task->request->server.lacks_8bitmime, &result->bytes);
 	} else {
 		if (refuse_malformed_header(task))
 			return true;
@@ -226,157 +232,12 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 	return true;
 }
 
-/* Appends each address that the header names, normalized, between line ends. */
-static void list_named_recipients(struct slice header, struct buf *out)
-{
-	static const char *const fields[] = {"To", "Cc", "Resent-To", "Resent-Cc"};
-	struct mime_address_list named = {0};
-
-	for (size_t i = 0; i < COUNT_OF(fields); i++)
-		mime_address_list_parse_fields(&named, header, fields[i]);
-	buf_add_char(out, '\n');
-	for (size_t i = 0; i < named.all.count; i++) {
-		if (mime_addr_spec_normalize(out, named.all.items[i].addr_spec))
-			buf_add_char(out, '\n');
-	}
-	mime_address_list_free(&named);
-}
-
-static bool *find_blind_recipients(const struct compose_task *task)
-{
-	size_t count = task->request->recipients.count;
-	bool *blind = xcalloc(count, sizeof(*blind));
-	struct buf named = {0};
-	struct buf line = {0};
-
-	list_named_recipients(buf_slice(&task->header), &named);
-	for (size_t i = 0; i < count; i++) {
-		buf_set(&line, SLICE("\n"));
-		mime_addr_spec_normalize(&line, task->request->recipients.items[i].address);
-		buf_add_char(&line, '\n');
-		blind[i] = slice_find(buf_slice(&named), buf_slice(&line)) == SLICE_NONE;
-	}
-	buf_free(&named);
-	buf_free(&line);
-	return blind;
-}
-
-/* The copy for recipient `first`, and if the header names them, for all like them. */
-static bool add_encrypted_copy(struct mailing *mailing, size_t first)
-{
-	struct compose_task *task = mailing->task;
-	const struct policy *policy = mailing->policy;
-	const struct policy_format *format = policy->format_of.items[first];
-	struct compose_result *result = task->result;
-	ARRAY(struct recipient) readers = {0};
-	size_t start = result->bytes.len;
-
-	for (size_t i = 0; i < policy->recipients.count; i++) {
-		if (policy->format_of.items[i] != format || (mailing->blind[i] && i != first))
-			continue;
-		*ARRAY_PUSH(&readers) = policy->recipients.items[i];
-		if (i == first || !mailing->blind[first])
-			result->copy_of.items[i] = result->copy_sizes.count;
-	}
-	struct encrypt_request request = {
-		.from = buf_slice(&task->from),
-		.recipients = readers.items,
-		.recipient_count = readers.count,
-		.cleartext = buf_slice(&mailing->payload.bytes),
-		.sign = format->sign,
-	};
-
-	buf_add(&result->bytes, buf_slice(&mailing->payload.outer));
-	bool ok =
-		layer_encrypt(task->keyring, format->format, &request, &result->bytes, task->error);
-
-	compose_end_copy(task, start);
-	ARRAY_FREE(&readers);
-	return ok;
-}
-
-static bool add_encrypted_copies(struct mailing *mailing, bool blind)
-{
-	struct compose_result *result = mailing->task->result;
-
-	for (size_t i = 0; i < result->copy_of.count; i++) {
-		if (result->bytes.len > COMPOSE_MAX_OUTPUT_SIZE)
-			break;
-		if (mailing->blind[i] == blind && result->copy_of.items[i] == NO_COPY &&
-		    !add_encrypted_copy(mailing, i))
-			return false;
-	}
-	return true;
-}
-
-/* The Sent copy is known by the client's name for the message; replies, by the one that we gave. */
-static void note_sent(struct compose_task *task, struct slice outer, enum compose_format format)
-{
-	struct noted_message sent = {
-		.header = buf_slice(&task->header), .exposed = outer, .format = format};
-	struct buf name = {0};
-
-	note_name_message(task->message, SLICE(""), &name);
-	sent.name = buf_slice(&name);
-	note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
-	if (mime_header_count(task->message, "Message-ID") == 0) {
-		buf_clear(&name);
-		note_name_message(sent.header, SLICE(""), &name);
-		sent.name = buf_slice(&name);
-		note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
-	}
-	buf_free(&name);
-}
-
-static void build_encrypted_payload(struct compose_task *task, struct payload *payload_r)
-{
-	struct hcp hcp = {
-		.policy = task->settings->header_policy,
-		.secrets = buf_slice(&task->ancestry.secrets),
-		.minimal = task->ancestry.is_view,
-	};
-
-	complete_header(task);
-	if (hcp.minimal && hcp.policy == COMPOSE_HCP_NO_CONFIDENTIALITY)
-		hcp.policy = COMPOSE_HCP_BASELINE;
-	struct payload_request request = {
-		.tree = &task->tree,
-		.header = buf_slice(&task->header),
-		.hcp = &hcp,
-		.legacy = task->settings->legacy_display,
-		.leaving = true,
-	};
-
-	payload_build(&request, payload_r);
-}
-
 static bool send_encrypted(struct compose_task *task, const struct policy *policy)
 {
-	struct mailing mailing = {.task = task, .policy = policy};
-	struct compose_result *result = task->result;
-
 	if (refuse_malformed_header(task))
 		return true;
-	build_encrypted_payload(task, &mailing.payload);
-	mailing.blind = find_blind_recipients(task);
-	for (size_t i = 0; i < result->copy_of.count; i++)
-		result->copy_of.items[i] = NO_COPY;
-	bool ok = add_encrypted_copies(&mailing, false) && add_encrypted_copies(&mailing, true);
-
-	if (result->bytes.len > COMPOSE_MAX_OUTPUT_SIZE) {
-		error_set(&result->refusal,
-			  "Not sent: each Bcc recipient gets an encrypted copy, and together these "
-			  "exceed %zu MiB. Send the message to fewer at a time",
-			  COMPOSE_MAX_OUTPUT_SIZE / MIB);
-	} else {
-		result->outcome = policy->format_of.items[0]->sign ? COMPOSE_SIGNED_AND_ENCRYPTED
-								   : COMPOSE_ENCRYPTED;
-		note_sent(task, buf_slice(&mailing.payload.outer),
-			  policy->format_of.items[0]->format);
-	}
-	payload_free(&mailing.payload);
-	free(mailing.blind);
-	return ok;
+	complete_header(task);
+	return mailing_encrypt(task, policy);
 }
 
 /* A signature keeps nothing confidential, so it does not excuse a reply from encryption. */
@@ -387,32 +248,85 @@ static bool client_has_protected(const struct compose_task *task)
 		(task->overridden || !policy_requires_encryption(task)));
 }
 
-bool compose_send(struct compose_task *task)
+/* RFC 6531 3.2 and RFC 6152 3. Whatever could be encoded has been. */
+static void refuse_eight_bits(struct compose_task *task, struct slice copy)
 {
-	struct policy policy;
+	const struct compose_server *server = &task->request->server;
+	struct compose_result *result = task->result;
+	struct slice rest = copy;
+	struct mime_field field;
 
+	while (server->lacks_smtputf8 && mime_header_next(&rest, &field)) {
+		if (mime_is_ascii(field.raw) || !mime_field_name_is_valid(field.name))
+			continue;
+		result->outcome = COMPOSE_REFUSED;
+		error_set(
+			&result->refusal,
+			"Not sent: the %.*s field is not ASCII and cannot be encoded, and the mail server does not offer SMTPUTF8. Write that field in ASCII",
+			SLICE_ARG(slice_head(field.name, MAX_NAMED_FIELD)));
+		return;
+	}
+	if (server->lacks_8bitmime && !mime_is_ascii(rest)) {
+		result->outcome = COMPOSE_REFUSED;
+		error_set(
+			&result->refusal,
+			"Not sent: the message has 8-bit data that encoding would break, as under a signature, and the mail server does not offer 8BITMIME. Have your client send it as quoted-printable");
+	}
+}
+
+static void explain(const struct compose_task *task, const struct policy *policy)
+{
+	const struct compose_result *result = task->result;
+	struct buf *out = &task->result->explanation;
+
+	buf_printf(out, "Decision: %s\n", compose_outcome_name(result->outcome));
+	if (result->outcome == COMPOSE_REFUSED)
+		buf_printf(out, "Reason: %s\n", result->refusal.text);
+	else if (policy->reason.len > 0)
+		buf_printf(out, "Reason: %.*s\n", SLICE_ARG(buf_slice(&policy->reason)));
+	policy_explain_keys(task, policy, out);
+}
+
+static bool protect(struct compose_task *task, struct policy *policy)
+{
 	if (task->request->recipients.count == 0) {
 		error_set(&task->result->refusal,
 			  "Not sent: the message has no recipient. Give it a To, Cc or Bcc field");
 		return true;
 	}
-	for (size_t i = 0; i < task->request->recipients.count; i++)
-		*ARRAY_PUSH(&task->result->copy_of) = 0;
-	clean_header(task);
 	if (client_has_protected(task)) {
 		compose_pass_on(task);
 		if (task->shape == SHAPE_SIGNED)
 			note_clear_text(task);
 		return true;
 	}
-	bool ok = policy_open(task, &policy) && policy_decide(task, &policy) &&
-		  add_autocrypt(task, &policy);
+	if (!policy_open(task, policy) || !policy_decide(task, policy) ||
+	    !add_autocrypt(task, policy))
+		return false;
+	if (policy->verdict == POLICY_REFUSE) {
+		task->result->refusal = policy->refusal;
+		return true;
+	}
+	return policy->verdict == POLICY_ENCRYPT ? send_encrypted(task, policy)
+						 : send_clear(task, policy);
+}
 
-	if (ok && policy.verdict == POLICY_REFUSE)
-		task->result->refusal = policy.refusal;
-	else if (ok)
-		ok = policy.verdict == POLICY_ENCRYPT ? send_encrypted(task, &policy)
-						      : send_clear(task, &policy);
+bool compose_send(struct compose_task *task)
+{
+	struct policy policy = {0};
+
+	for (size_t i = 0; i < task->request->recipients.count; i++)
+		*ARRAY_PUSH(&task->result->copy_of) = 0;
+	clean_header(task);
+	bool ok = protect(task, &policy);
+
+	/* All copies have the same outer fields, and where there are several, the rest is base64.
+	 */
+	if (ok && task->result->outcome != COMPOSE_REFUSED)
+		refuse_eight_bits(task, slice_head(buf_slice(&task->result->bytes),
+						   task->result->copy_sizes.items[0]));
+	if (ok && task->request->explain)
+		explain(task, &policy);
 	policy_free(&policy);
 	return ok;
 }

@@ -213,12 +213,20 @@ void subject_each_repeated(struct slice value, bool quoted, subject_visit *visit
 	buf_free(&spaced);
 }
 
-static bool take_override(struct slice *text)
+static bool take_word(struct slice *text, struct slice word)
 {
-	if (!slice_starts_with_nocase(*text, SLICE(SUBJECT_OVERRIDE)))
+	if (!slice_starts_with_nocase(*text, word))
 		return false;
-	*text = slice_trim(slice_skip(*text, SLICE(SUBJECT_OVERRIDE).len));
+	*text = slice_trim(slice_skip(*text, word.len));
 	return true;
+}
+
+static enum subject_order take_order(struct slice *text)
+{
+	if (take_word(text, SLICE(SUBJECT_OVERRIDE)))
+		return SUBJECT_ORDERS_CLEARTEXT;
+	return take_word(text, SLICE(SUBJECT_DEMAND)) ? SUBJECT_ORDERS_ENCRYPTION
+						      : SUBJECT_ORDERS_NOTHING;
 }
 
 bool subject_clean(struct slice value, bool may_be_marked, struct buf *out)
@@ -229,7 +237,7 @@ bool subject_clean(struct slice value, bool may_be_marked, struct buf *out)
 	mime_words_decode(&decoded, value);
 	bool marked = may_be_marked && view_mark_remove(buf_slice(&decoded), &unmarked);
 	struct slice text = slice_trim(buf_slice(marked ? &unmarked : &decoded));
-	bool changed = take_override(&text) || marked;
+	bool changed = take_order(&text) != SUBJECT_ORDERS_NOTHING || marked;
 
 	if (changed)
 		mime_words_encode(out, text);
@@ -238,14 +246,14 @@ bool subject_clean(struct slice value, bool may_be_marked, struct buf *out)
 	return changed;
 }
 
-bool subject_overrides(struct slice value)
+enum subject_order subject_order_of(struct slice value)
 {
 	struct buf decoded = {0};
 
 	mime_words_decode(&decoded, value);
 	struct slice text = slice_trim(buf_slice(&decoded));
-	bool overrides = take_override(&text);
+	enum subject_order order = take_order(&text);
 
 	buf_free(&decoded);
-	return overrides;
+	return order;
 }

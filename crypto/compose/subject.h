@@ -6,8 +6,16 @@
 
 /* At the very start of a Subject, it lets that one message leave unencrypted. */
 #define SUBJECT_OVERRIDE "[cleartext]"
+/* There, it lets that one message leave only encrypted. */
+#define SUBJECT_DEMAND "[encrypt]"
 /* RFC 9788 3.2.1. */
 #define SUBJECT_OBSCURED "[...]"
+
+enum subject_order {
+	SUBJECT_ORDERS_NOTHING,
+	SUBJECT_ORDERS_CLEARTEXT,
+	SUBJECT_ORDERS_ENCRYPTION,
+};
 
 enum subject_prefix {
 	SUBJECT_PREFIX_NONE,
@@ -37,11 +45,11 @@ typedef void subject_visit(void *context, struct slice base, bool ties);
 void subject_each_repeated(struct slice value, bool quoted, subject_visit *visit, void *context);
 
 /*
- * Appends a Subject's value without the override, and without status marks if it `may_be_marked`.
+ * Appends a Subject's value without its order, and without status marks if it `may_be_marked`.
  * False, and nothing, if that changes nothing.
  */
 bool subject_clean(struct slice value, bool may_be_marked, struct buf *out);
-/* Whether a Subject's value starts with the override. */
-bool subject_overrides(struct slice value);
+/* What a Subject's value starts with. */
+enum subject_order subject_order_of(struct slice value);
 
 #endif

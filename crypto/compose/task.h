@@ -18,6 +18,8 @@ struct compose_task {
 	struct buf from;
 	/* The user asks that this message be sent unencrypted. */
 	bool overridden;
+	/* Or that it be sent encrypted, or not at all. */
+	bool demanded;
 	/* The client's fields as they go on, without the empty line. */
 	struct buf header;
 	struct compose_result *result;

@@ -21,6 +21,8 @@ bool openpgp_own_keys(struct keyring *keyring, struct slice address, struct own_
 
 bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient,
 			    bool *usable_r, struct error *error_r);
+bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *recipient,
+			   struct recipient_key *key_r, struct error *error_r);
 
 /*
  * Makes a detached signature of type 0x00 with the key of `from`: one packet, or armor with

@@ -45,7 +45,8 @@ struct signature {
 	struct buf key_id;
 	/* If valid: the addr-specs that the certificate is accepted for. */
 	struct address_names addresses;
-	/* If valid and S/MIME: the signer's certificates, as recipient.learned takes them. */
+	/* If valid and S/MIME: the signer's certificates and capabilities, for recipient.learned.
+	 */
 	struct buf certificate;
 };
 
@@ -110,6 +111,17 @@ struct recipient {
 	struct slice learned;
 };
 
+/* The key that mail to a recipient would be encrypted to. The caller frees the fingerprint. */
+struct recipient_key {
+	/* Of its certificate, in hexadecimal; empty if there is no usable key. */
+	struct buf fingerprint;
+	bool is_learned;
+	/* The address has an accepted certificate, even if that is of no more use. */
+	bool has_accepted;
+	/* S/MIME only: they have announced preferBinaryInside (RFC 8551 3.1.2). */
+	bool takes_binary;
+};
+
 struct encrypt_request {
 	/* The sender's addr-spec. Their key is always a recipient; failing that, any own key. */
 	struct slice from;
@@ -118,7 +130,7 @@ struct encrypt_request {
 	struct slice cleartext;
 	/* OpenPGP only: signs inside the encryption (RFC 3156 6.2). */
 	bool sign;
-	/* S/MIME only: authEnveloped-data in AES-GCM, not enveloped-data in AES-CBC. */
+	/* S/MIME only: prefers authEnveloped-data in AES-GCM to enveloped-data in AES-CBC. */
 	bool authenticated;
 };
 

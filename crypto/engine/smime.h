@@ -34,7 +34,8 @@ bool smime_verify_opaque(struct keyring *keyring, struct slice cms, int64_t date
 
 void smime_own_keys(struct keyring *keyring, struct slice address, struct own_keys *own_r);
 
-bool smime_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient);
+void smime_recipient_key(struct keyring *keyring, const struct recipient *recipient,
+			 struct recipient_key *key_r);
 
 /*
  * Writes signed-data in DER, `detached` or around `data`, with the sender's signing and
@@ -43,7 +44,7 @@ bool smime_can_encrypt_to(struct keyring *keyring, const struct recipient *recip
 bool smime_sign(struct keyring *keyring, struct slice from, struct slice data, bool detached,
 		struct buf *out, const char **micalg_r, struct error *error_r);
 
-/* Writes DER. */
+/* Writes DER, in a cipher that the recipients have announced. smime_identify() tells its type. */
 bool smime_encrypt(struct keyring *keyring, const struct encrypt_request *request, struct buf *out,
 		   struct error *error_r);
 

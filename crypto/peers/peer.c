@@ -1,7 +1,9 @@
 /* The state of a peer: Autocrypt Level 1's update rules, and its packed form. */
 #include "crypto/peers/peer.h"
 
+#include "crypto/engine/smime/ber.h"
 #include "crypto/peers/limits.h"
+#include "crypto/rfc9580/packet.h"
 #include "util/pack.h"
 
 #define PACKED_VERSION 1
@@ -49,10 +51,48 @@ struct slice peer_openpgp_certificate(const struct peer *peer)
 	return source == PEER_SOURCES ? SLICE("") : peer->certificates[source].data;
 }
 
-bool peer_openpgp_is_stale(const struct peer *peer)
+bool peer_autocrypt_is_stale(const struct peer *peer)
 {
-	return peer_openpgp_source(peer) == PEER_AUTOCRYPT &&
+	return peer->certificates[PEER_AUTOCRYPT].data.len > 0 &&
 	       peer->last_seen - peer->certificates[PEER_AUTOCRYPT].time > STALE_AFTER;
+}
+
+bool peer_has_certificate(const struct peer *peer)
+{
+	return peer_openpgp_source(peer) != PEER_SOURCES ||
+	       peer->certificates[PEER_SMIME].data.len > 0;
+}
+
+/* New subkeys and signatures make no new key. */
+static bool primary_key_differs(struct slice before, struct slice after)
+{
+	struct packet was, is;
+
+	return packet_next(&before, &was) && packet_next(&after, &is) &&
+	       !slice_equal(was.body, is.body);
+}
+
+/* A signer may send more of the chain, or other capabilities, and still have the same certificates.
+ */
+static bool lacks_a_certificate(struct slice list, struct slice wanted)
+{
+	struct ber certificate;
+
+	while (ber_take(&wanted, BER_SEQUENCE, &certificate)) {
+		if (slice_find(list, certificate.raw) == SLICE_NONE)
+			return true;
+	}
+	return false;
+}
+
+bool peer_key_differs(const struct peer *before, const struct peer *after)
+{
+	struct slice was = before->certificates[PEER_SMIME].data;
+	struct slice is = after->certificates[PEER_SMIME].data;
+
+	return primary_key_differs(peer_openpgp_certificate(before),
+				   peer_openpgp_certificate(after)) ||
+	       (lacks_a_certificate(is, was) && lacks_a_certificate(was, is));
 }
 
 const char *peer_source_name(enum peer_source source)
@@ -99,6 +139,8 @@ void peer_pack(struct buf *out, const struct peer *peer)
 	pack_u8(out, peer->prefers_encryption);
 	for (size_t i = 0; i < PEER_SOURCES; i++)
 		pack_certificate(out, &peer->certificates[i]);
+	if (peer->changed != 0)
+		pack_u64(out, (uint64_t)peer->changed);
 }
 
 bool peer_unpack(struct slice packed, struct peer *peer_r)
@@ -112,6 +154,7 @@ bool peer_unpack(struct slice packed, struct peer *peer_r)
 	peer_r->prefers_encryption = unpack_u8(&in) != 0;
 	for (size_t i = 0; i < PEER_SOURCES; i++)
 		unpack_certificate(&in, &peer_r->certificates[i]);
+	peer_r->changed = unpack_more(&in) ? unpack_time(&in) : 0;
 	return unpack_done(&in);
 }
 

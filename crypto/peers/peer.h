@@ -32,6 +32,8 @@ struct peer {
 	/* The effective date of the latest message from this address. */
 	int64_t last_seen;
 	bool prefers_encryption;
+	/* When another key was last seen to take the place of the one in use; else 0. */
+	int64_t changed;
 };
 
 struct peer_sighting {
@@ -45,14 +47,19 @@ struct peer_sighting {
 /* Applies a sighting of the same address. Returns whether anything changed. */
 bool peer_update(struct peer *peer, const struct peer_sighting *sighting);
 
+/* Whether an update has put another key in the place of one that mail would have gone to. */
+bool peer_key_differs(const struct peer *before, const struct peer *after);
+
+bool peer_has_certificate(const struct peer *peer);
+
 /* The source of the OpenPGP certificate to encrypt to; PEER_SOURCES if there is none. */
 enum peer_source peer_openpgp_source(const struct peer *peer);
 
 /* The OpenPGP certificate to encrypt to, or empty. It has been validated by nobody. */
 struct slice peer_openpgp_certificate(const struct peer *peer);
 
-/* Whether that is from an Autocrypt field which the peer's mail has long ceased to carry. */
-bool peer_openpgp_is_stale(const struct peer *peer);
+/* Whether the peer's mail has long ceased to carry the Autocrypt field that is recorded. */
+bool peer_autocrypt_is_stale(const struct peer *peer);
 
 /* "wkd", "autocrypt", "gossip" or "smime". */
 const char *peer_source_name(enum peer_source source);

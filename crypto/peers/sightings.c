@@ -6,10 +6,14 @@
 #include "crypto/rfc9580/packet.h"
 #include "crypto/view/view.h"
 #include "mime/address.h"
+#include "mime/charset.h"
 #include "mime/content_type.h"
 #include "mime/date.h"
 #include "mime/header.h"
 #include "mime/transfer.h"
+#include "util/pack.h"
+
+static const char *const spam_fields[] = {"X-Spam-Flag", "X-Spam-Status", "X-Spam"};
 
 /* An Autocrypt or Autocrypt-Gossip field. */
 struct autocrypt_field {
@@ -26,7 +30,8 @@ static void autocrypt_field_free(struct autocrypt_field *field)
 
 static bool normalize(struct buf *out, struct slice address)
 {
-	return mime_addr_spec_normalize(out, address) && out->len <= PEERS_MAX_ADDRESS_SIZE;
+	return mime_addr_spec_normalize(out, address) && out->len <= PEERS_MAX_ADDRESS_SIZE &&
+	       mime_is_utf8(buf_slice(out));
 }
 
 /* Whether it has the shape of one public key, so that junk displaces nothing. */
@@ -101,12 +106,22 @@ static int64_t effective_date(struct slice header, int64_t now)
 	return MAX_OF(date.time, 0);
 }
 
-/* Nothing is learned from a report, or from a message with several authors. */
+/* As SpamAssassin, Rspamd and their like say it. */
+static bool is_spam(struct slice header)
+{
+	for (size_t i = 0; i < COUNT_OF(spam_fields); i++) {
+		if (slice_starts_with_nocase(mime_header_get(header, spam_fields[i]), SLICE("yes")))
+			return true;
+	}
+	return false;
+}
+
+/* Level 1, "Updating Autocrypt Peer State": not from a report, spam, or several authors. */
 static bool read_sender(struct slice header, struct buf *sender_r)
 {
 	struct mime_content_type type = mime_content_type_of(header);
 	struct buf address = {0};
-	bool ok = !mime_content_type_is(&type, "multipart", "report") &&
+	bool ok = !mime_content_type_is(&type, "multipart", "report") && !is_spam(header) &&
 		  mime_header_count(header, "From") == 1 &&
 		  mime_address_parse_single(mime_header_get(header, "From"), &address) &&
 		  normalize(sender_r, buf_slice(&address));
@@ -206,9 +221,24 @@ static void sight_smime_signer(const struct view *view, int64_t time, struct buf
 	buf_free(&address);
 }
 
-bool peers_header_has_certificate(struct slice header)
+static bool has_autocrypt_field(struct slice header)
 {
 	return mime_header_get(header, "Autocrypt").data != NULL;
+}
+
+void peers_pack_excerpt(struct slice header, struct buf *out)
+{
+	static const char *const read[] = {"From", "Date", "Content-Type", "Autocrypt", NULL};
+	struct buf excerpt = {0};
+	struct mime_field field;
+
+	while (mime_header_next(&header, &field)) {
+		if (slice_is_one_of(field.name, read) ||
+		    slice_starts_with_nocase(field.name, SLICE("X-Spam")))
+			buf_add(&excerpt, field.raw);
+	}
+	pack_bytes(out, buf_slice(&excerpt));
+	buf_free(&excerpt);
 }
 
 void peers_sightings_of_header(struct slice header, int64_t now, struct buf *sightings_r)
@@ -229,9 +259,9 @@ void peers_sightings_of_view(const struct view *view, int64_t now, struct buf *s
 	int64_t time = effective_date(shown, now);
 	struct buf sender = {0};
 
-	if (read_sender(shown, &sender)) {
-		sight_sender(peers_header_has_certificate(payload) ? payload : outer,
-			     buf_slice(&sender), time, sightings_r);
+	if (!is_spam(outer) && read_sender(shown, &sender)) {
+		sight_sender(has_autocrypt_field(payload) ? payload : outer, buf_slice(&sender),
+			     time, sightings_r);
 		if (view->status == VIEW_ENCRYPTED_ONLY ||
 		    view->status == VIEW_SIGNED_AND_ENCRYPTED)
 			sight_gossip(shown, payload, time, sightings_r);

@@ -14,8 +14,12 @@
 
 struct view;
 
-/* Whether an ordinary message's header is worth a worker's time. Safe in the loop. */
-bool peers_header_has_certificate(struct slice header);
+/*
+ * Appends, as pack_bytes() does, the fields of an ordinary message that peers_sightings_of_header()
+ * reads. Every message counts: one without a key shows that its author may have given theirs up.
+ * Safe in the loop.
+ */
+void peers_pack_excerpt(struct slice header, struct buf *out);
 
 /* Append to `sightings_r`, often nothing. Several messages' sightings may share one buffer. */
 void peers_sightings_of_header(struct slice header, int64_t now, struct buf *sightings_r);

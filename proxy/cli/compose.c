@@ -9,7 +9,8 @@
 #include <stdio.h>
 
 static bool compose_for_header_recipients(struct command_context *context, struct slice message,
-					  struct compose_result *result_r, struct error *error_r)
+					  bool explain, struct compose_result *result_r,
+					  struct error *error_r)
 {
 	struct keyring *keyring =
 		user_keyring_open(context->store_user, &context->user->keyring, error_r);
@@ -20,12 +21,14 @@ static bool compose_for_header_recipients(struct command_context *context, struc
 	if (keyring == NULL)
 		return false;
 	inspect_message(message, &inspection);
-	bool ok = lookup_request(context->store_user, context->user, COMPOSE_SEND, &inspection,
+	bool ok = lookup_request(context->store_user, context->user, COMPOSE_SEND,
+				 (struct compose_server){0}, &inspection,
 				 buf_slice(&inspection.recipients), &packed, error_r) &&
 		  (compose_format_unpack_request(buf_slice(&packed), &request) ||
-		   error_set(error_r, "the request to compose is malformed")) &&
-		  compose_message(keyring, &request, message, result_r, error_r);
+		   error_set(error_r, "the request to compose is malformed"));
 
+	request.explain = explain;
+	ok = ok && compose_message(keyring, &request, message, result_r, error_r);
 	compose_format_request_free(&request);
 	inspection_free(&inspection);
 	buf_free(&packed);
@@ -52,15 +55,20 @@ int command_compose(struct command_context *context, int argc, char **argv)
 {
 	struct compose_result result = {0};
 	struct buf message = {0};
+	bool explain = false;
+	const struct command_option options[] = {{"explain", .flag_r = &explain}, {0}};
 	struct error error;
 
-	if (!command_parse(context, argc, argv, NULL, 1, 1))
+	if (!command_parse(context, argc, argv, options, 1, 1))
 		return COMMAND_USAGE;
 	bool ok = command_open_user(context, &error) &&
 		  file_read(context->operands[0], COMPOSE_MAX_MESSAGE_SIZE, &message, &error) &&
-		  compose_for_header_recipients(context, buf_slice(&message), &result, &error) &&
-		  print_main_copy(&result, &error);
+		  compose_for_header_recipients(context, buf_slice(&message), explain, &result,
+						&error) &&
+		  (explain || print_main_copy(&result, &error));
 
+	if (ok && explain)
+		fputs(buf_cstr(&result.explanation), stdout);
 	compose_result_free(&result);
 	buf_free(&message);
 	return ok ? COMMAND_OK : command_fail(&error);

@@ -25,7 +25,7 @@ static const struct command commands[] = {
 	 "Show sessions, cache use and counts by status"},
 	{"render", command_render, "[--user NAME] [--explain | --payload] FILE",
 	 "Print a message as a client would see it; - is standard input"},
-	{"compose", command_compose, "[--user NAME] FILE",
+	{"compose", command_compose, "[--user NAME] [--explain] FILE",
 	 "Print a message as submission would send it"},
 	{"refresh", command_refresh, "[--user NAME] [MAILBOX]",
 	 "Render mail anew, and make clients fetch what changed"},

@@ -4,9 +4,12 @@
 #include "proxy/cli/advice.h"
 #include "proxy/jobs/state.h"
 #include "proxy/server/control.h"
+#include "proxy/views/peers.h"
 
 #include <inttypes.h>
 #include <time.h>
+
+#define CHANGED_KEY_SHOWN_FOR (30 * 24 * 60 * 60)
 
 struct user_report {
 	const struct config_user *user;
@@ -16,12 +19,21 @@ struct user_report {
 	uint64_t cache_bytes;
 	uint64_t ordinary;
 	uint64_t rendered[VIEW_STATUS_COUNT];
+	struct buf changed_keys; /* addresses, each ended by a NUL */
 };
 
 struct report {
 	struct control_status server;
 	ARRAY(struct user_report) users;
 };
+
+static void gather_changed_key(void *context, const struct peer *peer)
+{
+	if (peer->changed > time(NULL) - CHANGED_KEY_SHOWN_FOR) {
+		buf_add_printable(context, peer->address);
+		buf_add_char(context, '\0');
+	}
+}
 
 static bool gather_user(struct command_context *context, const struct config_user *user,
 			struct report *report, struct error *error_r)
@@ -31,7 +43,8 @@ static bool gather_user(struct command_context *context, const struct config_use
 
 	if (!command_switch_user(context, user, error_r) ||
 	    !store_user_usage(context->store_user, &usage, error_r) ||
-	    !advice_count_notes(context->store_user, STORE_NOTE_DEVICE, &row->devices, error_r))
+	    !advice_count_notes(context->store_user, STORE_NOTE_DEVICE, &row->devices, error_r) ||
+	    !peers_each(context->store_user, gather_changed_key, &row->changed_keys, error_r))
 		return false;
 	row->user = user;
 	row->mailboxes = usage.mailboxes;
@@ -94,6 +107,9 @@ static void print_user_text(const struct user_report *row)
 			printf("  %-22s%" PRIu64 "\n", view_status_name(status),
 			       count_of_status(row, status));
 	}
+	for (struct slice rest = buf_slice(&row->changed_keys), address;
+	     slice_next_token(&rest, '\0', &address);)
+		printf("  %-22s%s\n", "changed key", address.data);
 }
 
 static void print_text(const struct report *report)
@@ -141,7 +157,13 @@ static void print_user_json(const struct user_report *row)
 	for (enum view_status status = 0; status < VIEW_STATUS_COUNT; status++)
 		printf("%s\"%s\": %" PRIu64, status > 0 ? ", " : "", view_status_name(status),
 		       count_of_status(row, status));
-	fputs("}}", stdout);
+	fputs("}, \"changed_keys\": [", stdout);
+	for (struct slice rest = buf_slice(&row->changed_keys), address;
+	     slice_next_token(&rest, '\0', &address);) {
+		print_json_string(address.data);
+		fputs(rest.len > 0 ? ", " : "", stdout);
+	}
+	fputs("]}", stdout);
 }
 
 static void print_json(const struct report *report)
@@ -175,6 +197,8 @@ int command_status(struct command_context *context, int argc, char **argv)
 	else if (gathered)
 		print_text(&report);
 	control_status_free(&report.server);
+	for (size_t i = 0; i < report.users.count; i++)
+		buf_free(&report.users.items[i].changed_keys);
 	ARRAY_FREE(&report.users);
 	return gathered ? COMMAND_OK : command_fail(&error);
 }

@@ -32,16 +32,35 @@ void compose_format_pack_request_head(const struct compose_request *request, str
 	pack_u8(out, request->purpose);
 	compose_settings_pack(&request->settings, out);
 	pack_u8(out, request->subject_mark);
+	pack_u64(out, request->server.max_size);
+	pack_u8(out, request->server.lacks_8bitmime);
+	pack_u8(out, request->server.lacks_smtputf8);
 	pack_u8(out, request->encloses_view);
 	pack_bytes(out, request->notes);
+}
+
+static void pack_peer(const struct peer *peer, struct buf *out)
+{
+	struct buf packed = {0};
+
+	if (peer_has_certificate(peer))
+		peer_pack(&packed, peer);
+	pack_bytes(out, buf_slice(&packed));
+	buf_free(&packed);
+}
+
+static void unpack_peer(struct unpack *in, struct peer *peer_r)
+{
+	struct slice packed = unpack_bytes(in);
+
+	in->failed |= packed.len > 0 && !peer_unpack(packed, peer_r);
 }
 
 void compose_format_pack_recipient(const struct compose_recipient *recipient, struct buf *out)
 {
 	pack_bytes(out, recipient->address);
-	pack_bytes(out, recipient->openpgp);
-	pack_bytes(out, recipient->smime);
-	pack_u8(out, recipient->stale);
+	pack_peer(&recipient->peer, out);
+	pack_peer(&recipient->base_peer, out);
 }
 
 bool compose_format_unpack_request(struct slice packed, struct compose_request *request_r)
@@ -51,15 +70,17 @@ bool compose_format_unpack_request(struct slice packed, struct compose_request *
 	*request_r = (struct compose_request){.purpose = unpack_u8(&in)};
 	compose_settings_unpack(&in, &request_r->settings);
 	request_r->subject_mark = unpack_u8(&in) != 0;
+	request_r->server.max_size = unpack_u64(&in);
+	request_r->server.lacks_8bitmime = unpack_u8(&in) != 0;
+	request_r->server.lacks_smtputf8 = unpack_u8(&in) != 0;
 	request_r->encloses_view = unpack_u8(&in) != 0;
 	request_r->notes = unpack_bytes(&in);
 	while (unpack_more(&in)) {
 		struct compose_recipient *recipient = ARRAY_PUSH(&request_r->recipients);
 
 		recipient->address = unpack_bytes(&in);
-		recipient->openpgp = unpack_bytes(&in);
-		recipient->smime = unpack_bytes(&in);
-		recipient->stale = unpack_u8(&in) != 0;
+		unpack_peer(&in, &recipient->peer);
+		unpack_peer(&in, &recipient->base_peer);
 	}
 	return unpack_done(&in) && request_r->purpose <= COMPOSE_SAVE_SENT;
 }

@@ -1,6 +1,7 @@
 /* DATA: takes the message, has it composed, and answers only when the server has every copy. */
 #include "proxy/smtpd/session.h"
 
+#include "crypto/compose/subject.h"
 #include "proxy/auth/gate.h"
 #include "proxy/views/account.h"
 
@@ -75,9 +76,13 @@ static bool check_sizes(struct smtp_session *session, const struct outgoing_resu
 			continue;
 		smtp_say(
 			session,
-			"552 5.3.4 As it would be sent, the message has %zu bytes; the mail server "
-			"takes %llu",
-			size, (unsigned long long)most);
+			"552 5.3.4 %s, the message has %zu bytes; the mail server takes %llu. Send large files in several messages%s",
+			composed->encrypted ? "Encrypted, which makes it larger"
+					    : "As it would be sent",
+			size, (unsigned long long)most,
+			composed->encrypted
+				? ", or, to send this one unencrypted, start its Subject with " SUBJECT_OVERRIDE
+				: "");
 		log_unsent(session, "larger than the server takes");
 		return false;
 	}
@@ -106,6 +111,8 @@ static void compose(struct smtp_session *session)
 	struct smtp_transaction *transaction = &session->transaction;
 	size_t count = transaction->recipients.count;
 	struct slice *addresses = xcalloc(count, sizeof(*addresses));
+	const struct smtp_features *features = smtp_upstream_features(session->upstream);
+	struct compose_server server = {features->max_size, !features->eight_bit, !features->utf8};
 
 	for (size_t i = 0; i < count; i++)
 		addresses[i] = slice_of(transaction->recipients.items[i].address);
@@ -113,7 +120,7 @@ static void compose(struct smtp_session *session)
 	gate_poll_store(session->client.gate);
 	smtp_set_state(session, SMTP_COMPOSING);
 	transaction->outgoing = outgoing_submit(session->client.account, &transaction->message,
-						addresses, count, on_composed, session);
+						addresses, count, server, on_composed, session);
 	free(addresses);
 }
 

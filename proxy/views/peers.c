@@ -3,6 +3,12 @@
 
 #include "mime/address.h"
 #include "store/note.h"
+#include "util/alloc.h"
+#include "util/log.h"
+
+#include <time.h>
+
+#define DAY (24 * 60 * 60)
 
 static bool damaged(struct error *error_r)
 {
@@ -23,18 +29,36 @@ static bool load(struct store_user *user, struct slice key, struct buf *storage,
 	return peer_unpack(buf_slice(storage), peer_r) || damaged(error_r);
 }
 
+/* An address that gossip speaks of may have been hidden, and so stays out of the log. */
+static void log_change(const struct peer_sighting *sighting)
+{
+	struct slice address =
+		sighting->source != PEER_GOSSIP ? sighting->address : SLICE("a correspondent");
+
+	log_warning("the key of %.*s has changed (from %s); see `paperknife status`",
+		    SLICE_ARG(address), peer_source_name(sighting->source));
+}
+
+/*
+ * Someone with no key is noted too, since mail is not read in the order of its dates: a key that
+ * turns up later may be one that they have given up. To the day is exact enough for that.
+ */
 static bool apply(struct store_user *user, const struct peer_sighting *sighting,
 		  struct error *error_r)
 {
 	struct buf stored = {0};
 	struct buf updated = {0};
-	struct peer peer;
-	bool ok = load(user, sighting->address, &stored, &peer, error_r);
-	/* Senders who have never shown a certificate would only fill the store. */
-	bool of_interest = stored.len > 0 || sighting->certificate.data.len > 0;
+	struct peer before;
+	bool ok = load(user, sighting->address, &stored, &before, error_r);
+	struct peer peer = before;
 
 	peer.address = sighting->address;
-	if (ok && of_interest && peer_update(&peer, sighting)) {
+	if (ok && peer_update(&peer, sighting) &&
+	    (peer_has_certificate(&peer) || peer.last_seen - before.last_seen > DAY)) {
+		if (peer_key_differs(&before, &peer)) {
+			peer.changed = time(NULL);
+			log_change(sighting);
+		}
 		peer_pack(&updated, &peer);
 		ok = store_note_put(user, STORE_NOTE_PEER, peer.address, buf_slice(&updated),
 				    error_r);
@@ -44,16 +68,47 @@ static bool apply(struct store_user *user, const struct peer_sighting *sighting,
 	return ok;
 }
 
+/* Keys in the order in which they came; then the rest by address, the latest first. */
+static int compare_sightings(const void *left, const void *right)
+{
+	const struct peer_sighting *a = left, *b = right;
+	bool a_bare = a->certificate.data.len == 0, b_bare = b->certificate.data.len == 0;
+
+	if (a_bare != b_bare)
+		return a_bare - b_bare;
+	if (!a_bare)
+		return (a->address.data > b->address.data) - (a->address.data < b->address.data);
+	int order = slice_compare(a->address, b->address);
+
+	return order != 0 ? order
+			  : (a->certificate.time < b->certificate.time) -
+				    (a->certificate.time > b->certificate.time);
+}
+
 bool peers_apply(struct store_user *user, struct slice sightings, struct error *error_r)
 {
+	ARRAY(struct peer_sighting) all = {0};
 	struct peer_sighting sighting;
+	struct slice last_bare = {0};
+	struct error failure;
+	bool ok = true;
 
-	while (peer_sighting_unpack(&sightings, &sighting)) {
-		if (!apply(user, &sighting, error_r))
-			return false;
+	while (peer_sighting_unpack(&sightings, &sighting))
+		*ARRAY_PUSH(&all) = sighting;
+	if (all.count > 1)
+		qsort(all.items, all.count, sizeof(*all.items), compare_sightings);
+	store_begin(store_user_store(user));
+	for (size_t i = 0; ok && i < all.count; i++) {
+		if (!slice_equal(all.items[i].address, last_bare))
+			ok = apply(user, &all.items[i], error_r);
+		if (all.items[i].certificate.data.len == 0)
+			last_bare = all.items[i].address;
 	}
-	return sightings.len == 0 ||
-	       error_set(error_r, "a worker reported a malformed certificate");
+	ARRAY_FREE(&all);
+	if (!store_commit(store_user_store(user), &failure))
+		return error_set(error_r, "%s", failure.text);
+	return ok && (sightings.len == 0 ||
+		      error_set(error_r, "a worker reported a malformed certificate"));
 }
 
 bool peers_lookup(struct store_user *user, struct slice address, struct buf *storage,
@@ -80,10 +135,10 @@ static bool visit(struct slice key, struct slice value, void *context)
 	struct walk *walk = context;
 	struct peer peer;
 
-	if (peer_unpack(value, &peer) && slice_equal(key, peer.address))
-		walk->callback(walk->context, &peer);
-	else
+	if (!peer_unpack(value, &peer) || !slice_equal(key, peer.address))
 		walk->damaged = true;
+	else if (peer_has_certificate(&peer))
+		walk->callback(walk->context, &peer);
 	return true;
 }
 

@@ -17,7 +17,7 @@ struct store_user;
 /* `peer` lasts for the call. */
 typedef void peers_each_fn(void *context, const struct peer *peer);
 
-/* Records packed sightings (crypto/peers/sightings.h). Writes only what has changed. */
+/* Records packed sightings (crypto/peers/sightings.h). Logs a key that has changed. */
 bool peers_apply(struct store_user *user, struct slice sightings, struct error *error_r);
 
 /*
@@ -27,6 +27,7 @@ bool peers_apply(struct store_user *user, struct slice sightings, struct error *
 bool peers_lookup(struct store_user *user, struct slice address, struct buf *storage,
 		  struct peer *peer_r, struct error *error_r);
 
+/* Visits those who have a certificate. */
 bool peers_each(struct store_user *user, peers_each_fn *callback, void *context,
 		struct error *error_r);
 

@@ -105,7 +105,7 @@ def awkward_letter():
              "Content-Transfer-Encoding: 8bit"),
         part("text/plain", "From me=20\n", "Content-Transfer-Encoding: quoted-printable"),
         b"Content-Type: application/x-raw\r\nContent-Transfer-Encoding: binary\r\n\r\n\0\n\xff\r",
-        part("message/rfc822", letter(body="From within \n"))))
+        part("message/rfc822", letter(body="Within\n"))))
 
 
 def test_unobtrusive_signature_is_canonical(proxy, mail, engine):

@@ -2,13 +2,16 @@
 
 import email.utils
 import http.server
+import json
+import re
 import ssl
 import threading
 import time
 
 import pytest
 
-from harness.mail import ALICE, BOB, CAROL, base64_lines, plain, status
+from harness.mail import ALICE, BOB, CAROL, base64_lines, field, plain, status
+from harness.outgoing import open_payload
 from harness.pki import Authority
 from harness.system import HOST, run
 
@@ -20,13 +23,17 @@ def days_ago(days):
     return email.utils.formatdate(time.time() - days * 86400)
 
 
-def keydata(gpg, address):
+def keydata(gpg, address, preference=b"prefer-encrypt=mutual; "):
     lines = base64_lines(gpg.run("--export", address)).replace(b"\r\n", b"\r\n ").rstrip()
-    return b"addr=%s; keydata=\r\n %s" % (address.encode(), lines)
+    return b"addr=%s; %skeydata=\r\n %s" % (address.encode(), preference, lines)
 
 
-def to_carol(proxy):
-    return proxy.compose(plain(sender=BOB, to=CAROL))
+def to_carol(proxy, subject="Hello", *options, to=CAROL, **fields):
+    return proxy.compose(plain(subject, sender=BOB, to=to, **fields), *options)
+
+
+def only_on_demand(gpg, proxy):
+    return not is_for(gpg, to_carol(proxy)) and is_for(gpg, to_carol(proxy, "[encrypt] Hello"))
 
 
 def from_carol(mail):
@@ -91,9 +98,93 @@ def test_gossip_is_learned_from_encrypted_mail(dovecot, user, proxy, mail, carol
     message = plain(cc=CAROL)
     gossip = b"Autocrypt-Gossip: " + keydata(carol, CAROL) + b"\r\n"
     read(proxy, dovecot, user, gossip + mail.protect(message))
-    assert not is_for(carol, to_carol(proxy))
+    assert b"no usable key" in to_carol(proxy, "Hello", "--explain")
     read(proxy, dovecot, user, mail.protect(gossip + message))
+    assert only_on_demand(carol, proxy)
+    assert is_for(carol, to_carol(proxy, in_reply_to=field(message, "Message-ID")))
+
+
+def test_a_key_with_no_preference_is_used_on_demand(dovecot, user, proxy, mail, carol):
+    done = proxy.run("compose", proxy.file(plain("[Encrypt] Hi", sender=BOB, to=CAROL)),
+                     check=False)
+    assert done.returncode == 1 and b"take [encrypt] out of its Subject" in done.stderr
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL, b"")))
+    assert only_on_demand(carol, proxy)
+    assert field(mail.gpg.decrypt(to_carol(proxy, "[encrypt] Hello")), "Subject") == b"Hello"
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_later_mail_without_the_field_makes_a_key_stale(dovecot, user, proxy, carol, order):
+    for message in (plain(sender=CAROL, date=days_ago(40), autocrypt=keydata(carol, CAROL)),
+                    plain(sender=CAROL, date=days_ago(4)))[::order]:
+        read(proxy, dovecot, user, message)
+    assert only_on_demand(carol, proxy)
+    read(proxy, dovecot, user,
+         plain(sender=CAROL, date=days_ago(38), autocrypt=keydata(carol, CAROL)))
     assert is_for(carol, to_carol(proxy))
+
+
+def test_spam_teaches_nothing(dovecot, user, proxy, mail, carol):
+    message = plain(sender=CAROL, autocrypt=keydata(carol, CAROL))
+    read(proxy, dovecot, user, b"X-Spam-Flag: YES\r\n" + message,
+         b"X-Spam-Status: Yes, score=9\r\n" + mail.protect(message, signer=None))
+    assert b"no usable key" in to_carol(proxy, "Hello", "--explain")
+
+
+def test_an_imported_smime_certificate_outranks_a_learned_key(dovecot, user, proxy, mail, carol):
+    """Also under a plus address, and when the forger writes encrypted so as to get a reply."""
+    tagged = CAROL.replace("@", "+shop@")
+    proxy.run("keys", "import", mail.identity(CAROL).certificate)
+    forged = plain(sender=CAROL, autocrypt=keydata(carol, CAROL))
+    read(proxy, dovecot, user, mail.protect(forged, signer=None), plain(
+        sender=tagged, autocrypt=keydata(carol, CAROL).replace(CAROL.encode(), tagged.encode())))
+    for sent in (to_carol(proxy), to_carol(proxy, to=tagged),
+                 to_carol(proxy, in_reply_to=field(forged, "Message-ID"))):
+        assert b"The ink is dry" in open_payload(mail, sent, CAROL) and not is_for(carol, sent)
+
+
+def test_a_plus_address_finds_a_learned_key(dovecot, user, proxy, carol):
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL)))
+    assert is_for(carol, to_carol(proxy, to="carol+shop@example.org"))
+    assert not is_for(carol, to_carol(proxy, to="carol+shop@example.net"))
+
+
+@pytest.mark.parametrize("scheme, kind", [("openpgp", b"multipart/encrypted"),
+                                          ("smime", b"application/pkcs7-mime")])
+def test_a_reply_stays_in_its_format(dovecot, user, proxy, mail, scheme, kind):
+    read(proxy, dovecot, user, mail.protect(message := plain(), scheme))
+    reply = to_carol(proxy, to=ALICE, in_reply_to=field(message, "Message-ID"))
+    assert field(reply, "Content-Type").startswith(kind)
+
+
+def test_a_changed_key_is_logged_and_shown(dovecot, user, proxy, carol, other_carol):
+    def changed():
+        return json.loads(proxy.run("status", "--json").stdout)["users"][0]["changed_keys"]
+
+    read(proxy, dovecot, user, *(plain(sender=CAROL, date=days_ago(days),
+                                       autocrypt=keydata(carol, CAROL)) for days in (3, 2)))
+    assert changed() == [] and "has changed" not in proxy.log
+    read(proxy, dovecot, user,
+         plain(sender=CAROL, date=days_ago(1), autocrypt=keydata(other_carol, CAROL)))
+    assert changed() == [CAROL] and f"the key of {CAROL} has changed" in proxy.log
+    assert re.search(rb"changed key +carol@", proxy.run("status").stdout)
+
+
+def test_explain_shows_the_decision_and_each_key(dovecot, user, proxy, mail, carol):
+    def fingerprint(address):
+        listing = mail.gpg.run("--with-colons", "--list-keys", address).decode()
+        return re.search(r"fpr:+(\w+)", listing)[1]
+
+    proxy.users[user]["send_format"] = "openpgp"
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL, b"")))
+    assert to_carol(proxy, "[encrypt] Hi", "--explain", cc=ALICE).decode().splitlines() == [
+        "Decision: signed-and-encrypted", "Reason: its Subject starts with [encrypt]",
+        f"Recipient: {CAROL}", f"  openpgp {fingerprint(CAROL)}: learned from an Autocrypt field "
+        "that states no preference (used)",
+        f"Recipient: {ALICE}", f"  openpgp {fingerprint(ALICE)}: imported or accepted (used)"]
+    assert to_carol(proxy, "Hi", "--explain").startswith(b"Decision: signed-only\n")
+    assert to_carol(proxy, "[encrypt] Hi", "--explain", cc="dave@example.org").startswith(
+        b"Decision: refused\n")
 
 
 def test_a_valid_smime_signature_teaches_its_certificate(dovecot, user, proxy, mail):

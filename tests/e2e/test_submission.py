@@ -161,6 +161,7 @@ def test_a_bare_line_end_cannot_end_the_message(connect, server):
 
 
 def test_without_keys_any_body_passes_byte_for_byte(connect, server):
+    server.answers["EHLO"] = "250-scripted\r\n250-8BITMIME\r\n250-SMTPUTF8\r\n250 AUTH PLAIN"
     client = connect()
     for seed in range(60):
         message = re.sub(rb"\r\n|\r|\n", b"\r\n", mimegen.message(seed, seed % 2 == 1)) + b"\r\n"

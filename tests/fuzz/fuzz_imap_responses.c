@@ -38,6 +38,7 @@ static void classify(struct slice items)
 	struct slice header = {0};
 	struct slice prefix = {0};
 	struct mime_outline outline;
+	struct buf excerpt = {0};
 	struct buf scratch = {0};
 	struct imap_scan scan;
 
@@ -49,7 +50,8 @@ static void classify(struct slice items)
 	imap_structure_parse(structure, &outline);
 	if (!outline.unsure)
 		view_may_differ(&settings, header, &outline, slice_skip(prefix, 1));
-	peers_header_has_certificate(header);
+	peers_pack_excerpt(header, &excerpt);
+	buf_free(&excerpt);
 	mime_outline_free(&outline);
 	buf_free(&scratch);
 }

@@ -138,7 +138,7 @@ static void test_updates_follow_dates_and_sources(void **state)
 		peer_update(&peer, &sighting);
 		assert_false(peer_update(&peer, &sighting));
 		assert_true(slice_is(peer_openpgp_certificate(&peer), steps[i].chosen));
-		assert_int_equal(peer_openpgp_is_stale(&peer), steps[i].stale);
+		assert_int_equal(peer_autocrypt_is_stale(&peer), steps[i].stale);
 	}
 }
 

@@ -145,6 +145,30 @@ bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *rec
 	return ok;
 }
 
+bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *recipient,
+			   struct recipient_key *key_r, struct error *error_r)
+{
+	const struct pgp_certificates *known;
+	struct pgp_choice choice;
+
+	*key_r = (struct recipient_key){0};
+	directory_refresh(keyring->directory);
+	if (!choose_recipient(keyring, recipient, &choice, error_r) ||
+	    !directory_find_address(keyring->directory, recipient->address, &known, error_r))
+		return false;
+	key_r->is_learned = choice.key != NULL;
+	for (size_t i = 0; i < known->list.count; i++) {
+		const struct pgp_certificate *certificate = known->list.items[i];
+
+		key_r->has_accepted |=
+			address_names_has(&certificate->addresses, recipient->address);
+		key_r->is_learned &= certificate != choice.certificate;
+	}
+	if (choice.key != NULL)
+		buf_add(&key_r->fingerprint, buf_slice(&choice.certificate->fingerprint));
+	return true;
+}
+
 static bool choose_signer(struct keyring *keyring, struct slice from, struct pgp_choice *signer_r,
 			  struct error *error_r)
 {

@@ -1,6 +1,7 @@
 /* Chooses the X.509 certificates for outgoing mail, and signs and encrypts with them. */
 #include "crypto/engine/internal.h"
 #include "crypto/engine/smime.h"
+#include "crypto/engine/smime/capabilities.h"
 #include "crypto/engine/smime/pki.h"
 
 #include <limits.h>
@@ -77,16 +78,6 @@ void smime_own_keys(struct keyring *keyring, struct slice address, struct own_ke
 	ERR_clear_error();
 }
 
-bool smime_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient)
-{
-	X509 *choice = choose_recipient(keyring->pki, recipient);
-	bool usable = choice != NULL;
-
-	X509_free(choice);
-	ERR_clear_error();
-	return usable;
-}
-
 static bool is_listed(STACK_OF(X509) * list, const X509 *certificate)
 {
 	for (int i = 0; i < sk_X509_num(list); i++) {
@@ -94,6 +85,25 @@ static bool is_listed(STACK_OF(X509) * list, const X509 *certificate)
 			return true;
 	}
 	return false;
+}
+
+void smime_recipient_key(struct keyring *keyring, const struct recipient *recipient,
+			 struct recipient_key *key_r)
+{
+	STACK_OF(X509) *accepted = pki_certificates(keyring->pki);
+	X509 *choice = choose_recipient(keyring->pki, recipient);
+
+	*key_r = (struct recipient_key){.takes_binary =
+						capabilities_prefer_binary(recipient->learned)};
+	for (int i = 0; i < sk_X509_num(accepted); i++)
+		key_r->has_accepted |=
+			x509_has_address(sk_X509_value(accepted, i), recipient->address);
+	if (choice != NULL) {
+		key_r->is_learned = !is_listed(accepted, choice);
+		x509_fingerprint(choice, &key_r->fingerprint);
+	}
+	X509_free(choice);
+	ERR_clear_error();
 }
 
 /* RFC 9787 8.2.3.1: adds the certificate and the CAs above it, short of the root. */
@@ -155,17 +165,20 @@ bool smime_sign(struct keyring *keyring, struct slice from, struct slice data, b
 			"`keys import`",
 			SLICE_ARG(from));
 
+	X509 *for_replies = choose_own(keyring->pki, from, x509_may_encrypt).certificate;
 	STACK_OF(X509) *shipped = sk_X509_new_null();
 
 	add_with_chain(keyring->pki, signer.certificate, shipped);
-	add_with_chain(keyring->pki, choose_own(keyring->pki, from, x509_may_encrypt).certificate,
-		       shipped);
+	add_with_chain(keyring->pki, for_replies, shipped);
 
 	CMS_ContentInfo *cms = CMS_sign(NULL, NULL, shipped, NULL, flags);
+	CMS_SignerInfo *info =
+		cms != NULL ? CMS_add1_signer(cms, signer.certificate, signer.key, EVP_sha256(),
+					      flags | CMS_NOCERTS | CMS_NOSMIMECAP)
+			    : NULL;
 
 	sk_X509_free(shipped);
-	if (cms != NULL && CMS_add1_signer(cms, signer.certificate, signer.key, EVP_sha256(),
-					   flags | CMS_NOCERTS) == NULL) {
+	if (info == NULL || !capabilities_announce(info, for_replies)) {
 		CMS_ContentInfo_free(cms);
 		cms = NULL;
 	}
@@ -208,7 +221,7 @@ static bool choose_all(struct pki *pki, const struct encrypt_request *request,
 bool smime_encrypt(struct keyring *keyring, const struct encrypt_request *request, struct buf *out,
 		   struct error *error_r)
 {
-	const EVP_CIPHER *cipher = request->authenticated ? EVP_aes_256_gcm() : EVP_aes_256_cbc();
+	const EVP_CIPHER *cipher = capabilities_choose_cipher(request);
 	STACK_OF(X509) *recipients = sk_X509_new_null();
 	bool ok = choose_all(keyring->pki, request, recipients, error_r) &&
 		  finish(CMS_encrypt(recipients, NULL, cipher, CMS_BINARY | CMS_PARTIAL),

@@ -1,6 +1,7 @@
 /* CMS signatures (RFC 5652 5.6), each judged on its own by RFC 9787 6.4. */
 #include "crypto/engine/internal.h"
 #include "crypto/engine/limits.h"
+#include "crypto/engine/smime/capabilities.h"
 #include "crypto/engine/smime/frame.h"
 #include "crypto/engine/smime/pki.h"
 
@@ -191,6 +192,7 @@ static enum signature_outcome judge(const struct signed_data *data, CMS_SignerIn
 	if (outcome == SIGNATURE_VALID) {
 		x509_addresses(certificate, &signature->addresses);
 		buf_add(&signature->certificate, data->frame->certificates);
+		capabilities_record(signer, &signature->certificate);
 	}
 	return outcome;
 }

@@ -77,9 +77,8 @@ void probe_take(struct loader *loader, struct slot *slot, struct slice items, bo
 	    is_ordinary(loader, &findings)) {
 		folder_set_state(loader->folder, slot->uid, MESSAGE_ORDINARY);
 		*ARRAY_PUSH(&loader->ordinary) = slot->uid;
-		if (loader->offers.len < LOADER_WINDOW &&
-		    peers_header_has_certificate(findings.header))
-			pack_bytes(&loader->offers, findings.header);
+		if (loader->offers.len < LOADER_WINDOW)
+			peers_pack_excerpt(findings.header, &loader->offers);
 	}
 	buf_free(&findings.scratch[0]);
 	buf_free(&findings.scratch[1]);

@@ -83,32 +83,40 @@ static bool find_sources(struct store_user *user, const struct inspection *inspe
 	return ok;
 }
 
+static bool add_recipient(struct store_user *user, struct slice address, struct buf *out,
+			  struct error *error_r)
+{
+	struct compose_recipient recipient = {.address = address};
+	struct buf storage[2] = {0};
+	struct buf base = {0};
+	bool ok =
+		peers_lookup(user, address, &storage[0], &recipient.peer, error_r) &&
+		(!compose_base_address(address, &base) ||
+		 peers_lookup(user, buf_slice(&base), &storage[1], &recipient.base_peer, error_r));
+
+	if (ok)
+		compose_format_pack_recipient(&recipient, out);
+	buf_free(&storage[0]);
+	buf_free(&storage[1]);
+	buf_free(&base);
+	return ok;
+}
+
 static bool add_recipients(struct store_user *user, struct slice addresses, struct buf *out,
 			   struct error *error_r)
 {
 	struct unpack in = unpack_start(addresses);
-	struct buf storage = {0};
 	bool ok = true;
 
-	for (size_t i = 0; ok && i < COMPOSE_MAX_RECIPIENTS && unpack_more(&in); i++) {
-		struct compose_recipient recipient = {.address = unpack_bytes(&in)};
-		struct peer peer;
-
-		ok = peers_lookup(user, recipient.address, &storage, &peer, error_r);
-		if (!ok)
-			break;
-		recipient.openpgp = peer_openpgp_certificate(&peer);
-		recipient.smime = peer.certificates[PEER_SMIME].data;
-		recipient.stale = peer_openpgp_is_stale(&peer);
-		compose_format_pack_recipient(&recipient, out);
-	}
-	buf_free(&storage);
+	for (size_t i = 0; ok && i < COMPOSE_MAX_RECIPIENTS && unpack_more(&in); i++)
+		ok = add_recipient(user, unpack_bytes(&in), out, error_r);
 	return ok;
 }
 
 bool lookup_request(struct store_user *user, const struct config_user *settings,
-		    enum compose_purpose purpose, const struct inspection *inspection,
-		    struct slice recipients, struct buf *out, struct error *error_r)
+		    enum compose_purpose purpose, struct compose_server server,
+		    const struct inspection *inspection, struct slice recipients, struct buf *out,
+		    struct error *error_r)
 {
 	struct buf notes = {0};
 	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r) &&
@@ -117,6 +125,7 @@ bool lookup_request(struct store_user *user, const struct config_user *settings,
 		.purpose = purpose,
 		.settings = settings->compose,
 		.subject_mark = settings->view.subject_mark,
+		.server = server,
 		.encloses_view = inspection->encloses_view,
 		.notes = buf_slice(&notes),
 	};

@@ -13,8 +13,9 @@ struct store_user;
  * learned certificates of `recipients`, which holds pack_bytes() of each address.
  */
 bool lookup_request(struct store_user *user, const struct config_user *settings,
-		    enum compose_purpose purpose, const struct inspection *inspection,
-		    struct slice recipients, struct buf *out, struct error *error_r);
+		    enum compose_purpose purpose, struct compose_server server,
+		    const struct inspection *inspection, struct slice recipients, struct buf *out,
+		    struct error *error_r);
 
 /* Stores packed notes (crypto/compose/confidential.h). */
 bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r);

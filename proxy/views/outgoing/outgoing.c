@@ -9,6 +9,7 @@
 struct outgoing {
 	struct account *account;
 	enum compose_purpose purpose;
+	struct compose_server server;
 	struct buf envelope; /* pack_bytes() of each recipient */
 	size_t recipient_count;
 	struct job *job;  /* NULL once the result is there */
@@ -80,6 +81,8 @@ static void finish_with_copies(struct outgoing *outgoing, struct compose_result 
 
 		*ARRAY_PUSH(&copy->recipients) = i;
 	}
+	outgoing->result.encrypted = composed->outcome == COMPOSE_ENCRYPTED ||
+				     composed->outcome == COMPOSE_SIGNED_AND_ENCRYPTED;
 	finish(outgoing, OUTGOING_READY, compose_outcome_name(composed->outcome));
 }
 
@@ -136,7 +139,8 @@ static bool prepare_request(const struct outgoing *outgoing, const struct inspec
 		outgoing->purpose == COMPOSE_SEND ? &outgoing->envelope : &inspection->recipients;
 
 	return lookup_request(outgoing->account->store_user, outgoing->account->user,
-			      outgoing->purpose, inspection, buf_slice(recipients), args, error_r);
+			      outgoing->purpose, outgoing->server, inspection,
+			      buf_slice(recipients), args, error_r);
 }
 
 static bool read_inspection(struct job_result *job, struct inspection *inspection_r)
@@ -185,10 +189,12 @@ static struct outgoing *start(struct account *account, enum compose_purpose purp
 
 struct outgoing *outgoing_submit(struct account *account, struct buf *message,
 				 const struct slice *recipients, size_t recipient_count,
-				 outgoing_callback *callback, void *context)
+				 struct compose_server server, outgoing_callback *callback,
+				 void *context)
 {
 	struct outgoing *outgoing = start(account, COMPOSE_SEND, message, callback, context);
 
+	outgoing->server = server;
 	outgoing->recipient_count = recipient_count;
 	for (size_t i = 0; i < recipient_count; i++)
 		pack_bytes(&outgoing->envelope, recipients[i]);

@@ -5,6 +5,7 @@
 #ifndef PROXY_VIEWS_OUTGOING_OUTGOING_H
 #define PROXY_VIEWS_OUTGOING_OUTGOING_H
 
+#include "crypto/compose/compose.h"
 #include "crypto/compose/limits.h"
 #include "util/alloc.h"
 #include "util/buf.h"
@@ -31,6 +32,7 @@ struct outgoing_result {
 	struct error reason;
 	/* What was done, for the log: "signed-and-encrypted", "signed-only", "unchanged", ... */
 	const char *protection;
+	bool encrypted; /* here, and not by the client */
 	/* If READY, one or more: Bcc recipients of encrypted mail get their own, after the main
 	 * one. */
 	ARRAY(struct outgoing_copy) copies;
@@ -46,7 +48,8 @@ typedef void outgoing_callback(void *context, const struct outgoing_result *resu
  */
 struct outgoing *outgoing_submit(struct account *account, struct buf *message,
 				 const struct slice *recipients, size_t recipient_count,
-				 outgoing_callback *callback, void *context);
+				 struct compose_server server, outgoing_callback *callback,
+				 void *context);
 
 /* What a message to APPEND is, as far as its flags and its mailbox tell. */
 enum outgoing_kind {

@@ -1,0 +1,11 @@
+/* Encrypting a message to its recipients. */
+#ifndef CRYPTO_COMPOSE_MAILING_H
+#define CRYPTO_COMPOSE_MAILING_H
+
+#include "crypto/compose/policy.h"
+
+/* Fills the task's result, for a policy whose verdict is POLICY_ENCRYPT and a header that is
+ * complete. */
+bool mailing_encrypt(struct compose_task *task, const struct policy *policy);
+
+#endif

@@ -1,0 +1,135 @@
+/* Ranking a recipient's keys. For learned ones: Autocrypt Level 1, "Provide a recommendation". */
+#include "crypto/compose/reach.h"
+
+#include "crypto/engine/openpgp.h"
+#include "crypto/engine/smime.h"
+
+static void forget(struct reach_key *key)
+{
+	buf_free(&key->found.fingerprint);
+	*key = (struct reach_key){0};
+}
+
+static bool try_key(const struct compose_task *task, enum compose_format format,
+		    struct recipient recipient, enum key_origin origin, struct reach_key *key)
+{
+	bool ok = true;
+
+	forget(key);
+	key->recipient = recipient;
+	if (format == COMPOSE_FORMAT_SMIME)
+		smime_recipient_key(task->keyring, &recipient, &key->found);
+	else
+		ok = openpgp_recipient_key(task->keyring, &recipient, &key->found, task->error);
+	/* The engines take a learned certificate in an accepted one's place only as its renewal. */
+	if (key->found.fingerprint.len > 0)
+		key->origin = key->found.has_accepted ? ORIGIN_ACCEPTED : origin;
+	return ok;
+}
+
+static enum key_origin origin_of(const struct peer *peer, enum peer_source source)
+{
+	if (source != PEER_AUTOCRYPT)
+		return source == PEER_WKD ? ORIGIN_DIRECTORY : ORIGIN_GOSSIP;
+	if (peer_autocrypt_is_stale(peer))
+		return ORIGIN_STALE;
+	return peer->prefers_encryption ? ORIGIN_MUTUAL : ORIGIN_AUTOCRYPT;
+}
+
+/* A certificate that is revoked or expired counts as absent, so the next source gets its turn. */
+static bool find_openpgp(const struct compose_task *task, struct slice address,
+			 const struct peer *peer, struct reach_key *key)
+{
+	struct recipient recipient = {.address = address};
+	bool ok = try_key(task, COMPOSE_FORMAT_OPENPGP, recipient, ORIGIN_ACCEPTED, key);
+
+	for (enum peer_source source = 0; ok && key->origin == ORIGIN_NONE && source < PEER_SMIME;
+	     source++) {
+		recipient.learned = peer->certificates[source].data;
+		if (recipient.learned.len > 0)
+			ok = try_key(task, COMPOSE_FORMAT_OPENPGP, recipient,
+				     origin_of(peer, source), key);
+	}
+	return ok;
+}
+
+static bool has_accepted(const struct reach *reach)
+{
+	return reach->openpgp.found.has_accepted || reach->smime.found.has_accepted;
+}
+
+static bool find_for_address(const struct compose_task *task, struct slice address,
+			     const struct peer *peer, struct reach *reach)
+{
+	enum compose_format only = task->settings->send_format;
+	struct recipient smime = {address, peer->certificates[PEER_SMIME].data};
+
+	if ((only != COMPOSE_FORMAT_SMIME && !find_openpgp(task, address, peer, &reach->openpgp)) ||
+	    (only != COMPOSE_FORMAT_OPENPGP &&
+	     !try_key(task, COMPOSE_FORMAT_SMIME, smime, ORIGIN_SIGNATURE, &reach->smime)))
+		return false;
+	/* Or one forged message would turn mail away from the certificate that the user chose. */
+	if (has_accepted(reach) && !reach->openpgp.found.has_accepted)
+		forget(&reach->openpgp);
+	if (has_accepted(reach) && !reach->smime.found.has_accepted)
+		forget(&reach->smime);
+	return true;
+}
+
+/* Of two addresses that are the same mailbox, the one with the more trusted key counts. */
+static enum key_origin rank_of(const struct reach *reach)
+{
+	return has_accepted(reach) ? ORIGIN_ACCEPTED
+				   : MAX_OF(reach->openpgp.origin, reach->smime.origin);
+}
+
+bool reach_find(const struct compose_task *task, const struct compose_recipient *recipient,
+		struct reach *reach_r)
+{
+	struct reach base = {0};
+
+	*reach_r = (struct reach){0};
+	if (!find_for_address(task, recipient->address, &recipient->peer, reach_r))
+		return false;
+	if (has_accepted(reach_r) || !compose_base_address(recipient->address, &base.base_address))
+		return true;
+	bool ok =
+		find_for_address(task, buf_slice(&base.base_address), &recipient->base_peer, &base);
+
+	if (rank_of(&base) > rank_of(reach_r)) {
+		reach_free(reach_r);
+		*reach_r = base;
+	} else {
+		reach_free(&base);
+	}
+	return ok;
+}
+
+void reach_free(struct reach *reach)
+{
+	forget(&reach->openpgp);
+	forget(&reach->smime);
+	buf_free(&reach->base_address);
+}
+
+const struct reach_key *reach_key_in(const struct reach *reach, enum compose_format format)
+{
+	return format == COMPOSE_FORMAT_SMIME ? &reach->smime : &reach->openpgp;
+}
+
+const char *reach_origin_text(enum key_origin origin)
+{
+	static const char *const texts[] = {
+		[ORIGIN_NONE] = "no usable key",
+		[ORIGIN_GOSSIP] = "learned from someone else's gossip",
+		[ORIGIN_STALE] =
+			"learned from an Autocrypt field that their mail no longer carries",
+		[ORIGIN_AUTOCRYPT] = "learned from an Autocrypt field that states no preference",
+		[ORIGIN_MUTUAL] = "learned from an Autocrypt field that prefers encryption",
+		[ORIGIN_DIRECTORY] = "learned from their Web Key Directory",
+		[ORIGIN_SIGNATURE] = "learned from their S/MIME signature",
+		[ORIGIN_ACCEPTED] = "imported or accepted",
+	};
+
+	return texts[origin];
+}
