@@ -4,6 +4,7 @@
 #include "crypto/engine/gnupg/gnupg.h"
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/openpgp/directory.h"
+#include "crypto/engine/openpgp/validity.h"
 #include "crypto/engine/smime/pki.h"
 #include "util/pack.h"
 
@@ -67,23 +68,19 @@ static bool describe_certificates(struct keyring *keyring, uint64_t key_id, stru
 				  struct error *error_r)
 {
 	const struct pgp_certificates *found;
-	struct key_id_text name = key_id_text(key_id);
 
-	/* Version 6 certificates are among the records only. */
-	for (size_t i = 0; i < keyring->records.list.count; i++) {
-		const struct key_record *record = &keyring->records.list.items[i];
-
-		if (record->kind == KEY_OPENPGP && key_record_has_name(record, slice_of(name.text)))
-			buf_add(out, buf_slice(&record->data));
-	}
 	if (!directory_find_key(keyring->directory, key_id, &found, error_r))
 		return false;
 	for (size_t i = 0; i < found->list.count; i++) {
 		const struct pgp_certificate *certificate = found->list.items[i];
 		const struct pgp_key *key = pgp_certificate_find_key(certificate, key_id);
 
-		pack_u64(out, key != NULL ? (uint64_t)key->expires : 0);
-		pack_u8(out, key != NULL && key->revoked);
+		if (key == NULL)
+			continue;
+		pack_u8(out,
+			(uint8_t)pgp_key_judge(certificate, key, KEY_USAGE_SIGN, key->created));
+		pack_u64(out, (uint64_t)pgp_certificate_primary(certificate)->expires);
+		pack_u64(out, (uint64_t)key->expires);
 		for (size_t j = 0; j < certificate->addresses.list.count; j++)
 			pack_bytes(out, slice_of(certificate->addresses.list.items[j]));
 	}

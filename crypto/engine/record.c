@@ -1,7 +1,6 @@
 /* Key records: keeping a set of them, and their stored form. */
 #include "crypto/engine/record.h"
 
-#include "crypto/rfc9580/packet.h"
 #include "util/pack.h"
 
 struct key_record *key_records_find(const struct key_records *records, enum key_kind kind,
@@ -63,15 +62,6 @@ bool key_record_has_name(const struct key_record *record, struct slice name)
 			return true;
 	}
 	return false;
-}
-
-struct slice key_record_last_key(const struct key_record *record)
-{
-	struct slice rest = buf_slice(&record->data), key, last = {0};
-
-	while (packet_next_key(&rest, &key))
-		last = key;
-	return last;
 }
 
 void key_record_pack(struct buf *out, const struct key_record *record)

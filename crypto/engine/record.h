@@ -6,10 +6,7 @@
 
 /* The numbers are stored. */
 enum key_kind {
-	/*
-	 * Binary, and under no passphrase. Version 4: the certificate, then the secret key if there
-	 * is one. Version 6: one or the other.
-	 */
+	/* Binary, and under no passphrase: one transferable key, or several copies of it. */
 	KEY_OPENPGP,
 	/* The rest are DER. This one is accepted for its own addresses, and is no anchor. */
 	KEY_X509_CERTIFICATE,
@@ -47,9 +44,6 @@ void key_record_free(struct key_record *record);
 void key_record_add_name(struct key_record *record, struct slice name);
 void key_record_add_addresses(struct key_record *record, const struct address_names *addresses);
 bool key_record_has_name(const struct key_record *record, struct slice name);
-
-/* Of an OpenPGP record: the secret key if it has one, and otherwise the certificate. */
-struct slice key_record_last_key(const struct key_record *record);
 
 void key_record_pack(struct buf *out, const struct key_record *record);
 /* Appends a copy to `records`. False if `packed` is not what key_record_pack() writes. */

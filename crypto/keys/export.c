@@ -4,8 +4,8 @@
 #include "crypto/engine/gnupg/gnupg.h"
 #include "crypto/engine/internal.h"
 #include "crypto/engine/smime/x509.h"
+#include "crypto/keys/protection.h"
 #include "crypto/rfc9580/armor.h"
-#include "crypto/rfc9580/transfer.h"
 
 #include <openssl/pem.h>
 #include <openssl/pkcs12.h>
@@ -30,9 +30,11 @@ static void write_pem(const char *label, struct slice der, struct buf *out)
 static void write_armor(const char *label, struct slice key, struct buf *out)
 {
 	struct buf armor = {0};
-	struct slice line;
+	struct slice packets = key, line;
+	struct packet first;
 
-	armor_write(&armor, label, key, !rfc9580_key_is_v6(key));
+	armor_write(&armor, label, key,
+		    packet_next(&packets, &first) && packet_version(&first) != 6);
 	for (struct slice rest = buf_slice(&armor); slice_next_line(&rest, &line);) {
 		buf_add(out, slice_chomp(line));
 		buf_add_char(out, '\n');
@@ -42,38 +44,21 @@ static void write_armor(const char *label, struct slice key, struct buf *out)
 
 void key_export_public(const struct inventory_item *item, struct buf *out)
 {
-	struct slice data = buf_slice(&item->record.data), first;
-	struct buf certificate = {0};
+	struct slice data = buf_slice(&item->record.data);
 
 	if (item->record.kind == KEY_OPENPGP) {
-		if (rfc9580_key_is_v6(data))
-			rfc9580_key_public(data, &certificate);
-		else if (packet_next_key(&data, &first))
-			buf_add(&certificate, first);
+		struct certificate structure = {0};
+		struct buf certificate = {0};
+
+		certificate_add(&structure, data);
+		certificate_write(&structure, false, &certificate);
+		certificate_free(&structure);
 		write_armor("PUBLIC KEY BLOCK", buf_slice(&certificate), out);
 		buf_free(&certificate);
 	} else if (item->record.kind != KEY_X509_PRIVATE) {
 		write_pem(item->record.kind == KEY_X509_CRL ? PEM_STRING_X509_CRL : PEM_STRING_X509,
 			  data, out);
 	}
-}
-
-static bool lock_v4(struct slice key, const char *passphrase, struct buf *out)
-{
-	struct pgp_certificate *certificate = pgp_certificate_parse(key, true);
-	bool ok = certificate != NULL;
-
-	for (size_t i = 0; ok && i < certificate->keys.count; i++) {
-		rnp_key_handle_t handle = certificate->keys.items[i].handle;
-
-		if (certificate->keys.items[i].secret &&
-		    !librnp_key_flag(rnp_key_is_protected, handle))
-			ok = rnp_key_protect(handle, passphrase, NULL, NULL, NULL, 0) ==
-			     RNP_SUCCESS;
-	}
-	ok = ok && librnp_export(certificate->keys.items[0].handle, true, out);
-	pgp_certificate_free(certificate);
-	return ok;
 }
 
 static bool export_openpgp(struct keyring *keyring, const struct inventory_item *item,
@@ -87,10 +72,7 @@ static bool export_openpgp(struct keyring *keyring, const struct inventory_item 
 		ok = gnupg_export_secret(keyring->gnupg, id, &key, error_r);
 	else
 		buf_add(&key, buf_slice(&item->record.data));
-	if (ok && rfc9580_key_is_v6(buf_slice(&key)))
-		ok = rfc9580_key_lock(buf_slice(&key), slice_of(passphrase), &locked, error_r);
-	else if (ok && !lock_v4(buf_slice(&key), passphrase, &locked))
-		ok = error_set(error_r, "the OpenPGP key %s cannot be put under a passphrase", id);
+	ok = ok && protection_apply(buf_slice(&key), passphrase, &locked, error_r);
 	if (ok)
 		write_armor("PRIVATE KEY BLOCK", buf_slice(&locked), out);
 	buf_free(&key);

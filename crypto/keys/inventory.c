@@ -3,8 +3,8 @@
 
 #include "crypto/engine/gnupg/gnupg.h"
 #include "crypto/engine/internal.h"
+#include "crypto/engine/openpgp/directory.h"
 #include "crypto/engine/smime/pki.h"
-#include "crypto/rfc9580/transfer.h"
 #include "mime/address.h"
 
 #include <openssl/err.h>
@@ -39,10 +39,15 @@ static void add_addresses(struct inventory_item *item)
 	}
 }
 
-static void describe_v4(const struct pgp_certificate *certificate, struct buf *out)
+/* If GnuPG cannot be asked for a revoker's key, the listing goes without. */
+static void describe_openpgp(struct keyring *keyring, struct pgp_certificate *certificate,
+			     struct buf *out)
 {
-	const struct pgp_key *primary = &certificate->keys.items[0];
+	const struct pgp_key *primary = pgp_certificate_primary(certificate);
+	struct error ignored;
 
+	directory_heed_revokers(keyring->directory, certificate, &ignored);
+	add_note(out, primary->packet->version == 6, "version 6: for reading mail only");
 	add_note(out, certificate->addresses.list.count == 0, "accepted for no address");
 	add_note(out, primary->revoked, "revoked");
 	add_note(out, primary->weak, "too weak to sign");
@@ -50,21 +55,13 @@ static void describe_v4(const struct pgp_certificate *certificate, struct buf *o
 	add_lifetime(out, primary->expires);
 }
 
-static void describe_openpgp(struct inventory_item *item)
+static void describe_openpgp_record(struct keyring *keyring, struct inventory_item *item)
 {
-	struct slice data = buf_slice(&item->record.data);
-	struct pgp_certificate *certificate = pgp_certificate_parse(data, false);
-	struct rfc9580_key_info info;
-	struct error ignored;
+	struct pgp_certificate *certificate =
+		pgp_certificate_parse(buf_slice(&item->record.data), false);
 
-	if (certificate != NULL) {
-		describe_v4(certificate, &item->description);
-	} else if (rfc9580_key_describe(data, &info, &ignored)) {
-		add_note(&item->description, true, "version 6: for reading mail only");
-		add_note(&item->description, info.revoked, "revoked");
-		add_lifetime(&item->description, info.expires != 0 ? info.expires : INT64_MAX);
-		rfc9580_key_info_free(&info);
-	}
+	if (certificate != NULL)
+		describe_openpgp(keyring, certificate, &item->description);
 	pgp_certificate_free(certificate);
 }
 
@@ -144,7 +141,7 @@ static bool has_certificate(struct pki *pki, const struct key_record *private_ke
 	return false;
 }
 
-static void add_record(struct pki *pki, const struct key_record *record,
+static void add_record(struct keyring *keyring, const struct key_record *record,
 		       struct inventory *inventory)
 {
 	static const char *const types[KEY_KINDS] = {
@@ -153,7 +150,7 @@ static void add_record(struct pki *pki, const struct key_record *record,
 		[KEY_X509_CRL] = "crl",
 	};
 
-	if (record->kind == KEY_X509_PRIVATE && has_certificate(pki, record))
+	if (record->kind == KEY_X509_PRIVATE && has_certificate(keyring->pki, record))
 		return;
 
 	struct inventory_item *item = ARRAY_PUSH(&inventory->list);
@@ -165,16 +162,16 @@ static void add_record(struct pki *pki, const struct key_record *record,
 	buf_add(&item->record.data, buf_slice(&record->data));
 	add_addresses(item);
 	if (record->kind == KEY_OPENPGP)
-		describe_openpgp(item);
+		describe_openpgp_record(keyring, item);
 	else if (record->kind == KEY_X509_PRIVATE)
 		add_note(&item->description, true, "of no use until its certificate is imported");
 	else if (record->kind == KEY_X509_CRL)
 		describe_crl(item);
 	else
-		describe_certificate(pki, item);
+		describe_certificate(keyring->pki, item);
 }
 
-static void add_from_gnupg(const struct pgp_certificate *certificate,
+static void add_from_gnupg(struct keyring *keyring, struct pgp_certificate *certificate,
 			   const struct gnupg_secrets *secrets, struct inventory *inventory)
 {
 	struct inventory_item *item = ARRAY_PUSH(&inventory->list);
@@ -182,19 +179,19 @@ static void add_from_gnupg(const struct pgp_certificate *certificate,
 	item->type = "openpgp";
 	item->in_gnupg = true;
 	pgp_certificate_name_record(certificate, &item->record);
-	librnp_export(certificate->keys.items[0].handle, false, &item->record.data);
+	buf_add(&item->record.data, buf_slice(&certificate->packets));
 	for (size_t i = 0; i < certificate->keys.count; i++)
 		item->record.secret |=
 			gnupg_secrets_find(secrets, certificate->keys.items[i].id) != NULL;
 	add_addresses(item);
-	describe_v4(certificate, &item->description);
+	describe_openpgp(keyring, certificate, &item->description);
 	add_note(&item->description, true, "in GnuPG");
 }
 
 void inventory_add_records(struct inventory *inventory, struct keyring *keyring)
 {
 	for (size_t i = 0; i < keyring->records.list.count; i++)
-		add_record(keyring->pki, &keyring->records.list.items[i], inventory);
+		add_record(keyring, &keyring->records.list.items[i], inventory);
 	ERR_clear_error();
 }
 
@@ -212,7 +209,7 @@ bool inventory_add_gnupg(struct inventory *inventory, struct keyring *keyring,
 		  gnupg_find(keyring->gnupg, fingerprints, &certificates, error_r);
 
 	for (size_t i = 0; i < certificates.list.count; i++)
-		add_from_gnupg(certificates.list.items[i], secrets, inventory);
+		add_from_gnupg(keyring, certificates.list.items[i], secrets, inventory);
 	pgp_certificates_free(&certificates);
 	return ok;
 }
@@ -258,15 +255,9 @@ bool inventory_item_matches(const struct inventory_item *item, struct slice name
 
 void inventory_fingerprint(struct slice certificate, struct buf *out)
 {
-	struct pgp_certificate *v4 = pgp_certificate_parse(certificate, false);
-	struct rfc9580_key_info info;
-	struct error ignored;
+	struct pgp_certificate *parsed = pgp_certificate_parse(certificate, false);
 
-	if (v4 != NULL) {
-		buf_add(out, buf_slice(&v4->fingerprint));
-	} else if (rfc9580_key_describe(certificate, &info, &ignored)) {
-		buf_add_hex(out, slice_make(info.fingerprint, sizeof(info.fingerprint)));
-		rfc9580_key_info_free(&info);
-	}
-	pgp_certificate_free(v4);
+	if (parsed != NULL)
+		buf_add(out, buf_slice(&parsed->fingerprint));
+	pgp_certificate_free(parsed);
 }

@@ -2,7 +2,7 @@
 #include "crypto/keys/make.h"
 
 #include "crypto/engine/openpgp/certificate.h"
-#include "crypto/rfc9580/packet.h"
+#include "crypto/engine/openpgp/librnp.h"
 #include "mime/address.h"
 #include "mime/charset.h"
 

@@ -8,16 +8,27 @@
 #include <openssl/kdf.h>
 
 static const struct hash_algorithm hashes[] = {
-	{1, EVP_md5, 0},      {2, EVP_sha1, 0},	      {3, EVP_ripemd160, 0},
-	{8, EVP_sha256, 16},  {9, EVP_sha384, 24},    {10, EVP_sha512, 32},
-	{11, EVP_sha224, 16}, {12, EVP_sha3_256, 16}, {14, EVP_sha3_512, 32},
+	{1, true, "MD5", "pgp-md5", EVP_md5, 0},
+	{2, true, "SHA1", "pgp-sha1", EVP_sha1, 0},
+	{3, true, "RIPEMD160", "pgp-ripemd160", EVP_ripemd160, 0},
+	{8, false, "SHA256", "pgp-sha256", EVP_sha256, 16},
+	{9, false, "SHA384", "pgp-sha384", EVP_sha384, 24},
+	{10, false, "SHA512", "pgp-sha512", EVP_sha512, 32},
+	{11, false, "SHA224", "pgp-sha224", EVP_sha224, 16},
+	{12, false, "SHA3-256", "pgp-sha3-256", EVP_sha3_256, 16},
+	{14, false, "SHA3-512", "pgp-sha3-512", EVP_sha3_512, 32},
 };
 
+/* Those with no mode at all are IDEA, CAST5, Blowfish and Twofish, which the engines open. */
 static const struct cipher_algorithm ciphers[] = {
+	{1, 16, 8, NULL, NULL, NULL, NULL},
 	{2, 24, 8, EVP_des_ede3_cfb64, NULL, NULL, NULL},
+	{3, 16, 8, NULL, NULL, NULL, NULL},
+	{4, 16, 8, NULL, NULL, NULL, NULL},
 	{7, 16, 16, EVP_aes_128_cfb128, EVP_aes_128_ocb, EVP_aes_128_gcm, EVP_aes_128_wrap},
 	{8, 24, 16, EVP_aes_192_cfb128, EVP_aes_192_ocb, EVP_aes_192_gcm, EVP_aes_192_wrap},
 	{9, 32, 16, EVP_aes_256_cfb128, EVP_aes_256_ocb, EVP_aes_256_gcm, EVP_aes_256_wrap},
+	{10, 32, 16, NULL, NULL, NULL, NULL},
 	{11, 16, 16, EVP_camellia_128_cfb128, NULL, NULL, NULL},
 	{12, 24, 16, EVP_camellia_192_cfb128, NULL, NULL, NULL},
 	{13, 32, 16, EVP_camellia_256_cfb128, NULL, NULL, NULL},
@@ -35,10 +46,20 @@ const struct hash_algorithm *algorithm_hash(unsigned id)
 const struct cipher_algorithm *algorithm_cipher(unsigned id)
 {
 	for (size_t i = 0; i < COUNT_OF(ciphers); i++) {
-		if (ciphers[i].id == id)
+		if (ciphers[i].id == id && ciphers[i].cfb != NULL)
 			return &ciphers[i];
 	}
 	return NULL;
+}
+
+/* It does not branch on the ID, which may have come out of an RSA block. */
+size_t algorithm_key_size(unsigned cipher_id)
+{
+	size_t size = 0;
+
+	for (size_t i = 0; i < COUNT_OF(ciphers); i++)
+		size |= ciphers[i].key_size * (ciphers[i].id == cipher_id);
+	return size;
 }
 
 bool algorithm_hkdf(const EVP_MD *digest, struct slice secret, struct slice salt, struct slice info,

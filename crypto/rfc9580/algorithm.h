@@ -1,4 +1,4 @@
-/* OpenPGP's symmetric algorithms (RFC 9580 9) in OpenSSL's terms. Private to this folder. */
+/* OpenPGP's hashes and ciphers (RFC 9580 9) in OpenSSL's terms. */
 #ifndef CRYPTO_RFC9580_ALGORITHM_H
 #define CRYPTO_RFC9580_ALGORITHM_H
 
@@ -12,6 +12,9 @@
 #define SHA1_SIZE 20
 
 enum {
+	HASH_MD5 = 1,
+	HASH_SHA256 = 8,
+	HASH_SHA512 = 10,
 	CIPHER_AES_128 = 7,
 	CIPHER_AES_256 = 9,
 	AEAD_OCB = 2,
@@ -20,8 +23,13 @@ enum {
 
 struct hash_algorithm {
 	unsigned id;
+	/* RFC 9580 9.5: MD5, SHA-1 and RIPEMD-160. */
+	bool weak;
+	const char *name;
+	/* RFC 3156 5 */
+	const char *micalg;
 	const EVP_MD *(*digest)(void);
-	/* In a version 6 signature; 0 for the weak ones, which may make none. */
+	/* In a version 6 signature, which the weak ones cannot make. */
 	size_t salt_size;
 };
 
@@ -46,6 +54,9 @@ struct aead {
 /* NULL for an ID that is not supported. */
 const struct hash_algorithm *algorithm_hash(unsigned id);
 const struct cipher_algorithm *algorithm_cipher(unsigned id);
+
+/* The key size of any cipher of RFC 9580 9.3, supported here or not; 0 for another ID. */
+size_t algorithm_key_size(unsigned cipher_id);
 
 /* HKDF (RFC 5869); `salt` may be empty. */
 bool algorithm_hkdf(const EVP_MD *digest, struct slice secret, struct slice salt, struct slice info,

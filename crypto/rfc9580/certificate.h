@@ -1,25 +1,22 @@
-/* A transferable key as a structure, and what its self-signatures say. Private to this folder. */
+/* A transferable key as a structure. No signature in it has been checked. */
 #ifndef CRYPTO_RFC9580_CERTIFICATE_H
 #define CRYPTO_RFC9580_CERTIFICATE_H
 
 #include "crypto/rfc9580/key_packet.h"
 #include "util/alloc.h"
 
+typedef ARRAY(struct slice) signature_list;
+
 /* A key, subkey, User ID or User Attribute. */
 struct component {
 	struct packet packet;
 	/* Of a key or subkey; otherwise zeroes. */
 	struct key_packet key;
-	/* The bodies of its version 6 self-signatures. */
-	ARRAY(struct slice) signatures;
-
-	/* Set by certificate_validate(), from the latest valid self-signature. */
-	bool bound;
-	bool revoked;
-	bool may_sign;
-	/* When the key, and when that self-signature, expires; 0 for never. */
-	int64_t key_expires;
-	int64_t binding_expires;
+	/* The bodies of what claim to be its self-signatures, and of anyone's revocations of it. */
+	signature_list signatures;
+	/* Other people's certifications, which are only passed on. Those over the limit are lost.
+	 */
+	signature_list certifications;
 };
 
 /* All zeroes is an empty one. It points into the packets that were added. */
@@ -27,26 +24,27 @@ struct certificate {
 	/* The primary key comes first. */
 	ARRAY(struct component) components;
 	size_t packet_count;
-	bool validated;
-	/* Set by certificate_user_ids(). */
-	ARRAY(struct slice) user_ids;
+	size_t certification_count;
 };
 
 /*
- * Adds a transferable key, less what is here already and other people's certifications. One that
- * is not empty takes another copy of its key, or bare signatures. False if `packets` is malformed,
- * too large or another key; some of it may then have been added.
+ * Adds a transferable key, less what is here already: so an older copy loses no revocation, subkey
+ * or secret. One that is not empty takes another copy of its key, or bare signatures. False if
+ * `packets` is malformed, too large or another key; some of it may then have been added.
  */
 bool certificate_add(struct certificate *certificate, struct slice packets);
 
-/* Checks the self-signatures, once. Nothing in a version 4 key is ever bound. */
-void certificate_validate(struct certificate *certificate);
-
-/* Fills `user_ids` of a validated certificate with those that were bound at `time`. */
-void certificate_user_ids(struct certificate *certificate, int64_t time);
+/* Appends what a signature on this component is made over. */
+void certificate_write_signed_data(const struct certificate *certificate,
+				   const struct component *component, unsigned signature_version,
+				   struct buf *out);
 
 /* Appends the packets, in the order of RFC 9580 10.1.1. */
-void certificate_write(const struct certificate *certificate, struct buf *out);
+void certificate_write(const struct certificate *certificate, bool with_secrets, struct buf *out);
+
+/* Appends no more than it takes to use `key`: no other subkey, and no one else's certification. */
+void certificate_write_for_key(const struct certificate *certificate, const struct component *key,
+			       struct buf *out);
 
 void certificate_free(struct certificate *certificate);
 
@@ -55,10 +53,9 @@ static inline struct component *certificate_primary(const struct certificate *ce
 	return &certificate->components.items[0];
 }
 
-/* Whether an expiry, which is 0 for never, had come at `time`. */
-static inline bool certificate_has_passed(int64_t expires, int64_t time)
+static inline bool component_is_key(const struct component *component)
 {
-	return expires != 0 && expires <= time;
+	return component->key.version != 0;
 }
 
 #endif

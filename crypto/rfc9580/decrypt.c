@@ -24,9 +24,11 @@ static enum rfc9580_result open_v1(struct buf *body, const struct rfc9580_sessio
 	if (cipher == NULL)
 		return RFC9580_UNSUPPORTED;
 	buf_consume(body, 1);
-	if (key->size != cipher->key_size ||
-	    !algorithm_cfb_decrypt(cipher, key->key, zero_iv, body) ||
-	    !algorithm_strip_sha1(body) || !slice_ends_with(buf_slice(body), mdc_header))
+	if (key->size != cipher->key_size || body->len == 0)
+		return RFC9580_DAMAGED;
+	if (!algorithm_cfb_decrypt(cipher, key->key, zero_iv, body))
+		return RFC9580_UNAVAILABLE;
+	if (!algorithm_strip_sha1(body) || !slice_ends_with(buf_slice(body), mdc_header))
 		return RFC9580_DAMAGED;
 	buf_truncate(body, body->len - mdc_header.len);
 	buf_consume(body, cipher->block_size + 2);
@@ -90,15 +92,10 @@ static bool open_chunks(struct chunk_reader *reader, struct buf *body, size_t of
 }
 
 /* RFC 9580 derives the key and the nonce from a salt. LibrePGP sends the nonce in its place. */
-static bool read_secrets(struct chunk_reader *reader, const struct rfc9580_session_key *key,
-			 struct unpack *in)
+static bool derive_secrets(struct chunk_reader *reader, const struct rfc9580_session_key *key,
+			   struct slice start)
 {
-	bool salted = reader->type == PACKET_SEIPD;
-	struct slice start = unpack_raw(in, salted ? V2_SALT_SIZE : reader->aead.nonce_size);
-
-	if (in->failed || key->size != reader->aead.key_size)
-		return false;
-	if (salted)
+	if (reader->type == PACKET_SEIPD)
 		return algorithm_hkdf(EVP_sha256(), slice_make(key->key, key->size), start,
 				      buf_slice(&reader->associated), reader->secrets,
 				      key->size + reader->aead.nonce_size - INDEX_SIZE);
@@ -116,23 +113,29 @@ static enum rfc9580_result open_chunked(enum packet_type type, struct buf *body,
 	unsigned mode = unpack_u8(&in);
 	unsigned chunk_octet = unpack_u8(&in);
 	struct chunk_reader reader = {.type = type};
-	bool ok;
+	enum rfc9580_result result = RFC9580_UNAVAILABLE;
 
 	if (in.failed ||
 	    chunk_octet > (type == PACKET_SEIPD ? V2_MAX_CHUNK_OCTET : LIBREPGP_MAX_CHUNK_OCTET))
 		return RFC9580_DAMAGED;
 	if (!aead_choose(cipher, mode, &reader.aead))
 		return RFC9580_UNSUPPORTED;
+
+	struct slice start =
+		unpack_raw(&in, type == PACKET_SEIPD ? V2_SALT_SIZE : reader.aead.nonce_size);
+
+	if (in.failed || in.rest.len < AEAD_TAG_SIZE || key->size != reader.aead.key_size)
+		return RFC9580_DAMAGED;
 	reader.chunk_size = (uint64_t)64 << chunk_octet;
 	pack_u8(&reader.associated, 0xc0 | type);
 	buf_add(&reader.associated, slice_head(buf_slice(body), PARAMETERS_SIZE));
-	ok = read_secrets(&reader, key, &in) && in.rest.len >= AEAD_TAG_SIZE &&
-	     aead_start(&reader.aead, reader.secrets, false) &&
-	     open_chunks(&reader, body, body->len - in.rest.len);
+	if (derive_secrets(&reader, key, start) && aead_start(&reader.aead, reader.secrets, false))
+		result = open_chunks(&reader, body, body->len - in.rest.len) ? RFC9580_OK
+									     : RFC9580_DAMAGED;
 	aead_end(&reader.aead);
 	buf_free(&reader.associated);
 	wipe(reader.secrets, sizeof(reader.secrets));
-	return ok ? RFC9580_OK : RFC9580_DAMAGED;
+	return result;
 }
 
 enum rfc9580_result rfc9580_decrypt(const struct rfc9580_encrypted *encrypted,
@@ -149,6 +152,8 @@ enum rfc9580_result rfc9580_decrypt(const struct rfc9580_encrypted *encrypted,
 	result = encrypted->container == RFC9580_CONTAINER_SEIPD_V1
 			 ? open_v1(&body, key)
 			 : open_chunked(encrypted->data.type, &body, key);
+	if (result == RFC9580_OK && key->random)
+		result = RFC9580_DAMAGED;
 	if (result == RFC9580_OK)
 		result = rfc9580_content_read(&body, max_size, content_r);
 	buf_free(&body);

@@ -9,41 +9,62 @@
 #include <openssl/param_build.h>
 
 #define CURVE25519_SIZE 32
+/* RFC 9580 3.7.2.1: from this usage on, a cipher and an S2K type follow. */
+#define S2K_USAGE_CFB 254
+#define S2K_GNU_STUB 101
 /* RFC 9580 11.2.2 */
 #define NATIVE_POINT_PREFIX "\x40"
 
 /* The public material is, in this order: a curve, MPIs, KDF parameters, native octets. */
 static const struct key_format {
 	enum key_algorithm algorithm;
+	unsigned abilities;
 	const char *name;
 	bool curve;
 	unsigned mpis;
 	size_t native_size;
 } formats[] = {
-	{KEY_RSA, "RSA", false, 2, 0},		 {KEY_RSA_ENCRYPT_ONLY, "RSA", false, 2, 0},
-	{KEY_RSA_SIGN_ONLY, "RSA", false, 2, 0}, {KEY_ELGAMAL, "Elgamal", false, 3, 0},
-	{KEY_DSA, "DSA", false, 4, 0},		 {KEY_ECDH, "ECDH", true, 1, 0},
-	{KEY_ECDSA, "ECDSA", true, 1, 0},	 {KEY_EDDSA_LEGACY, "EdDSA", true, 1, 0},
-	{KEY_X25519, "X25519", false, 0, 32},	 {KEY_X448, "X448", false, 0, 56},
-	{KEY_ED25519, "Ed25519", false, 0, 32},	 {KEY_ED448, "Ed448", false, 0, 57},
+	{KEY_RSA, KEY_FLAG_SIGN | KEY_FLAGS_ENCRYPT, "RSA", false, 2, 0},
+	{KEY_RSA_ENCRYPT_ONLY, KEY_FLAGS_ENCRYPT, "RSA", false, 2, 0},
+	{KEY_RSA_SIGN_ONLY, KEY_FLAG_SIGN, "RSA", false, 2, 0},
+	{KEY_ELGAMAL, KEY_FLAGS_ENCRYPT, "Elgamal", false, 3, 0},
+	{KEY_DSA, KEY_FLAG_SIGN, "DSA", false, 4, 0},
+	{KEY_ECDH, KEY_FLAGS_ENCRYPT, "ECDH", true, 1, 0},
+	{KEY_ECDSA, KEY_FLAG_SIGN, "ECDSA", true, 1, 0},
+	{KEY_EDDSA_LEGACY, KEY_FLAG_SIGN, "EdDSA", true, 1, 0},
+	{KEY_X25519, KEY_FLAGS_ENCRYPT, "X25519", false, 0, 32},
+	{KEY_X448, KEY_FLAGS_ENCRYPT, "X448", false, 0, 56},
+	{KEY_ED25519, KEY_FLAG_SIGN, "Ed25519", false, 0, 32},
+	{KEY_ED448, KEY_FLAG_SIGN, "Ed448", false, 0, 57},
 };
 
 /* RFC 9580 9.2 */
 static const struct slice curve25519_legacy =
 	SLICE_INIT("\x2b\x06\x01\x04\x01\x97\x55\x01\x05\x01");
-static const struct {
+static const struct slice ed25519_legacy = SLICE_INIT("\x2b\x06\x01\x04\x01\xda\x47\x0f\x01");
+static const struct curve {
 	struct slice oid;
 	const char *group;
+	unsigned digest_bits;
 } curves[] = {
-	{SLICE_INIT("\x2a\x86\x48\xce\x3d\x03\x01\x07"), "P-256"},
-	{SLICE_INIT("\x2b\x81\x04\x00\x22"), "P-384"},
-	{SLICE_INIT("\x2b\x81\x04\x00\x23"), "P-521"},
+	{SLICE_INIT("\x2a\x86\x48\xce\x3d\x03\x01\x07"), "P-256", 256},
+	{SLICE_INIT("\x2b\x81\x04\x00\x22"), "P-384", 384},
+	{SLICE_INIT("\x2b\x81\x04\x00\x23"), "P-521", 512},
 	/* Not in that list, but GnuPG offers it. */
-	{SLICE_INIT("\x2b\x81\x04\x00\x0a"), "secp256k1"},
-	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x07"), "brainpoolP256r1"},
-	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0b"), "brainpoolP384r1"},
-	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0d"), "brainpoolP512r1"},
+	{SLICE_INIT("\x2b\x81\x04\x00\x0a"), "secp256k1", 256},
+	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x07"), "brainpoolP256r1", 256},
+	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0b"), "brainpoolP384r1", 384},
+	{SLICE_INIT("\x2b\x24\x03\x03\x02\x08\x01\x01\x0d"), "brainpoolP512r1", 512},
 };
+
+static const struct curve *curve_of(const struct key_packet *key)
+{
+	for (size_t i = 0; i < COUNT_OF(curves); i++) {
+		if (slice_equal(key->curve, curves[i].oid))
+			return &curves[i];
+	}
+	return NULL;
+}
 
 static const struct key_format *format_of(enum key_algorithm algorithm)
 {
@@ -125,6 +146,11 @@ struct slice key_packet_fingerprint(const struct key_packet *key)
 	return slice_make(key->fingerprint, key->version == 6 ? 32 : 20);
 }
 
+uint64_t key_packet_id(const struct key_packet *key)
+{
+	return wire_key_id(key_packet_fingerprint(key));
+}
+
 const char *key_packet_algorithm_name(const struct key_packet *key)
 {
 	const struct key_format *format = format_of(key->algorithm);
@@ -132,9 +158,71 @@ const char *key_packet_algorithm_name(const struct key_packet *key)
 	return format != NULL ? format->name : "unknown";
 }
 
+unsigned key_packet_abilities(const struct key_packet *key)
+{
+	const struct key_format *format = format_of(key->algorithm);
+
+	return format != NULL ? format->abilities : 0;
+}
+
+/* The size that an MPI states is not taken on trust. */
+static unsigned count_bits(struct slice number)
+{
+	unsigned bits = (unsigned)number.len * 8;
+
+	for (size_t i = 0; bits > 0 && (wire_octets(number)[i / 8] & 0x80 >> i % 8) == 0; i++)
+		bits--;
+	return bits;
+}
+
+unsigned key_packet_modulus_bits(const struct key_packet *key)
+{
+	const struct key_format *format = format_of(key->algorithm);
+	struct unpack in = unpack_start(key->material);
+
+	return format != NULL && format->mpis > 1 ? count_bits(wire_mpi(&in)) : 0;
+}
+
+unsigned key_packet_digest_bits(const struct key_packet *key)
+{
+	const struct curve *curve = curve_of(key);
+	struct unpack in = unpack_start(key->material);
+
+	switch (key->algorithm) {
+	case KEY_DSA:
+		wire_mpi(&in);
+		return count_bits(wire_mpi(&in));
+	case KEY_ECDSA:
+		return curve != NULL ? curve->digest_bits : 0;
+	case KEY_EDDSA_LEGACY:
+	case KEY_ED25519:
+		return 256;
+	case KEY_ED448:
+		return 512;
+	default:
+		return 0;
+	}
+}
+
+bool key_packet_has_secret(const struct key_packet *key)
+{
+	struct unpack in = unpack_start(key->secret);
+	unsigned usage = unpack_u8(&in);
+
+	unpack_u8(&in);
+	return key->secret.len > 0 &&
+	       (key->version != 4 || usage < S2K_USAGE_CFB || unpack_u8(&in) != S2K_GNU_STUB);
+}
+
 bool key_packet_is_unlocked(const struct key_packet *key)
 {
 	return key->secret.len > 0 && key->secret.data[0] == 0;
+}
+
+bool key_packet_secret_is_damaged(const struct key_packet *key)
+{
+	return key->version == 4 && key_packet_is_unlocked(key) &&
+	       !wire_ends_with_checksum(slice_skip(key->secret, 1));
 }
 
 void key_packet_write_hashed(struct buf *out, const struct key_packet *key)
@@ -231,6 +319,28 @@ static EVP_PKEY *make_rsa(struct slice material, struct unpack *secret)
 	return builder_finish(&builder, "RSA", secret != NULL);
 }
 
+/* DSA and legacy Ed25519 keys only verify here: librnp signs with them. */
+static EVP_PKEY *make_dsa(struct slice material)
+{
+	struct key_builder builder = builder_start();
+	struct unpack in = unpack_start(material);
+
+	builder_add(&builder, OSSL_PKEY_PARAM_FFC_P, &in);
+	builder_add(&builder, OSSL_PKEY_PARAM_FFC_Q, &in);
+	builder_add(&builder, OSSL_PKEY_PARAM_FFC_G, &in);
+	builder_add(&builder, OSSL_PKEY_PARAM_PUB_KEY, &in);
+	return builder_finish(&builder, "DSA", false);
+}
+
+static EVP_PKEY *make_ed25519_legacy(struct slice curve, struct slice point)
+{
+	if (!slice_equal(curve, ed25519_legacy) ||
+	    !slice_starts_with(point, SLICE(NATIVE_POINT_PREFIX)))
+		return NULL;
+	return EVP_PKEY_new_raw_public_key(EVP_PKEY_ED25519, NULL, wire_octets(point) + 1,
+					   point.len - 1);
+}
+
 /* RFC 9580 5.5.5.6.1.1: the secret is an MPI, so in the reverse of its native order. */
 static EVP_PKEY *make_curve25519_legacy(struct slice point, struct unpack *secret)
 {
@@ -256,21 +366,17 @@ static EVP_PKEY *make_curve25519_legacy(struct slice point, struct unpack *secre
 static EVP_PKEY *make_ec(const struct key_packet *key, struct slice point, struct unpack *secret)
 {
 	struct key_builder builder;
-	const char *group = NULL;
+	const struct curve *curve = curve_of(key);
 
 	if (key->version == 4 && slice_equal(key->curve, curve25519_legacy))
 		return make_curve25519_legacy(point, secret);
-	for (size_t i = 0; i < COUNT_OF(curves); i++) {
-		if (slice_equal(key->curve, curves[i].oid))
-			group = curves[i].group;
-	}
 	/* RFC 9580 11.2.1 allows only uncompressed points, which rules out the one at infinity. */
-	if (group == NULL || !slice_starts_with(point, SLICE("\x04")))
+	if (curve == NULL || !slice_starts_with(point, SLICE("\x04")))
 		return NULL;
 	builder = builder_start();
 	builder.ok = builder.ok &&
 		     OSSL_PARAM_BLD_push_utf8_string(builder.params, OSSL_PKEY_PARAM_GROUP_NAME,
-						     group, 0) > 0 &&
+						     curve->group, 0) > 0 &&
 		     OSSL_PARAM_BLD_push_octet_string(builder.params, OSSL_PKEY_PARAM_PUB_KEY,
 						      point.data, point.len) > 0;
 	if (secret != NULL)
@@ -301,6 +407,13 @@ static EVP_PKEY *make_key(const struct key_packet *key, struct unpack *secret)
 	case KEY_RSA_ENCRYPT_ONLY:
 	case KEY_RSA_SIGN_ONLY:
 		return make_rsa(key->material, secret);
+	case KEY_DSA:
+		return key->version == 4 && secret == NULL ? make_dsa(key->material) : NULL;
+	case KEY_EDDSA_LEGACY:
+		wire_counted(&in);
+		return key->version == 4 && secret == NULL
+			       ? make_ed25519_legacy(key->curve, wire_mpi(&in))
+			       : NULL;
 	case KEY_ECDH:
 	case KEY_ECDSA:
 		wire_counted(&in);
@@ -325,7 +438,7 @@ EVP_PKEY *key_packet_private(const struct key_packet *key)
 	struct unpack secret = unpack_start(slice_skip(key->secret, 1));
 	EVP_PKEY *pkey = key_packet_is_unlocked(key) ? make_key(key, &secret) : NULL;
 
-	/* Version 4 ends with a checksum, which the engine has verified. */
+	/* Version 4 ends with a checksum, which was verified at import. */
 	if (key->version == 4)
 		wire_u16(&secret);
 	if (unpack_done(&secret))

@@ -108,9 +108,9 @@ static bool announces(const struct packet *one_pass, const struct packet *signat
 
 	if (packet_version(one_pass) != 6)
 		return packet_version(signature) != 6;
-	return signature_packet_parse(signature->body, &parsed) && unpack_u8(&in) == parsed.type &&
-	       unpack_u8(&in) == parsed.hash && unpack_u8(&in) == parsed.algorithm &&
-	       slice_equal(wire_counted(&in), parsed.salt);
+	return signature_packet_parse(signature->body, &parsed) && parsed.version == 6 &&
+	       unpack_u8(&in) == parsed.type && unpack_u8(&in) == parsed.hash &&
+	       unpack_u8(&in) == parsed.algorithm && slice_equal(wire_counted(&in), parsed.salt);
 }
 
 /* Signatures are written anew, since a legacy header may claim all that follows it. */

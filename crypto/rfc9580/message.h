@@ -18,7 +18,7 @@ enum rfc9580_result {
 	/* An algorithm or packet version that this module does not read. */
 	RFC9580_UNSUPPORTED,
 	RFC9580_OVER_LIMIT,
-	/* A passing failure of the agent that holds the key. */
+	/* A passing failure: of a library, or of the agent that holds the key. */
 	RFC9580_UNAVAILABLE,
 };
 

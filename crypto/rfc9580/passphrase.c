@@ -96,7 +96,7 @@ static bool derive_hashed(unsigned type, struct unpack *in, struct slice passphr
 
 		count = (size_t)(16 + (coded & 15)) << ((coded >> 4) + 6);
 	}
-	ok = hash != NULL && hash->salt_size > 0 && unpack_done(in);
+	ok = hash != NULL && !hash->weak && unpack_done(in);
 	for (size_t done = 0, round = 0; ok && done < size; round++) {
 		size_t len = MIN_OF((size_t)EVP_MD_get_size(hash->digest()), size - done);
 

@@ -1,16 +1,17 @@
 /* Recovers a session key from Public Key Encrypted Session Key packets (RFC 9580 5.1). */
+#include "crypto/rfc9580/session_key.h"
+
 #include "crypto/rfc9580/algorithm.h"
-#include "crypto/rfc9580/decrypt.h"
-#include "crypto/rfc9580/keyset_private.h"
-#include "crypto/rfc9580/limits.h"
+#include "crypto/rfc9580/rsa_block.h"
 #include "crypto/rfc9580/wire.h"
+#include "util/alloc.h"
 
 #include <openssl/err.h>
+#include <openssl/rand.h>
 
 /* One key tried on one packet. Its buffers hold secrets. */
 struct trial {
-	struct rfc9580_keyset *keyset;
-	const struct keyset_entry *entry;
+	const struct rfc9580_secret *own;
 	const struct key_packet *key;
 	unsigned packet_version;
 	struct unpack fields;
@@ -19,24 +20,6 @@ struct trial {
 	/* The session key, after its cipher's ID if the packet is of version 3. */
 	struct buf encoded;
 };
-
-static bool rsa_decrypt(EVP_PKEY *pkey, struct slice ciphertext, struct buf *out)
-{
-	EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_from_pkey(NULL, pkey, NULL);
-	size_t len = (size_t)EVP_PKEY_get_size(pkey);
-	unsigned char *clear = (unsigned char *)buf_reserve(out, len);
-	struct buf padded = {0};
-	bool ok = context != NULL && wire_pad(&padded, ciphertext, len) &&
-		  EVP_PKEY_decrypt_init(context) > 0 &&
-		  EVP_PKEY_decrypt(context, clear, &len, (unsigned char *)padded.data, padded.len) >
-			  0;
-
-	if (ok)
-		buf_commit(out, len);
-	buf_free(&padded);
-	EVP_PKEY_CTX_free(context);
-	return ok;
-}
 
 static bool agree(EVP_PKEY *pkey, EVP_PKEY *ephemeral, struct buf *out)
 {
@@ -53,12 +36,6 @@ static bool agree(EVP_PKEY *pkey, EVP_PKEY *ephemeral, struct buf *out)
 	return ok;
 }
 
-static enum rfc9580_result ask_agent(struct trial *trial, bool rsa, struct slice input)
-{
-	return trial->entry->agent(trial->entry->agent_context, key_packet_fingerprint(trial->key),
-				   rsa, input, &trial->secret);
-}
-
 /* RFC 9580 11.4: of a point in wire format, only x enters the KDF. */
 static void keep_x_coordinate(struct buf *point)
 {
@@ -72,21 +49,22 @@ static void keep_x_coordinate(struct buf *point)
 /* The point is checked here even for an agent: one off the curve could draw the key out. */
 static enum rfc9580_result derive_shared_secret(struct trial *trial, struct slice point)
 {
+	const struct rfc9580_secret *own = trial->own;
 	EVP_PKEY *ephemeral = key_packet_ephemeral(trial->key, point);
-	enum rfc9580_result result = RFC9580_DAMAGED;
+	enum rfc9580_result result = RFC9580_UNSUPPORTED;
+	bool unpadded = false;
 
-	if (ephemeral == NULL)
-		return RFC9580_DAMAGED;
-	if (key_packet_is_unlocked(trial->key)) {
-		EVP_PKEY *pkey = keyset_private_key(trial->keyset, trial->key);
-
-		if (pkey != NULL && agree(pkey, ephemeral, &trial->secret))
-			result = RFC9580_OK;
-	} else if (trial->key->algorithm == KEY_ECDH) {
-		result = ask_agent(trial, false, point);
+	if (ephemeral == NULL) {
+		/* The point is to blame only if our own, on the same curve, is taken. */
+		ephemeral = key_packet_public(trial->key);
+		if (ephemeral != NULL)
+			result = RFC9580_NO_KEY;
+	} else if (own->private_key != NULL) {
+		result = agree(own->private_key, ephemeral, &trial->secret) ? RFC9580_OK
+									    : RFC9580_NO_KEY;
+	} else if (own->agent != NULL && trial->key->algorithm == KEY_ECDH) {
+		result = own->agent(own->agent_context, point, &trial->secret, &unpadded);
 		keep_x_coordinate(&trial->secret);
-	} else {
-		result = RFC9580_UNSUPPORTED;
 	}
 	EVP_PKEY_free(ephemeral);
 	return result;
@@ -96,12 +74,8 @@ static enum rfc9580_result derive_shared_secret(struct trial *trial, struct slic
 static bool strip_checksum(struct trial *trial)
 {
 	struct slice encoded = buf_slice(&trial->encoded);
-	struct unpack in = unpack_start(slice_skip(encoded, trial->packet_version == 3 ? 1 : 0));
-	unsigned sum = 0;
 
-	while (in.rest.len > 2)
-		sum += unpack_u8(&in);
-	if (wire_u16(&in) != (sum & 0xffff) || in.failed)
+	if (!wire_ends_with_checksum(slice_skip(encoded, trial->packet_version == 3 ? 1 : 0)))
 		return false;
 	buf_truncate(&trial->encoded, encoded.len - 2);
 	return true;
@@ -120,27 +94,6 @@ static bool strip_padding(struct buf *padded)
 	}
 	buf_truncate(padded, all.len - count);
 	return true;
-}
-
-static enum rfc9580_result open_rsa(struct trial *trial)
-{
-	struct slice ciphertext = wire_mpi(&trial->fields);
-	enum rfc9580_result result = RFC9580_DAMAGED;
-
-	if (!unpack_done(&trial->fields))
-		return RFC9580_DAMAGED;
-	if (key_packet_is_unlocked(trial->key)) {
-		EVP_PKEY *pkey = keyset_private_key(trial->keyset, trial->key);
-
-		if (pkey != NULL && rsa_decrypt(pkey, ciphertext, &trial->secret))
-			result = RFC9580_OK;
-	} else {
-		result = ask_agent(trial, true, ciphertext);
-	}
-	if (result != RFC9580_OK)
-		return result;
-	trial->encoded = buf_take(&trial->secret);
-	return strip_checksum(trial) ? RFC9580_OK : RFC9580_DAMAGED;
 }
 
 /* RFC 9580 11.4 and 11.5 */
@@ -176,11 +129,11 @@ static enum rfc9580_result open_ecdh(struct trial *trial)
 
 	if (hash == NULL || cipher == NULL || EVP_MD_get_size(hash->digest()) < CIPHER_KEY_MAX)
 		return RFC9580_UNSUPPORTED;
-	result = unpack_done(&trial->fields) ? derive_shared_secret(trial, point) : RFC9580_DAMAGED;
+	result = unpack_done(&trial->fields) ? derive_shared_secret(trial, point) : RFC9580_NO_KEY;
 	if (result == RFC9580_OK && !(derive_ecdh_key(trial, hash->digest(), key) &&
 				      algorithm_unwrap(cipher, key, wrapped, &trial->encoded) &&
 				      strip_padding(&trial->encoded) && strip_checksum(trial)))
-		result = RFC9580_DAMAGED;
+		result = RFC9580_NO_KEY;
 	wipe(key, sizeof(key));
 	return result;
 }
@@ -197,7 +150,7 @@ static enum rfc9580_result open_montgomery(struct trial *trial)
 	uint8_t key[CIPHER_KEY_MAX];
 	enum rfc9580_result result;
 
-	result = unpack_done(&trial->fields) ? derive_shared_secret(trial, point) : RFC9580_DAMAGED;
+	result = unpack_done(&trial->fields) ? derive_shared_secret(trial, point) : RFC9580_NO_KEY;
 	if (result != RFC9580_OK)
 		return result;
 	if (trial->packet_version == 3) {
@@ -209,127 +162,78 @@ static enum rfc9580_result open_montgomery(struct trial *trial)
 	if (!algorithm_hkdf(x448 ? EVP_sha512() : EVP_sha256(), buf_slice(&trial->secret),
 			    SLICE(""), info, key, cipher->key_size) ||
 	    !algorithm_unwrap(cipher, key, wrapped, &trial->encoded))
-		result = RFC9580_DAMAGED;
+		result = RFC9580_NO_KEY;
 	wipe(key, sizeof(key));
 	return result;
 }
 
-static enum rfc9580_result open_packet(struct trial *trial)
-{
-	switch (trial->key->algorithm) {
-	case KEY_RSA:
-	case KEY_RSA_ENCRYPT_ONLY:
-		return open_rsa(trial);
-	case KEY_ECDH:
-		return open_ecdh(trial);
-	case KEY_X25519:
-	case KEY_X448:
-		return open_montgomery(trial);
-	default:
-		return RFC9580_UNSUPPORTED;
-	}
-}
-
-/* In version 6 the container names the cipher, so here it stays 0. */
 static enum rfc9580_result decode(const struct trial *trial, struct rfc9580_session_key *key_r)
 {
 	struct unpack in = unpack_start(buf_slice(&trial->encoded));
 
-	key_r->cipher = trial->packet_version == 3 ? unpack_u8(&in) : 0;
+	if (trial->packet_version == 3)
+		key_r->cipher = unpack_u8(&in);
 	if (!unpack_more(&in) || in.rest.len > sizeof(key_r->key))
-		return RFC9580_DAMAGED;
+		return RFC9580_NO_KEY;
 	key_r->size = in.rest.len;
+	key_r->random = false;
 	memcpy(key_r->key, in.rest.data, in.rest.len);
 	return RFC9580_OK;
 }
 
-/* The search over all packets and keys. */
-struct search {
-	struct rfc9580_keyset *keyset;
-	unsigned trials;
-	enum rfc9580_result result;
-	struct rfc9580_session_key *key;
-	struct slice recipient;
-};
-
-static bool is_over(const struct search *search)
+static enum rfc9580_result open_agreed(const struct rfc9580_recipient *recipient,
+				       const struct rfc9580_secret *own,
+				       struct rfc9580_session_key *key_r)
 {
-	return search->result == RFC9580_OK || search->trials > RFC9580_MAX_KEY_TRIALS;
-}
-
-/* A hidden recipient that does not open is someone else. A passing failure outranks the rest. */
-static void note_result(struct search *search, enum rfc9580_result result, bool hidden)
-{
-	if (result == RFC9580_OK || result == RFC9580_UNAVAILABLE ||
-	    (!hidden && search->result == RFC9580_NO_KEY))
-		search->result = result;
-}
-
-static void try_key(struct search *search, const struct rfc9580_recipient *recipient,
-		    const struct keyset_cursor *cursor)
-{
-	struct trial trial = {
-		.keyset = search->keyset,
-		.entry = cursor->entry,
-		.key = &cursor->component->key,
-		.packet_version = recipient->version,
-		.fields = unpack_start(recipient->fields),
-	};
-	enum rfc9580_result result = open_packet(&trial);
+	struct trial trial = {.own = own,
+			      .key = own->key,
+			      .packet_version = recipient->version,
+			      .fields = unpack_start(recipient->fields)};
+	enum rfc9580_result result =
+		own->key->algorithm == KEY_ECDH ? open_ecdh(&trial) : open_montgomery(&trial);
 
 	if (result == RFC9580_OK)
-		result = decode(&trial, search->key);
-	if (result == RFC9580_OK)
-		search->recipient = key_packet_fingerprint(
-			&certificate_primary(&cursor->entry->certificate)->key);
-	note_result(search, result, recipient->key_id == 0);
+		result = decode(&trial, key_r);
 	buf_free(&trial.secret);
 	buf_free(&trial.encoded);
+	return result;
 }
 
-static void try_recipient(struct search *search, const struct rfc9580_recipient *recipient)
+bool rfc9580_session_key_invent(const struct rfc9580_encrypted *encrypted,
+				struct rfc9580_session_key *key_r)
 {
-	struct keyset_cursor cursor = {0};
+	struct unpack parameters = unpack_start(slice_skip(encrypted->data.body, 1));
+	unsigned cipher = encrypted->container == RFC9580_CONTAINER_SEIPD_V1
+				  ? CIPHER_AES_256
+				  : unpack_u8(&parameters);
 
-	while (!is_over(search) && keyset_next(search->keyset, &cursor)) {
-		const struct key_packet *key = &cursor.component->key;
+	*key_r = (struct rfc9580_session_key){cipher, algorithm_key_size(cipher), .random = true};
+	return RAND_priv_bytes(key_r->key, sizeof(key_r->key)) > 0;
+}
 
-		if (!keyset_has_secret(&cursor) || key->algorithm != recipient->algorithm ||
-		    (recipient->key_id != 0 &&
-		     recipient->key_id != wire_key_id(key_packet_fingerprint(key))))
-			continue;
-		if (++search->trials > RFC9580_MAX_KEY_TRIALS)
-			note_result(search, RFC9580_OVER_LIMIT, false);
-		else
-			try_key(search, recipient, &cursor);
+enum rfc9580_result rfc9580_session_key_recover(const struct rfc9580_encrypted *encrypted,
+						const struct rfc9580_recipient *recipient,
+						const struct rfc9580_secret *own,
+						struct rfc9580_session_key *key_r)
+{
+	enum rfc9580_result result = RFC9580_UNSUPPORTED;
+
+	if (!rfc9580_session_key_invent(encrypted, key_r))
+		return RFC9580_UNAVAILABLE;
+	switch (own->key->algorithm) {
+	case KEY_RSA:
+	case KEY_RSA_ENCRYPT_ONLY:
+		result = rsa_block_open(recipient, own,
+					encrypted->container != RFC9580_CONTAINER_SEIPD_V1, key_r);
+		break;
+	case KEY_ECDH:
+	case KEY_X25519:
+	case KEY_X448:
+		result = open_agreed(recipient, own, key_r);
+		break;
+	default:
+		break;
 	}
-}
-
-static void try_recipients(struct search *search, struct slice rest, unsigned version, bool hidden)
-{
-	struct rfc9580_recipient recipient;
-
-	while (!is_over(search) && rfc9580_recipient_next(&rest, &recipient)) {
-		if (recipient.version == version && (recipient.key_id == 0) == hidden)
-			try_recipient(search, &recipient);
-	}
-}
-
-enum rfc9580_result rfc9580_session_key_recover(struct rfc9580_keyset *keyset,
-						const struct rfc9580_encrypted *encrypted,
-						struct rfc9580_session_key *key_r,
-						struct slice *recipient_r)
-{
-	struct search search = {.keyset = keyset, .result = RFC9580_NO_KEY, .key = key_r};
-	/* RFC 9580 10.3.2.1 */
-	unsigned version = encrypted->container == RFC9580_CONTAINER_SEIPD_V2 ? 6 : 3;
-
-	*key_r = (struct rfc9580_session_key){0};
-	try_recipients(&search, encrypted->session_keys, version, false);
-	try_recipients(&search, encrypted->session_keys, version, true);
-	if (version == 6 && encrypted->data.body.len > 1)
-		key_r->cipher = wire_octets(encrypted->data.body)[1];
-	*recipient_r = search.recipient;
 	ERR_clear_error();
-	return search.result;
+	return result;
 }

@@ -1,9 +1,8 @@
-/* Version 6 Signature packets (RFC 9580 5.2) and their mathematics. Private to this folder. */
+/* Signature packets of versions 3, 4 and 6 (RFC 9580 5.2): what they say, and whether they fit. */
 #ifndef CRYPTO_RFC9580_SIGNATURE_H
 #define CRYPTO_RFC9580_SIGNATURE_H
 
 #include "crypto/rfc9580/key_packet.h"
-#include "crypto/rfc9580/verify.h"
 
 enum signature_type {
 	SIGNATURE_BINARY = 0x00,
@@ -18,14 +17,25 @@ enum signature_type {
 	SIGNATURE_CERTIFICATION_REVOCATION = 0x30,
 };
 
-#define KEY_FLAG_SIGN 0x02
+enum subpacket_type {
+	SUBPACKET_CREATION_TIME = 2,
+	SUBPACKET_EXPIRATION_TIME = 3,
+	SUBPACKET_KEY_EXPIRATION_TIME = 9,
+	SUBPACKET_REVOCATION_KEY = 12,
+	SUBPACKET_ISSUER_KEY_ID = 16,
+	SUBPACKET_KEY_FLAGS = 27,
+	SUBPACKET_EMBEDDED_SIGNATURE = 32,
+	SUBPACKET_ISSUER_FINGERPRINT = 33,
+	SUBPACKET_INTENDED_RECIPIENT = 35,
+};
 
 /* Its slices point into the packet. */
 struct signature_packet {
+	unsigned version;
 	enum signature_type type;
 	enum key_algorithm algorithm;
 	unsigned hash;
-	/* The body through the hashed subpackets, and those alone. */
+	/* What the digest takes of the packet, and the subpackets among that. */
 	struct slice hashed;
 	struct slice subpackets;
 	struct slice salt;
@@ -36,26 +46,30 @@ struct signature_packet {
 	int64_t created;
 	uint32_t lifetime;
 	uint32_t key_lifetime;
-	struct slice key_flags;
-	bool names_recipients;
-	/* These prove themselves, so they may also be unhashed. */
+	bool has_key_flags;
+	unsigned key_flags;
+	/* These prove themselves, so they may also be unhashed. The fingerprint outranks the ID. */
 	struct slice issuer;
 	uint64_t issuer_key_id;
 	struct slice embedded;
 };
 
-/* False unless it is of version 6, well formed, dated, and free of unknown critical subpackets. */
+/* False unless it is well formed, dated, and free of unknown critical subpackets. */
 bool signature_packet_parse(struct slice body, struct signature_packet *signature_r);
 
 /* Whether it names `key` as its issuer, or names none. */
 bool signature_packet_may_be_by(const struct signature_packet *signature,
 				const struct key_packet *key);
 
-/* Takes the next Intended Recipient Fingerprint off a copy of `subpackets`. */
-bool signature_packet_next_recipient(struct slice *rest, struct slice *fingerprint_r);
+/* Takes the next subpacket of this type off a copy of `subpackets`. */
+bool signature_packet_next_subpacket(struct slice *rest, enum subpacket_type type,
+				     struct slice *value_r);
 
-/* Whether `key` made it over `data`, with sound algorithms. Times and trust are the caller's. */
-enum rfc9580_verdict signature_packet_check(const struct signature_packet *signature,
-					    const struct key_packet *key, struct slice data);
+/*
+ * Whether `key` made it over exactly these bytes: the caller makes text canonical. What its
+ * algorithms, times and key are worth is not asked here.
+ */
+bool signature_packet_fits(const struct signature_packet *signature, const struct key_packet *key,
+			   struct slice data);
 
 #endif

@@ -1,4 +1,4 @@
-/* OpenPGP's data elements (RFC 9580 3), read with util/pack.h. Private to this folder. */
+/* OpenPGP's data elements (RFC 9580 3), read with util/pack.h. */
 #ifndef CRYPTO_RFC9580_WIRE_H
 #define CRYPTO_RFC9580_WIRE_H
 
@@ -29,6 +29,23 @@ static inline bool wire_pad(struct buf *out, struct slice mpi, size_t size)
 		pack_u8(out, 0);
 	buf_add(out, mpi);
 	return mpi.len <= size;
+}
+
+/* The sum of the octets, as session keys and version 4 secrets have it. */
+static inline unsigned wire_checksum(struct slice data)
+{
+	unsigned sum = 0;
+
+	for (size_t i = 0; i < data.len; i++)
+		sum += wire_octets(data)[i];
+	return sum & 0xffff;
+}
+
+static inline bool wire_ends_with_checksum(struct slice data)
+{
+	struct unpack in = unpack_start(slice_skip(data, data.len - 2));
+
+	return data.len >= 2 && wire_u16(&in) == wire_checksum(slice_head(data, data.len - 2));
 }
 
 /* A field behind a one-octet size. */

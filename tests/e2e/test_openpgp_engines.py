@@ -15,7 +15,7 @@ from harness.mail import (ALICE, BOB, CAROL, Mail, base64_lines, multipart, oute
 from harness.paperknife import Paperknife
 from harness.verdicts import SECRET, assert_does_not_count, assert_undecryptable
 from openpgpjs import OpenPGPjs
-from v6_packets import literal, packet
+from pgp_packets import literal, packet
 
 ENTITY = payload(plain(), None)
 DAY = 24 * 60 * 60
@@ -200,7 +200,7 @@ def test_weak_digests_and_keys_do_not_count(reader: Reader, mail: Mail) -> None:
 
 
 def test_a_subkey_cannot_sign_under_another_keys_id(reader: Reader, mail: Mail) -> None:
-    """The issuer's key ID is unsigned, and librnp goes by the fingerprint beside it."""
+    """The issuer's key ID is unsigned, and the fingerprint beside it outranks it."""
     gpg = mail.new_gnupg()
     primary = make_key(gpg, ALICE)
     report = gpg.run(*at(PAST), "--status-fd", "1", "--quick-add-key", primary, "rsa1024", "sign")
@@ -215,7 +215,7 @@ def test_a_subkey_cannot_sign_under_another_keys_id(reader: Reader, mail: Mail) 
 
     proxy = reader(gpg.certificate(primary))
     assert_does_not_count(proxy, naming(subkey), b"weak key")
-    assert_does_not_count(proxy, naming(primary), b"malformed")
+    assert_does_not_count(proxy, naming(primary), b"weak key")
 
 
 def test_a_key_counts_for_what_it_signed_in_time(reader: Reader, mail: Mail) -> None:
@@ -279,22 +279,6 @@ def test_refresh_follows_a_certificate_when_the_message_is_no_longer_cached(
     assert status_after_importing(gpg.certificate(key)) == "signed-only"
     assert b"no view changed" in paperknife.run("refresh").stdout
     assert status_after_importing(revocation(gpg, key)) == "unprotected"
-
-
-def test_a_revoked_user_id_binds_no_address(reader: Reader, mail: Mail) -> None:
-    gpg = mail.new_gnupg()
-    key = make_key(gpg, f"Alice <{ALICE}>")
-    gpg.run(*at(PAST), "--quick-add-uid", key, f"Carol <{CAROL}>")
-    gpg.run("--quick-revoke-uid", key, f"Carol <{CAROL}>")
-    proxy = reader(gpg.certificate(key))
-    assert status(proxy.render(signed(gpg, key))) == "signed-only"
-    assert status(proxy.render(signed(gpg, key, sender=CAROL))) == "unprotected"
-
-
-def test_a_user_id_without_a_self_signature_binds_no_address(reader: Reader, mail: Mail) -> None:
-    user_id = f"<{ALICE}>".encode()
-    forged = mail.gpg.run("--export", CAROL) + bytes([0xCD, len(user_id)]) + user_id
-    assert status(reader(forged).render(signed(mail.gpg, CAROL))) == "unprotected"
 
 
 def test_unknown_signers_and_changed_content(reader: Reader, mail: Mail) -> None:

@@ -2,10 +2,14 @@
  * Decryption, verification and key handling: on RFC 9580 Appendix A, and on the fuzzer's seeds,
  * which OpenPGP.js made and which each hold a secret key, a Marker packet and a message.
  */
+#include "crypto/engine/openpgp.h"
+#include "crypto/engine/openpgp/certificate.h"
+#include "crypto/keys/import.h"
 #include "crypto/rfc9580/armor.h"
 #include "crypto/rfc9580/decrypt.h"
+#include "crypto/rfc9580/signature.h"
 #include "crypto/rfc9580/transfer.h"
-#include "crypto/rfc9580/verify.h"
+#include "mime/lines.h"
 #include "util/alloc.h"
 #include "util/file.h"
 
@@ -16,70 +20,83 @@
 
 #define SENTENCE "The ink is dry. "
 #define CLEARTEXT SLICE(SENTENCE SENTENCE SENTENCE SENTENCE SENTENCE)
-#define FAR_FUTURE 4000000000
 
 struct seed {
 	struct buf file;
 	struct slice key;
 	struct slice message;
-	struct rfc9580_keyset *keyset;
 };
+
+static struct error error;
 
 static struct seed seed_load(const char *name)
 {
 	char *path = xasprintf("tests/fuzz/corpus/rfc9580/%s", name);
-	struct seed seed = {.keyset = rfc9580_keyset_new()};
-	struct error error;
+	struct seed seed = {0};
 
 	assert_true(file_read(path, MIB, &seed.file, &error));
 	seed.key = slice_head(buf_slice(&seed.file),
 			      slice_find(buf_slice(&seed.file), SLICE("\xca\x03PGP")));
 	seed.message = slice_skip(buf_slice(&seed.file), seed.key.len + 5);
-	assert_true(rfc9580_keyset_add(seed.keyset, seed.key));
 	free(path);
 	return seed;
 }
 
-static void seed_free(struct seed *seed)
+static struct decryption open_message(struct slice keys, struct slice message)
 {
-	buf_free(&seed->file);
-	rfc9580_keyset_free(seed->keyset);
+	struct decrypt_request request = {.ciphertext = message, .max_size = MIB};
+	struct key_import import = {0};
+	struct decryption decryption;
+
+	assert_true(key_import_file(&import, keys, &error));
+
+	struct keyring *keyring = keyring_open(
+		&(struct keyring_settings){.engine = KEYRING_BUILTIN}, &import.records);
+
+	assert_true(openpgp_decrypt(keyring, &request, &decryption, &error));
+	keyring_free(keyring);
+	return decryption;
 }
 
-static enum rfc9580_result open_message(struct rfc9580_keyset *keyset, struct slice message,
-					struct rfc9580_content *content_r)
+static void assert_opens(struct slice keys, struct slice message, struct slice expected)
 {
-	struct rfc9580_encrypted encrypted;
-	struct rfc9580_session_key key;
-	struct slice recipient;
-	enum rfc9580_result result = rfc9580_encrypted_parse(message, &encrypted);
+	struct decryption decryption = open_message(keys, message);
 
-	*content_r = (struct rfc9580_content){0};
-	if (result == RFC9580_OK)
-		result = rfc9580_session_key_recover(keyset, &encrypted, &key, &recipient);
-	return result == RFC9580_OK ? rfc9580_decrypt(&encrypted, &key, MIB, content_r) : result;
+	assert_int_equal(decryption.outcome, DECRYPT_OK);
+	assert_true(slice_equal(buf_slice(&decryption.cleartext), expected));
+	decryption_free(&decryption);
 }
 
-static enum rfc9580_verdict verdict_of(struct rfc9580_keyset *keyset,
-				       const struct rfc9580_content *content)
+/* Opens the seed's message, and returns its session key. */
+static struct rfc9580_session_key session_key_of(const struct seed *seed)
 {
+	struct decryption decryption = open_message(seed->key, seed->message);
+	struct slice packed = buf_slice(&decryption.session_key);
+	struct rfc9580_session_key key = {.cipher = (uint8_t)packed.data[0],
+					  .size = packed.len - 1};
+
+	assert_true(slice_equal(buf_slice(&decryption.cleartext), CLEARTEXT));
+	memcpy(key.key, packed.data + 1, key.size);
+	decryption_free(&decryption);
+	return key;
+}
+
+static bool is_signed_by(struct slice key, const struct rfc9580_content *content)
+{
+	struct pgp_certificate *certificate = pgp_certificate_parse(key, false);
 	struct slice rest = buf_slice(&content->signatures);
-	struct rfc9580_verification verification;
+	struct signature_packet signature;
 	struct packet packet;
 
 	assert_true(packet_next(&rest, &packet));
-	rfc9580_verify(keyset, packet.body, buf_slice(&content->literal), SLICE(""), FAR_FUTURE,
-		       &verification);
-	return verification.verdict;
-}
+	assert_true(signature_packet_parse(packet.body, &signature));
 
-static void assert_opens(struct rfc9580_keyset *keyset, struct slice message, struct slice expected)
-{
-	struct rfc9580_content content;
+	const struct pgp_key *signer =
+		pgp_certificate_find_key(certificate, signature.issuer_key_id);
+	bool fits = signature_packet_fits(&signature, signer->packet, buf_slice(&content->literal));
 
-	assert_int_equal(open_message(keyset, message, &content), RFC9580_OK);
-	assert_true(slice_equal(buf_slice(&content.literal), expected));
-	rfc9580_content_free(&content);
+	pgp_certificate_free(certificate);
+	return fits;
 }
 
 static void test_each_algorithm_decrypts_and_verifies(void **state)
@@ -90,19 +107,21 @@ static void test_each_algorithm_decrypts_and_verifies(void **state)
 	(void)state;
 	for (size_t i = 0; i < COUNT_OF(names); i++) {
 		struct seed seed = seed_load(names[i]);
+		struct rfc9580_session_key key = session_key_of(&seed);
+		struct rfc9580_encrypted encrypted;
 		struct rfc9580_content content;
 
-		assert_int_equal(open_message(seed.keyset, seed.message, &content), RFC9580_OK);
-		assert_true(slice_equal(buf_slice(&content.literal), CLEARTEXT));
-		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_VALID);
+		rfc9580_encrypted_parse(seed.message, &encrypted);
+		assert_int_equal(rfc9580_decrypt(&encrypted, &key, MIB, &content), RFC9580_OK);
+		assert_true(is_signed_by(seed.key, &content));
 		buf_add_char(&content.literal, '!');
-		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_MISMATCH);
+		assert_false(is_signed_by(seed.key, &content));
 		buf_set(&content.literal, CLEARTEXT);
 		/* The digest still fits, so only the public-key operation can notice. */
 		buf_splice(&content.signatures, content.signatures.len - 8, 8, SLICE("tampered"));
-		assert_int_equal(verdict_of(seed.keyset, &content), RFC9580_SIGNATURE_MISMATCH);
+		assert_false(is_signed_by(seed.key, &content));
 		rfc9580_content_free(&content);
-		seed_free(&seed);
+		buf_free(&seed.file);
 	}
 }
 
@@ -113,15 +132,12 @@ static void test_no_changed_or_shortened_container_gives_cleartext(void **state)
 	(void)state;
 	for (size_t i = 0; i < COUNT_OF(names); i++) {
 		struct seed seed = seed_load(names[i]);
+		struct rfc9580_session_key key = session_key_of(&seed);
 		struct rfc9580_encrypted encrypted;
 		struct rfc9580_content content;
-		struct rfc9580_session_key key;
-		struct slice recipient;
 		struct buf body = {0};
 
-		assert_opens(seed.keyset, seed.message, CLEARTEXT);
 		rfc9580_encrypted_parse(seed.message, &encrypted);
-		rfc9580_session_key_recover(seed.keyset, &encrypted, &key, &recipient);
 		packet_append_body(&body, &encrypted.data);
 		for (size_t at = 1; at < body.len; at++) {
 			body.data[at] ^= 1;
@@ -136,30 +152,50 @@ static void test_no_changed_or_shortened_container_gives_cleartext(void **state)
 			assert_int_equal(content.literal.len, 0);
 		}
 		buf_free(&body);
-		seed_free(&seed);
+		buf_free(&seed.file);
 	}
 }
 
-static void test_a_certificate_opens_nothing(void **state)
+static void test_a_random_key_shows_nothing_even_if_it_fits(void **state)
 {
-	struct seed seed = seed_load("rsa-hidden");
-	struct rfc9580_keyset *keyset = rfc9580_keyset_new();
+	struct seed seed = seed_load("x25519-seipd1");
+	struct rfc9580_session_key key = session_key_of(&seed);
+	struct rfc9580_encrypted encrypted;
 	struct rfc9580_content content;
-	struct buf certificate = {0};
-	struct buf merged = {0};
 
 	(void)state;
-	assert_true(rfc9580_key_public(seed.key, &certificate));
-	assert_true(rfc9580_keyset_add(keyset, buf_slice(&certificate)));
-	assert_int_equal(open_message(keyset, seed.message, &content), RFC9580_NO_KEY);
+	key.random = true;
+	rfc9580_encrypted_parse(seed.message, &encrypted);
+	assert_int_equal(rfc9580_decrypt(&encrypted, &key, MIB, &content), RFC9580_DAMAGED);
+	assert_int_equal(content.literal.len, 0);
+	buf_free(&seed.file);
+}
 
-	assert_true(rfc9580_key_merge(seed.key, buf_slice(&certificate), &merged));
-	assert_true(rfc9580_keyset_add(keyset, buf_slice(&merged)));
-	assert_opens(keyset, seed.message, CLEARTEXT);
-	buf_free(&certificate);
-	buf_free(&merged);
-	rfc9580_keyset_free(keyset);
-	seed_free(&seed);
+static void write_public(struct slice key, struct buf *out)
+{
+	struct certificate certificate = {0};
+
+	assert_true(certificate_add(&certificate, key));
+	certificate_write(&certificate, false, out);
+	certificate_free(&certificate);
+}
+
+static void test_a_certificate_opens_nothing_and_displaces_no_secret(void **state)
+{
+	struct seed seed = seed_load("rsa-hidden");
+	struct buf keys = {0};
+
+	(void)state;
+	write_public(seed.key, &keys);
+
+	struct decryption decryption = open_message(buf_slice(&keys), seed.message);
+
+	assert_int_equal(decryption.outcome, DECRYPT_NO_KEY);
+	buf_splice(&keys, 0, 0, seed.key);
+	assert_opens(buf_slice(&keys), seed.message, CLEARTEXT);
+	decryption_free(&decryption);
+	buf_free(&keys);
+	buf_free(&seed.file);
 }
 
 static void test_a_locked_key_needs_its_passphrase(void **state)
@@ -169,20 +205,16 @@ static void test_a_locked_key_needs_its_passphrase(void **state)
 	(void)state;
 	for (size_t i = 0; i < COUNT_OF(names); i++) {
 		struct seed seed = seed_load(names[i]);
-		struct rfc9580_content content;
 		struct buf key = {0};
-		struct error error;
 
-		assert_int_equal(open_message(seed.keyset, seed.message, &content), RFC9580_NO_KEY);
 		assert_int_equal(rfc9580_key_unlock(seed.key, SLICE("guess"), &key, &error),
 				 RFC9580_WRONG_PASSPHRASE);
 		assert_int_equal(key.len, 0);
 		assert_int_equal(rfc9580_key_unlock(seed.key, SLICE("passphrase"), &key, &error),
 				 RFC9580_UNLOCKED);
-		assert_true(rfc9580_keyset_add(seed.keyset, buf_slice(&key)));
-		assert_opens(seed.keyset, seed.message, CLEARTEXT);
+		assert_opens(buf_slice(&key), seed.message, CLEARTEXT);
 		buf_free(&key);
-		seed_free(&seed);
+		buf_free(&seed.file);
 	}
 }
 
@@ -192,7 +224,6 @@ static struct buf read_appendix(const char *name)
 	char *path = xasprintf("%s/keys/openpgp/rfc9580/%s.asc", root, name);
 	struct buf text = {0};
 	struct buf packets = {0};
-	struct error error;
 
 	if (file_read(path, MIB, &text, &error))
 		armor_unwrap(buf_slice(&text), &packets);
@@ -211,23 +242,22 @@ static void test_appendix_a(void **state)
 	struct buf secret = read_appendix("A.4-v6.sec");
 	struct buf inline_signed = read_appendix("A.7-inline-signed");
 	struct buf encrypted = read_appendix("A.8-x25519-ocb");
-	struct rfc9580_keyset *keyset = rfc9580_keyset_new();
 	struct rfc9580_content content;
-	struct buf derived = {0};
+	struct buf derived = {0}, text = {0};
 
 	(void)state;
-	assert_true(rfc9580_key_public(buf_slice(&secret), &derived));
+	write_public(buf_slice(&secret), &derived);
 	assert_true(slice_equal(buf_slice(&derived), buf_slice(&certificate)));
 
 	assert_int_equal(rfc9580_content_read(&inline_signed, MIB, &content), RFC9580_OK);
-	assert_int_equal(verdict_of(keyset, &content), RFC9580_SIGNATURE_NO_KEY);
-	assert_true(rfc9580_keyset_add(keyset, buf_slice(&certificate)));
-	assert_int_equal(verdict_of(keyset, &content), RFC9580_SIGNATURE_VALID);
+	/* It is a text signature, and its literal has LF line ends. */
+	mime_add_crlf(&text, buf_slice(&content.literal));
+	buf_set(&content.literal, buf_slice(&text));
+	assert_true(is_signed_by(buf_slice(&certificate), &content));
 
-	assert_true(rfc9580_keyset_add(keyset, buf_slice(&secret)));
-	assert_opens(keyset, buf_slice(&encrypted), SLICE("Hello, world!"));
+	assert_opens(buf_slice(&secret), buf_slice(&encrypted), SLICE("Hello, world!"));
 	rfc9580_content_free(&content);
-	rfc9580_keyset_free(keyset);
+	buf_free(&text);
 	buf_free(&certificate);
 	buf_free(&secret);
 	buf_free(&encrypted);
@@ -239,7 +269,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(test_each_algorithm_decrypts_and_verifies),
 		cmocka_unit_test(test_no_changed_or_shortened_container_gives_cleartext),
-		cmocka_unit_test(test_a_certificate_opens_nothing),
+		cmocka_unit_test(test_a_random_key_shows_nothing_even_if_it_fits),
+		cmocka_unit_test(test_a_certificate_opens_nothing_and_displaces_no_secret),
 		cmocka_unit_test(test_a_locked_key_needs_its_passphrase),
 		cmocka_unit_test(test_appendix_a),
 	};

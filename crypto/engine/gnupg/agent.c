@@ -145,22 +145,12 @@ static struct slice read_value(struct slice reply)
 	return slice_head(rest, size);
 }
 
-/* RFC 9580 12.1.2. The agent may leave out the leading zero. */
-static struct slice remove_padding(struct slice block)
-{
-	if (block.len > 0 && block.data[0] == 0)
-		block = slice_skip(block, 1);
-	if (!slice_starts_with(block, SLICE("\x02")) || slice_find_char(block, 0) == SLICE_NONE)
-		return SLICE("");
-	return slice_skip(block, slice_find_char(block, 0) + 1);
-}
-
 enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_secret *secret,
-					struct slice input, struct buf *output_r,
+					struct slice input, struct buf *output_r, bool *unpadded_r,
 					struct error *error_r)
 {
 	struct exchange exchange = {.agent = gnupg_agent_start(gnupg, error_r)};
-	bool rsa = secret->algorithm == PGP_ALGORITHM_RSA;
+	bool rsa = secret->algorithm == KEY_RSA;
 
 	if (exchange.agent == NULL)
 		return RFC9580_UNAVAILABLE;
@@ -176,11 +166,9 @@ enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_
 	if (code == 0)
 		code = assuan_transact(exchange.agent, "PKDECRYPT", on_data, &exchange, on_inquiry,
 				       &exchange, on_status, &exchange);
-	if (code == 0) {
-		struct slice value = read_value(buf_slice(&exchange.reply));
-
-		buf_add(output_r, rsa && !exchange.unpadded ? remove_padding(value) : value);
-	}
+	if (code == 0)
+		buf_add(output_r, read_value(buf_slice(&exchange.reply)));
+	*unpadded_r = exchange.unpadded;
 	assuan_release(exchange.agent);
 	buf_free(&exchange.ciphertext);
 	buf_free(&exchange.reply);
@@ -189,7 +177,7 @@ enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_
 	if (code == 0)
 		return RFC9580_OK;
 	if (gnupg_input_is_at_fault(code))
-		return RFC9580_DAMAGED;
+		return RFC9580_NO_KEY;
 	gnupg_fail(gnupg, "use a secret key", code, error_r);
 	return RFC9580_UNAVAILABLE;
 }

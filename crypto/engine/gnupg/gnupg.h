@@ -19,7 +19,8 @@ struct gnupg;
 /* A key or subkey whose secret the agent has, or knows the card of. */
 struct gnupg_secret {
 	uint64_t id;
-	enum pgp_algorithm algorithm;
+	/* 0 unless it is RSA, ElGamal or ECDH. */
+	enum key_algorithm algorithm;
 	bool encrypts;
 	gpgme_key_t primary;
 	gpgme_subkey_t subkey;
@@ -61,15 +62,15 @@ bool gnupg_find_own(struct gnupg *gnupg, struct pgp_certificates *found, struct 
  * Has gpg remove the encryption from `container`, given one session key packet that names a
  * key from gnupg_secrets(). RFC9580_NO_KEY means that the packet does not open with that key;
  * RFC9580_UNAVAILABLE sets the error. `packets_r` is empty unless all is well; `key_r` is set
- * whenever the packet opens, if gnupg_tells_session_keys().
+ * whenever the packet opens, if gnupg_tells_session_keys(). One failed run proves nothing.
  */
 enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_packet,
 				 struct slice container, struct buf *packets_r,
 				 struct rfc9580_session_key *key_r, struct error *error_r);
 
-/* As rfc9580_agent_fn: the bare private-key operation, for packets that gpg cannot read. */
+/* As rfc9580_agent_fn: the bare private-key operation, for what gpg cannot or did not open. */
 enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_secret *secret,
-					struct slice input, struct buf *output_r,
+					struct slice input, struct buf *output_r, bool *unpadded_r,
 					struct error *error_r);
 
 /* Appends a binary signature, `detached` or around the data. `digest_r` is the algorithm's ID. */

@@ -5,6 +5,8 @@
 #include "crypto/rfc9580/armor.h"
 #include "util/file.h"
 
+#include <time.h>
+
 /* Matches no key: a fingerprint of zeroes. */
 #define NO_SUCH_KEY "0000000000000000000000000000000000000000"
 
@@ -40,19 +42,19 @@ static bool list_keys(struct gnupg *gnupg, const char **patterns, bool secret, g
 	       gnupg_fail(gnupg, "list keys", 0, error_r);
 }
 
-static enum pgp_algorithm algorithm_of(gpgme_subkey_t subkey)
+static enum key_algorithm algorithm_of(gpgme_subkey_t subkey)
 {
 	switch (subkey->pubkey_algo) {
 	case GPGME_PK_RSA:
 	case GPGME_PK_RSA_E:
-		return PGP_ALGORITHM_RSA;
+		return KEY_RSA;
 	case GPGME_PK_ELG:
 	case GPGME_PK_ELG_E:
-		return PGP_ALGORITHM_ELGAMAL;
+		return KEY_ELGAMAL;
 	case GPGME_PK_ECDH:
-		return PGP_ALGORITHM_ECDH;
+		return KEY_ECDH;
 	default:
-		return PGP_ALGORITHM_OTHER;
+		return 0;
 	}
 }
 
@@ -136,31 +138,42 @@ static bool export_keys(struct gnupg *gnupg, const char **fingerprints, gpgme_ex
 				error_r);
 }
 
+static bool has_full_validity(gpgme_key_t listed, const struct pgp_user_id *user_id)
+{
+	struct address_names own = {0}, valid = {0};
+
+	user_id_add_address(&own, user_id->text);
+	for (gpgme_user_id_t uid = listed->uids; uid != NULL; uid = uid->next) {
+		if (uid->validity >= GPGME_VALIDITY_FULL)
+			user_id_add_address(&valid, slice_of(uid->uid));
+	}
+
+	bool found = own.list.count > 0 && address_names_has(&valid, slice_of(own.list.items[0]));
+
+	address_names_free(&own);
+	address_names_free(&valid);
+	return found;
+}
+
 /*
- * Adds what only GnuPG knows: its validity, designated revokers, and disabled keys. Its word on
- * expiry is not taken, since it wraps round in 2106 and is about now, not the time of signing.
+ * Adds what only GnuPG knows: its validity, disabled keys, and the word of a "sensitive" revoker,
+ * whom it does not export. Its word on expiry is not taken, since it wraps round in 2106 and is
+ * about now, not the time of signing.
  */
 static void apply_listing(gpgme_key_t listed, bool needs_validity,
 			  struct pgp_certificate *certificate)
 {
-	struct address_names accepted = {0};
-
 	certificate->disabled = listed->disabled;
-	for (size_t i = 0; i < certificate->keys.count; i++)
-		certificate->keys.items[i].revoked |= listed->revoked;
+	certificate->keys.items[0].revoked |= listed->revoked;
 	if (!needs_validity)
 		return;
-	for (gpgme_user_id_t uid = listed->uids; uid != NULL; uid = uid->next) {
-		struct address_names named = {0};
+	for (size_t i = 0; i < certificate->user_ids.count; i++) {
+		struct pgp_user_id *user_id = &certificate->user_ids.items[i];
 
-		user_id_add_address(&named, slice_of(uid->uid));
-		if (uid->validity >= GPGME_VALIDITY_FULL && named.list.count > 0 &&
-		    address_names_has(&certificate->addresses, slice_of(named.list.items[0])))
-			address_names_add(&accepted, slice_of(named.list.items[0]));
-		address_names_free(&named);
+		user_id->distrusted = !has_full_validity(listed, user_id);
 	}
 	address_names_free(&certificate->addresses);
-	certificate->addresses = accepted;
+	pgp_certificate_addresses(certificate, time(NULL), &certificate->addresses);
 }
 
 static gpgme_key_t find_listed(const gnupg_keys *keys, struct slice fingerprint)

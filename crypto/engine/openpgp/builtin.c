@@ -2,8 +2,36 @@
 #include "crypto/engine/openpgp/builtin.h"
 
 #include "crypto/engine/limits.h"
-#include "crypto/engine/openpgp/digest.h"
+#include "crypto/engine/openpgp/librnp.h"
+#include "crypto/rfc9580/algorithm.h"
 #include "mime/transfer.h"
+
+#include <errno.h>
+
+/* A context for one operation, and the chosen key in it: NULL if librnp does not take it. */
+struct loaded_key {
+	rnp_ffi_t ffi;
+	rnp_key_handle_t handle;
+};
+
+/* The other subkeys are left out, or librnp might prefer one of them. */
+static struct loaded_key load_key(const struct pgp_choice *choice)
+{
+	struct loaded_key loaded = {librnp_new(), NULL};
+	struct buf kept = {0};
+
+	certificate_write_for_key(&choice->certificate->structure, choice->key->component, &kept);
+	if (librnp_import(loaded.ffi, buf_slice(&kept), choice->key->secret))
+		loaded.handle = librnp_find(loaded.ffi, choice->key->packet);
+	buf_free(&kept);
+	return loaded;
+}
+
+static void unload_key(struct loaded_key *loaded)
+{
+	rnp_key_handle_destroy(loaded->handle);
+	rnp_ffi_destroy(loaded->ffi);
+}
 
 /*
  * librnp hands a signature out only as JSON, in which the first "raw" member is the packet's
@@ -29,6 +57,16 @@ static void add_signature_packet(rnp_op_verify_signature_t signature, struct buf
 	rnp_signature_handle_destroy(handle);
 }
 
+/*
+ * librnp reports whatever stops Botan, such as a thread that cannot start, as a wrong key or as
+ * damage. Only errno shows that the system refused something.
+ */
+static bool system_refused(void)
+{
+	return errno == ENOMEM || errno == EAGAIN || errno == EPERM || errno == EACCES ||
+	       errno == ENOSYS || errno == EMFILE || errno == ENFILE;
+}
+
 static enum rfc9580_result run_decryption(rnp_op_verify_t operation, struct buf *signatures)
 {
 	rnp_recipient_handle_t recipient = NULL;
@@ -39,10 +77,15 @@ static enum rfc9580_result run_decryption(rnp_op_verify_t operation, struct buf 
 
 	rnp_result_t result = rnp_op_verify_execute(operation);
 
+	if (result != RNP_SUCCESS && system_refused())
+		return RFC9580_UNAVAILABLE;
 	rnp_op_verify_get_used_recipient(operation, &recipient);
 	if (recipient == NULL)
 		return RFC9580_NO_KEY;
 	rnp_op_verify_get_protection_info(operation, NULL, NULL, &is_protected);
+	/* It stopped at a packet that it cannot read, such as a version 6 signature. */
+	if (result == RNP_ERROR_BAD_PARAMETERS)
+		return RFC9580_UNSUPPORTED;
 	if (result != RNP_SUCCESS || !is_protected)
 		return RFC9580_DAMAGED;
 	rnp_op_verify_get_signature_count(operation, &count);
@@ -51,7 +94,9 @@ static enum rfc9580_result run_decryption(rnp_op_verify_t operation, struct buf 
 	for (size_t i = 0; i < count; i++) {
 		rnp_op_verify_signature_t signature = NULL;
 
-		if (rnp_op_verify_get_signature_at(operation, i, &signature) == RNP_SUCCESS)
+		/* Asked for a signature that it could not parse, librnp frees memory twice. */
+		if (rnp_op_verify_get_signature_at(operation, i, &signature) == RNP_SUCCESS &&
+		    rnp_op_verify_signature_get_status(signature) != RNP_ERROR_SIGNATURE_UNKNOWN)
 			add_signature_packet(signature, signatures);
 	}
 	return RFC9580_OK;
@@ -66,25 +111,35 @@ static void add_file_name(rnp_op_verify_t operation, struct buf *out)
 	rnp_buffer_destroy(name);
 }
 
-enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
-				    struct slice session_key_packet, struct slice container,
-				    size_t max_size, struct rfc9580_content *content_r)
+enum rfc9580_result builtin_decrypt(const struct pgp_choice *own, struct slice session_key_packet,
+				    struct slice container, size_t max_size,
+				    struct rfc9580_content *content_r, struct error *error_r)
 {
-	enum rfc9580_result result = RFC9580_DAMAGED;
+	enum rfc9580_result result = RFC9580_UNAVAILABLE;
 	rnp_op_verify_t operation = NULL;
 	struct librnp_source source;
-	struct librnp_sink sink;
+	struct librnp_sink sink = {0};
 
-	if (rnp_op_verify_create(&operation, certificate->ffi,
-				 librnp_source_open(&source, session_key_packet, container),
-				 librnp_sink_open(&sink, &content_r->literal, max_size)) ==
-	    RNP_SUCCESS)
+	errno = 0;
+
+	struct loaded_key key = load_key(own);
+
+	librnp_source_open(&source, session_key_packet, container);
+	if (key.handle == NULL && !system_refused())
+		result = RFC9580_UNSUPPORTED;
+	else if (key.handle != NULL &&
+		 rnp_op_verify_create(&operation, key.ffi, source.input,
+				      librnp_sink_open(&sink, &content_r->literal, max_size)) ==
+			 RNP_SUCCESS)
 		result = run_decryption(operation, &content_r->signatures);
 	if (result == RFC9580_OK)
 		add_file_name(operation, &content_r->file_name);
+	if (result == RFC9580_UNAVAILABLE)
+		error_set_errno(error_r, "librnp cannot decrypt for now");
 	rnp_op_verify_destroy(operation);
 	librnp_source_close(&source);
 	librnp_sink_close(&sink);
+	unload_key(&key);
 	if (sink.overflowed)
 		result = RFC9580_OVER_LIMIT;
 	if (result != RFC9580_OK)
@@ -92,35 +147,29 @@ enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
 	return result;
 }
 
-/* A digest must be as wide as an ECDSA key's curve. */
-static const struct digest *digest_for(const struct pgp_key *key)
-{
-	uint32_t bits = 0;
-
-	rnp_key_get_bits(key->handle, &bits);
-	return digest_by_name(bits > 256 && bits < 1024 ? SLICE("SHA512") : SLICE("SHA256"));
-}
-
 bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detached,
 		  struct buf *out, unsigned *digest_r, struct error *error_r)
 {
-	const struct digest *digest = digest_for(signer->key);
+	const struct hash_algorithm *digest = algorithm_hash(
+		key_packet_digest_bits(signer->key->packet) > 256 ? HASH_SHA512 : HASH_SHA256);
+	struct loaded_key key = load_key(signer);
 	rnp_op_sign_t operation = NULL;
 	struct librnp_source source;
 	struct librnp_sink sink;
 	rnp_result_t result = (detached ? rnp_op_sign_detached_create : rnp_op_sign_create)(
-		&operation, signer->certificate->ffi, librnp_source_open(&source, data, SLICE("")),
+		&operation, key.ffi, librnp_source_open(&source, data, SLICE("")),
 		librnp_sink_open(&sink, out, SIZE_MAX));
 
 	if (result == RNP_SUCCESS)
 		result = rnp_op_sign_set_hash(operation, digest->name);
 	if (result == RNP_SUCCESS)
-		result = rnp_op_sign_add_signature(operation, signer->key->handle, NULL);
+		result = rnp_op_sign_add_signature(operation, key.handle, NULL);
 	if (result == RNP_SUCCESS)
 		result = rnp_op_sign_execute(operation);
 	rnp_op_sign_destroy(operation);
 	librnp_source_close(&source);
 	librnp_sink_close(&sink);
+	unload_key(&key);
 	*digest_r = digest->id;
 	return result == RNP_SUCCESS ||
 	       error_set(error_r, "the OpenPGP key %s cannot sign: %s",
@@ -134,15 +183,20 @@ bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detac
 bool builtin_encrypt(const struct pgp_choice *recipients, size_t count, struct slice data,
 		     bool is_message, struct buf *out, struct error *error_r)
 {
+	struct loaded_key *keys = xcalloc(count, sizeof(*keys));
+
+	for (size_t i = 0; i < count; i++)
+		keys[i] = load_key(&recipients[i]);
+
 	rnp_op_encrypt_t operation = NULL;
 	struct librnp_source source;
 	struct librnp_sink sink;
-	rnp_result_t result = rnp_op_encrypt_create(&operation, recipients[0].certificate->ffi,
+	rnp_result_t result = rnp_op_encrypt_create(&operation, keys[0].ffi,
 						    librnp_source_open(&source, data, SLICE("")),
 						    librnp_sink_open(&sink, out, SIZE_MAX));
 
 	for (size_t i = 0; i < count && result == RNP_SUCCESS; i++)
-		result = rnp_op_encrypt_add_recipient(operation, recipients[i].key->handle);
+		result = rnp_op_encrypt_add_recipient(operation, keys[i].handle);
 	if (result == RNP_SUCCESS)
 		result = rnp_op_encrypt_set_cipher(operation, RNP_ALGNAME_AES_256);
 	if (result == RNP_SUCCESS && is_message)
@@ -152,6 +206,9 @@ bool builtin_encrypt(const struct pgp_choice *recipients, size_t count, struct s
 	rnp_op_encrypt_destroy(operation);
 	librnp_source_close(&source);
 	librnp_sink_close(&sink);
+	for (size_t i = 0; i < count; i++)
+		unload_key(&keys[i]);
+	free(keys);
 	return result == RNP_SUCCESS ||
 	       error_set(error_r, "OpenPGP encryption failed: %s", rnp_result_to_string(result));
 }

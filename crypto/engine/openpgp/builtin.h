@@ -1,4 +1,4 @@
-/* The operations that librnp does with keys in this process. */
+/* What librnp does with version 4 keys in this process. It is given no say in which keys. */
 #ifndef CRYPTO_ENGINE_OPENPGP_BUILTIN_H
 #define CRYPTO_ENGINE_OPENPGP_BUILTIN_H
 
@@ -13,12 +13,13 @@ struct pgp_choice {
 };
 
 /*
- * Opens `container` with one session key packet that names a secret key of `certificate`.
- * RFC9580_NO_KEY means that the packet does not open. On failure `content_r` stays empty.
+ * Opens `container` with one session key packet that names the secret key `own`. RFC9580_NO_KEY
+ * means that the packet does not open, and RFC9580_UNAVAILABLE sets the error. On failure
+ * `content_r` stays empty.
  */
-enum rfc9580_result builtin_decrypt(const struct pgp_certificate *certificate,
-				    struct slice session_key_packet, struct slice container,
-				    size_t max_size, struct rfc9580_content *content_r);
+enum rfc9580_result builtin_decrypt(const struct pgp_choice *own, struct slice session_key_packet,
+				    struct slice container, size_t max_size,
+				    struct rfc9580_content *content_r, struct error *error_r);
 
 /* As gnupg_sign(). */
 bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detached,

@@ -1,45 +1,64 @@
 /*
- * One version 4 OpenPGP certificate, with its self-signatures checked by librnp. Each has a
- * librnp context to itself, so that no certificate can claim another's subkey or key ID.
+ * One OpenPGP certificate of version 4 or 6, with what its signatures establish. Each stands by
+ * itself, so that none can claim another's subkey or key ID. validity.h draws the conclusions.
  */
 #ifndef CRYPTO_ENGINE_OPENPGP_CERTIFICATE_H
 #define CRYPTO_ENGINE_OPENPGP_CERTIFICATE_H
 
 #include "crypto/engine/openpgp/key_id.h"
-#include "crypto/engine/openpgp/librnp.h"
 #include "crypto/engine/operation.h"
 #include "crypto/engine/record.h"
+#include "crypto/rfc9580/certificate.h"
 
 enum key_usage {
-	KEY_USAGE_SIGN = 1 << 0,
-	KEY_USAGE_ENCRYPT = 1 << 1,
+	KEY_USAGE_SIGN = KEY_FLAG_SIGN,
+	KEY_USAGE_ENCRYPT = KEY_FLAGS_ENCRYPT,
 };
 
-/* The primary key or a subkey. What befalls the primary key is reflected in its subkeys. */
+/* The primary key or a subkey, by itself: what befalls the primary key is not copied to subkeys. */
 struct pgp_key {
-	rnp_key_handle_t handle;
+	const struct component *component;
+	const struct key_packet *packet;
 	uint64_t id;
-	enum pgp_algorithm algorithm;
-	unsigned usage;
 	int64_t created;
-	/* INT64_MAX for never. */
-	int64_t expires;
-	/* It has a self-signature that holds. */
+	/* Its secret is here. `private_key` is NULL if that is locked, or is for librnp alone. */
+	bool secret;
+	EVP_PKEY *private_key;
+
+	/* The rest is set by validity.c. */
 	bool bound;
+	/* The body of the latest Direct Key or Subkey Binding signature, if there is one. */
+	struct slice binding;
+	unsigned usage;
+	/* Of the key or its binding. INT64_MAX for never. */
+	int64_t expires;
 	bool revoked;
 	bool weak;
-	/* librnp has its secret. */
-	bool secret;
+};
+
+/* One that is bound and not revoked. */
+struct pgp_user_id {
+	struct slice text;
+	/* The body of its latest self-signature, and when that expires. */
+	struct slice binding;
+	int64_t expires;
+	/* GnuPG's validity was asked for, and it has too little. */
+	bool distrusted;
 };
 
 struct pgp_certificate {
-	rnp_ffi_t ffi;
+	/* What it was read from. All slices point into this. */
+	struct buf packets;
+	struct certificate structure;
 	/* In hexadecimal. */
 	struct buf fingerprint;
 	/* The primary key comes first. */
 	ARRAY(struct pgp_key) keys;
-	/* Of the User IDs that are bound, not revoked, and accepted. */
+	ARRAY(struct pgp_user_id) user_ids;
+	/* As pgp_certificate_addresses() gave them when it was read. */
 	struct address_names addresses;
+	/* The binary fingerprints of its designated revokers that seem to have revoked a key. */
+	ARRAY(struct slice) revokers;
 	/* Not to be used for new mail, by its owner's word to GnuPG. */
 	bool disabled;
 };
@@ -48,16 +67,24 @@ struct pgp_certificates {
 	ARRAY(struct pgp_certificate *) list;
 };
 
-/* From one binary key, or several copies of it. NULL if it is none of version 4. */
+/* From one binary key, or several copies of it. NULL if it is malformed or of another version. */
 struct pgp_certificate *pgp_certificate_parse(struct slice packets, bool with_secrets);
-/* From a context that holds one key, which it takes over. NULL as above. */
-struct pgp_certificate *pgp_certificate_from_context(rnp_ffi_t ffi);
 /* Accepts NULL. */
 void pgp_certificate_free(struct pgp_certificate *certificate);
 void pgp_certificates_free(struct pgp_certificates *certificates);
 
+static inline const struct pgp_key *
+pgp_certificate_primary(const struct pgp_certificate *certificate)
+{
+	return &certificate->keys.items[0];
+}
+
 const struct pgp_key *pgp_certificate_find_key(const struct pgp_certificate *certificate,
 					       uint64_t key_id);
+
+/* Adds the addresses that it is accepted for at `time`. */
+void pgp_certificate_addresses(const struct pgp_certificate *certificate, int64_t time,
+			       struct address_names *addresses);
 
 /* Gives a record the certificate's fingerprint, key IDs and addresses. */
 void pgp_certificate_name_record(const struct pgp_certificate *certificate,
@@ -66,11 +93,10 @@ void pgp_certificate_name_record(const struct pgp_certificate *certificate,
 /* Whether the primary key or any subkey is revoked. */
 bool pgp_certificate_has_revocation(const struct pgp_certificate *certificate);
 
-/* Whether a key may serve for new mail. */
-bool pgp_key_is_usable(const struct pgp_certificate *certificate, const struct pgp_key *key,
-		       enum key_usage usage);
-
-/* Appends Autocrypt's five packets: the primary key, one User ID, and `key`. */
+/*
+ * Appends Autocrypt's five packets: the primary key, one User ID and `key`, with their bindings.
+ * Version 6 needs its Direct Key signature as a sixth.
+ */
 bool pgp_certificate_write_minimal(const struct pgp_certificate *certificate,
 				   const struct pgp_key *key, struct slice address,
 				   struct buf *out);

@@ -2,7 +2,9 @@
 #include "crypto/engine/openpgp/directory.h"
 
 #include "crypto/engine/limits.h"
-#include "crypto/rfc9580/transfer.h"
+#include "crypto/engine/openpgp/librnp.h"
+#include "crypto/engine/openpgp/validity.h"
+#include "crypto/rfc9580/wire.h"
 #include "mime/address.h"
 
 enum question {
@@ -23,7 +25,6 @@ struct directory {
 	struct gnupg *gnupg;
 	uint64_t gnupg_generation;
 	ARRAY(struct answer *) answers;
-	struct rfc9580_keyset *keyset;
 	rnp_ffi_t empty_context;
 };
 
@@ -53,7 +54,6 @@ static void forget_answers(struct directory *directory)
 void directory_free(struct directory *directory)
 {
 	forget_answers(directory);
-	rfc9580_keyset_free(directory->keyset);
 	rnp_ffi_destroy(directory->empty_context);
 	free(directory);
 }
@@ -81,19 +81,6 @@ static const struct pgp_certificates *recall(const struct directory *directory,
 	return NULL;
 }
 
-/* Takes over `found`. */
-static const struct pgp_certificates *remember(struct directory *directory, enum question question,
-					       struct slice argument, struct pgp_certificates found)
-{
-	struct answer *answer = xcalloc(1, sizeof(*answer));
-
-	answer->question = question;
-	buf_add(&answer->argument, argument);
-	answer->found = found;
-	*ARRAY_PUSH(&directory->answers) = answer;
-	return &answer->found;
-}
-
 static void add_parsed(struct pgp_certificates *found, struct slice packets, bool with_secrets)
 {
 	struct pgp_certificate *certificate = pgp_certificate_parse(packets, with_secrets);
@@ -103,6 +90,76 @@ static void add_parsed(struct pgp_certificates *found, struct slice packets, boo
 }
 
 /* `name` is as the records have it, and `patterns` as gpg wants it. */
+static bool collect(struct directory *directory, struct slice name, const char **patterns,
+		    struct pgp_certificates *found, struct error *error_r)
+{
+	for (size_t i = 0; i < directory->records->list.count; i++) {
+		const struct key_record *record = &directory->records->list.items[i];
+
+		if (record->kind == KEY_OPENPGP && key_record_has_name(record, name))
+			add_parsed(found, buf_slice(&record->data), record->secret);
+	}
+	return directory->gnupg == NULL || gnupg_find(directory->gnupg, patterns, found, error_r);
+}
+
+bool directory_heed_revokers(struct directory *directory, struct pgp_certificate *certificate,
+			     struct error *error_r)
+{
+	struct pgp_certificates revokers = {0};
+	bool ok = true;
+
+	for (size_t i = 0; ok && i < certificate->revokers.count; i++) {
+		struct key_id_text name = key_id_text(wire_key_id(certificate->revokers.items[i]));
+		const char *patterns[] = {name.text, NULL};
+
+		ok = collect(directory, slice_of(name.text), patterns, &revokers, error_r);
+	}
+	for (size_t i = 0; i < revokers.list.count; i++)
+		pgp_certificate_heed_revoker(certificate, revokers.list.items[i]);
+	pgp_certificates_free(&revokers);
+	return ok;
+}
+
+/* One certificate may be both among the records and in GnuPG, and be revoked in only one. */
+static void share_revocations(struct pgp_certificate *certificate,
+			      const struct pgp_certificate *copy)
+{
+	if (!slice_equal(buf_slice(&certificate->fingerprint), buf_slice(&copy->fingerprint)))
+		return;
+	for (size_t i = 0; i < certificate->keys.count; i++) {
+		struct pgp_key *key = &certificate->keys.items[i];
+		const struct pgp_key *same = pgp_certificate_find_key(copy, key->id);
+
+		key->revoked = key->revoked || (same != NULL && same->revoked);
+	}
+}
+
+/* Takes over `found`, and keeps it as the answer if it is `complete`. */
+static bool remember(struct directory *directory, enum question question, struct slice argument,
+		     struct pgp_certificates found, bool complete,
+		     const struct pgp_certificates **found_r, struct error *error_r)
+{
+	for (size_t i = 0; complete && i < found.list.count; i++)
+		complete = directory_heed_revokers(directory, found.list.items[i], error_r);
+	if (!complete) {
+		pgp_certificates_free(&found);
+		return false;
+	}
+	for (size_t i = 0; i < found.list.count; i++) {
+		for (size_t j = 0; j < found.list.count; j++)
+			share_revocations(found.list.items[i], found.list.items[j]);
+	}
+
+	struct answer *answer = xcalloc(1, sizeof(*answer));
+
+	answer->question = question;
+	buf_add(&answer->argument, argument);
+	answer->found = found;
+	*ARRAY_PUSH(&directory->answers) = answer;
+	*found_r = &answer->found;
+	return true;
+}
+
 static bool find(struct directory *directory, struct slice name, const char **patterns,
 		 const struct pgp_certificates **found_r, struct error *error_r)
 {
@@ -111,18 +168,10 @@ static bool find(struct directory *directory, struct slice name, const char **pa
 	*found_r = recall(directory, QUESTION_NAME, name);
 	if (*found_r != NULL)
 		return true;
-	for (size_t i = 0; i < directory->records->list.count; i++) {
-		const struct key_record *record = &directory->records->list.items[i];
 
-		if (record->kind == KEY_OPENPGP && key_record_has_name(record, name))
-			add_parsed(&found, buf_slice(&record->data), record->secret);
-	}
-	if (directory->gnupg != NULL && !gnupg_find(directory->gnupg, patterns, &found, error_r)) {
-		pgp_certificates_free(&found);
-		return false;
-	}
-	*found_r = remember(directory, QUESTION_NAME, name, found);
-	return true;
+	bool ok = collect(directory, name, patterns, &found, error_r);
+
+	return remember(directory, QUESTION_NAME, name, found, ok, found_r, error_r);
 }
 
 bool directory_find_key(struct directory *directory, uint64_t key_id,
@@ -156,21 +205,22 @@ bool directory_find_address(struct directory *directory, struct slice address,
 	return ok;
 }
 
-const struct pgp_certificates *directory_stored_secrets(struct directory *directory)
+bool directory_stored_secrets(struct directory *directory, const struct pgp_certificates **found_r,
+			      struct error *error_r)
 {
-	const struct pgp_certificates *known =
-		recall(directory, QUESTION_STORED_SECRETS, SLICE(""));
 	struct pgp_certificates found = {0};
 
-	if (known != NULL)
-		return known;
+	*found_r = recall(directory, QUESTION_STORED_SECRETS, SLICE(""));
+	if (*found_r != NULL)
+		return true;
 	for (size_t i = 0; i < directory->records->list.count; i++) {
 		const struct key_record *record = &directory->records->list.items[i];
 
 		if (record->kind == KEY_OPENPGP && record->secret)
 			add_parsed(&found, buf_slice(&record->data), true);
 	}
-	return remember(directory, QUESTION_STORED_SECRETS, SLICE(""), found);
+	return remember(directory, QUESTION_STORED_SECRETS, SLICE(""), found, true, found_r,
+			error_r);
 }
 
 bool directory_held_secrets(struct directory *directory, const struct pgp_certificates **found_r,
@@ -181,19 +231,18 @@ bool directory_held_secrets(struct directory *directory, const struct pgp_certif
 	*found_r = recall(directory, QUESTION_HELD_SECRETS, SLICE(""));
 	if (*found_r != NULL)
 		return true;
-	if (directory->gnupg != NULL && !gnupg_find_own(directory->gnupg, &found, error_r)) {
-		pgp_certificates_free(&found);
-		return false;
-	}
-	*found_r = remember(directory, QUESTION_HELD_SECRETS, SLICE(""), found);
-	return true;
+
+	bool ok = directory->gnupg == NULL || gnupg_find_own(directory->gnupg, &found, error_r);
+
+	return remember(directory, QUESTION_HELD_SECRETS, SLICE(""), found, ok, found_r, error_r);
 }
 
-const struct pgp_certificate *directory_parse_learned(struct directory *directory,
-						      struct slice packets)
+bool directory_parse_learned(struct directory *directory, struct slice packets,
+			     const struct pgp_certificate **learned_r, struct error *error_r)
 {
+	*learned_r = NULL;
 	if (packets.len == 0 || packets.len > ENGINE_MAX_LEARNED_SIZE)
-		return NULL;
+		return true;
 
 	const struct pgp_certificates *known = recall(directory, QUESTION_LEARNED, packets);
 
@@ -201,27 +250,10 @@ const struct pgp_certificate *directory_parse_learned(struct directory *director
 		struct pgp_certificates found = {0};
 
 		add_parsed(&found, packets, false);
-		known = remember(directory, QUESTION_LEARNED, packets, found);
+		if (!remember(directory, QUESTION_LEARNED, packets, found, true, &known, error_r))
+			return false;
 	}
-	return known->list.count > 0 ? known->list.items[0] : NULL;
-}
-
-rnp_ffi_t directory_empty_context(const struct directory *directory)
-{
-	return directory->empty_context;
-}
-
-struct rfc9580_keyset *directory_keyset(struct directory *directory)
-{
-	if (directory->keyset != NULL)
-		return directory->keyset;
-	directory->keyset = rfc9580_keyset_new();
-	for (size_t i = 0; i < directory->records->list.count; i++) {
-		const struct key_record *record = &directory->records->list.items[i];
-
-		if (record->kind == KEY_OPENPGP &&
-		    (record->secret || rfc9580_key_is_v6(buf_slice(&record->data))))
-			rfc9580_keyset_add(directory->keyset, key_record_last_key(record));
-	}
-	return directory->keyset;
+	if (known->list.count > 0)
+		*learned_r = known->list.items[0];
+	return true;
 }

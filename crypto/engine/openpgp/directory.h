@@ -1,13 +1,13 @@
 /*
  * Finds accepted OpenPGP certificates among the records and in GnuPG's keyring, and remembers
- * the answers. All that it hands out lasts until the next directory_refresh().
+ * the answers. All that it hands out has heeded its designated revokers, and lasts
+ * until the next directory_refresh().
  */
 #ifndef CRYPTO_ENGINE_OPENPGP_DIRECTORY_H
 #define CRYPTO_ENGINE_OPENPGP_DIRECTORY_H
 
 #include "crypto/engine/gnupg/gnupg.h"
 #include "crypto/engine/openpgp/certificate.h"
-#include "crypto/rfc9580/keyset.h"
 
 struct directory;
 
@@ -18,7 +18,7 @@ void directory_free(struct directory *directory);
 /* Begins an operation: forgets the answers if GnuPG's keyring has changed, or they are many. */
 void directory_refresh(struct directory *directory);
 
-/* The version 4 certificates that have this key or subkey. */
+/* The certificates that have this key or subkey. */
 bool directory_find_key(struct directory *directory, uint64_t key_id,
 			const struct pgp_certificates **found_r, struct error *error_r);
 
@@ -26,21 +26,20 @@ bool directory_find_key(struct directory *directory, uint64_t key_id,
 bool directory_find_address(struct directory *directory, struct slice address,
 			    const struct pgp_certificates **found_r, struct error *error_r);
 
-/* The version 4 keys whose secrets are among the records. */
-const struct pgp_certificates *directory_stored_secrets(struct directory *directory);
+/* The keys whose secrets are among the records. */
+bool directory_stored_secrets(struct directory *directory, const struct pgp_certificates **found_r,
+			      struct error *error_r);
 
 /* The certificates whose secrets GnuPG holds. */
 bool directory_held_secrets(struct directory *directory, const struct pgp_certificates **found_r,
 			    struct error *error_r);
 
 /* A learned certificate, which no look-up will ever find. NULL if it does not parse. */
-const struct pgp_certificate *directory_parse_learned(struct directory *directory,
-						      struct slice packets);
+bool directory_parse_learned(struct directory *directory, struct slice packets,
+			     const struct pgp_certificate **learned_r, struct error *error_r);
 
-/* A librnp context with no keys. */
-rnp_ffi_t directory_empty_context(const struct directory *directory);
-
-/* The records, for the RFC 9580 module: every secret key and every version 6 certificate. */
-struct rfc9580_keyset *directory_keyset(struct directory *directory);
+/* For a certificate from elsewhere: looks up its designated revokers, and heeds them. */
+bool directory_heed_revokers(struct directory *directory, struct pgp_certificate *certificate,
+			     struct error *error_r);
 
 #endif

@@ -6,14 +6,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* RFC 9580 9.1: the algorithms that encrypt with version 4 keys. */
-enum pgp_algorithm {
-	PGP_ALGORITHM_OTHER = 0,
-	PGP_ALGORITHM_RSA = 1,
-	PGP_ALGORITHM_ELGAMAL = 16,
-	PGP_ALGORITHM_ECDH = 18,
-};
-
 struct key_id_text {
 	char text[17];
 };

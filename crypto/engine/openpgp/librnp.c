@@ -39,10 +39,7 @@ rnp_ffi_t librnp_new(void)
 
 	if (rnp_ffi_create(&ffi, RNP_KEYSTORE_GPG, RNP_KEYSTORE_GPG) != RNP_SUCCESS)
 		log_fatal("librnp cannot start: no memory or no source of randomness");
-	/*
-	 * librnp's rule on SHA-1 goes by a date that the signer chooses. Ours is simpler: never in
-	 * a signature over mail, but still in the self-signatures of old keys, as in GnuPG.
-	 */
+	/* Or it would refuse keys that validity.c accepts, whose self-signatures use SHA-1. */
 	rnp_remove_security_rule(ffi, RNP_FEATURE_HASH_ALG, RNP_ALGNAME_SHA1, 0,
 				 RNP_SECURITY_REMOVE_ALL, 0, NULL);
 	return ffi;
@@ -134,33 +131,13 @@ bool librnp_export(rnp_key_handle_t key, bool secret, struct buf *out)
 	return ok;
 }
 
-void librnp_key_string(rnp_result_t (*get)(rnp_key_handle_t, char **), rnp_key_handle_t key,
-		       struct buf *out)
+rnp_key_handle_t librnp_find(rnp_ffi_t ffi, const struct key_packet *key)
 {
-	char *text = NULL;
+	rnp_key_handle_t handle = NULL;
+	struct buf fingerprint = {0};
 
-	if (get(key, &text) == RNP_SUCCESS)
-		buf_add_str(out, text);
-	rnp_buffer_destroy(text);
-}
-
-bool librnp_key_flag(rnp_result_t (*get)(rnp_key_handle_t, bool *), rnp_key_handle_t key)
-{
-	bool flag = false;
-
-	return get(key, &flag) == RNP_SUCCESS && flag;
-}
-
-bool librnp_key_has_secret(rnp_key_handle_t key)
-{
-	struct buf protection = {0};
-	bool present = librnp_key_flag(rnp_key_have_secret, key);
-
-	if (present) {
-		librnp_key_string(rnp_key_get_protection_type, key, &protection);
-		present = !slice_starts_with(buf_slice(&protection), SLICE("GPG-")) &&
-			  !slice_is(buf_slice(&protection), "Unknown");
-	}
-	buf_free(&protection);
-	return present;
+	buf_add_hex(&fingerprint, key_packet_fingerprint(key));
+	rnp_locate_key(ffi, "fingerprint", buf_cstr(&fingerprint), &handle);
+	buf_free(&fingerprint);
+	return handle;
 }

@@ -2,7 +2,7 @@
 #ifndef CRYPTO_ENGINE_OPENPGP_LIBRNP_H
 #define CRYPTO_ENGINE_OPENPGP_LIBRNP_H
 
-#include "util/buf.h"
+#include "crypto/rfc9580/key_packet.h"
 
 #include <rnp/rnp.h>
 #include <rnp/rnp_err.h>
@@ -20,7 +20,10 @@ struct librnp_sink {
 	bool overflowed;
 };
 
-/* An empty set of keys, for rnp_ffi_destroy(). Never NULL. */
+/*
+ * An empty set of keys, for rnp_ffi_destroy(). Never NULL. Neither may be called while a source is
+ * open: a context keeps stderr, and at its end closes that stream if stderr is another by then.
+ */
 rnp_ffi_t librnp_new(void);
 
 /* Reads `first` and then `second`, copying neither. */
@@ -35,17 +38,10 @@ void librnp_sink_close(struct librnp_sink *sink);
 /* Merges binary keys into `ffi`; their secrets too if `secret`. */
 bool librnp_import(rnp_ffi_t ffi, struct slice keys, bool secret);
 
+/* The key or subkey in `ffi`, for rnp_key_handle_destroy(); NULL if it is not there. */
+rnp_key_handle_t librnp_find(rnp_ffi_t ffi, const struct key_packet *key);
+
 /* Appends a key with its subkeys, in binary. */
 bool librnp_export(rnp_key_handle_t key, bool secret, struct buf *out);
-
-/* Appends what a getter such as rnp_key_get_fprint() gives, or nothing. */
-void librnp_key_string(rnp_result_t (*get)(rnp_key_handle_t, char **), rnp_key_handle_t key,
-		       struct buf *out);
-
-/* What a getter such as rnp_key_is_revoked() gives; false if it fails. */
-bool librnp_key_flag(rnp_result_t (*get)(rnp_key_handle_t, bool *), rnp_key_handle_t key);
-
-/* Whether the secret is there, not a stub for one that is offline or on a card. */
-bool librnp_key_has_secret(rnp_key_handle_t key);
 
 #endif

@@ -6,8 +6,9 @@
 #include "crypto/engine/internal.h"
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/openpgp/builtin.h"
-#include "crypto/engine/openpgp/digest.h"
 #include "crypto/engine/openpgp/directory.h"
+#include "crypto/engine/openpgp/validity.h"
+#include "crypto/rfc9580/algorithm.h"
 #include "crypto/rfc9580/armor.h"
 
 typedef ARRAY(struct pgp_choice) choice_list;
@@ -61,10 +62,12 @@ static bool choose_own(struct keyring *keyring, struct slice address, enum key_u
 		       struct pgp_choice *choice_r, struct error *error_r)
 {
 	struct need need = {.usage = usage, .address = address, .secret = true};
-	const struct pgp_certificates *held;
+	const struct pgp_certificates *stored, *held;
 
 	*choice_r = (struct pgp_choice){0};
-	consider_all(directory_stored_secrets(keyring->directory), &need, choice_r);
+	if (!directory_stored_secrets(keyring->directory, &stored, error_r))
+		return false;
+	consider_all(stored, &need, choice_r);
 	if (keyring->gnupg == NULL)
 		return true;
 	if (!directory_held_secrets(keyring->directory, &held, error_r) ||
@@ -108,9 +111,10 @@ static bool choose_recipient(struct keyring *keyring, const struct recipient *re
 	if (choice_r->key != NULL)
 		return true;
 
-	const struct pgp_certificate *learned =
-		directory_parse_learned(keyring->directory, recipient->learned);
+	const struct pgp_certificate *learned;
 
+	if (!directory_parse_learned(keyring->directory, recipient->learned, &learned, error_r))
+		return false;
 	/* Autocrypt binds a certificate to an address by its header field, not by a User ID. */
 	need.address = SLICE("");
 	if (learned != NULL && may_use_learned(learned, known, recipient->address))
@@ -211,7 +215,7 @@ static bool sign(struct keyring *keyring, struct slice from, struct slice data, 
 		return false;
 	}
 
-	const struct digest *digest = digest_by_id(digest_id);
+	const struct hash_algorithm *digest = algorithm_hash(digest_id);
 
 	if (digest == NULL || digest->weak)
 		return error_set(error_r, "gpg signed with a weak digest; remove digest-algo and "
