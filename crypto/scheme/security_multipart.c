@@ -1,6 +1,7 @@
 /* Recognizes the two security multiparts of RFC 1847. */
 #include "crypto/scheme/security_multipart.h"
 
+#include "crypto/engine/canonical.h"
 #include "mime/lines.h"
 #include "mime/parameters.h"
 #include "util/alloc.h"
@@ -45,7 +46,7 @@ struct slice multipart_signed_data(const struct mime_part *content, struct buf *
 		if (content[i].encoding == MIME_ENCODING_BINARY && mime_is_crlf(content->header))
 			return content->entity;
 	}
-	return mime_as_crlf(content->entity, scratch);
+	return canonical_entity(content->entity, scratch);
 }
 
 bool multipart_encrypted_is_control(const struct mime_content_type *type)

@@ -1,6 +1,7 @@
 /* Peels Cryptographic Layers. What their signatures are worth is decided in author.c. */
 #include "crypto/view/envelope.h"
 
+#include "crypto/engine/canonical.h"
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/smime.h"
 #include "crypto/rfc9580/armor.h"
@@ -11,7 +12,6 @@
 #include "crypto/view/limits.h"
 #include "mime/charset.h"
 #include "mime/date.h"
-#include "mime/lines.h"
 
 #include <time.h>
 
@@ -133,7 +133,7 @@ static bool open_unobtrusive(struct peeling *peeling, struct error *error_r)
 	while (unobtrusive_next_signature(&object, &signature))
 		count++;
 	if (peeling->verify && count <= VIEW_MAX_SIG_FIELDS) {
-		object = mime_as_crlf(object, &canonical);
+		object = canonical_entity(object, &canonical);
 		while (ok && unobtrusive_next_signature(&fields, &signature))
 			ok = signature.len == 0 ||
 			     openpgp_verify_detached(peeling->opener->keyring, object,
