@@ -1,4 +1,5 @@
 /* Opens enveloped-data (RFC 5652 6) and authEnveloped-data (RFC 5083). */
+#include "crypto/engine/fault.h"
 #include "crypto/engine/internal.h"
 #include "crypto/engine/limits.h"
 #include "crypto/engine/smime/frame.h"
@@ -99,17 +100,40 @@ static bool open_content(const struct frame *frame, CMS_ContentInfo *cms, struct
 	return ok;
 }
 
-/* Has OpenSSL report a bad key, where it would otherwise go on with a random one. */
+/*
+ * Told that no certificate picks the recipient, OpenSSL checks the size of a transported key as it
+ * decrypts it. Otherwise it would later put a random key in its place, and not tell us.
+ */
 static bool prepare(CMS_ContentInfo *cms)
 {
-	return cms != NULL && CMS_decrypt(cms, NULL, NULL, NULL, NULL, CMS_DEBUG_DECRYPT) == 1;
+	return cms != NULL && CMS_decrypt(cms, NULL, NULL, NULL, NULL, 0) == 1;
 }
 
-static bool open_with_x25519(const struct frame *frame, const struct ber *recipient, int index,
+/*
+ * RFC 3218 2.3.2: wrong padding must look and take the same as a wrong key. So the content is
+ * opened all the same, with the random key that OpenSSL makes when it has none. In CBC mode one in
+ * 256 of those succeeds, which must not count.
+ */
+static bool open_transported(const struct frame *frame, CMS_ContentInfo *cms,
+			     CMS_RecipientInfo *recipient, EVP_PKEY *key, struct buf *cleartext_r)
+{
+	if (EVP_PKEY_up_ref(key) != 1)
+		return false;
+	CMS_RecipientInfo_set0_pkey(recipient, key);
+
+	bool has_key = CMS_RecipientInfo_decrypt(cms, recipient) == 1;
+	bool opened = open_content(frame, cms, cleartext_r) && has_key;
+
+	if (!opened)
+		buf_free(cleartext_r);
+	return opened;
+}
+
+static bool open_with_x25519(const struct frame *frame, const struct agreement *agreement,
 			     EVP_PKEY *key, struct buf *cleartext_r)
 {
 	struct buf kek = {0}, converted = {0};
-	CMS_ContentInfo *cms = x25519_convert_recipient(recipient, index, key, &kek, &converted)
+	CMS_ContentInfo *cms = x25519_convert_recipient(agreement, key, &kek, &converted)
 				       ? frame_load(frame, buf_slice(&converted))
 				       : NULL;
 	bool ok = prepare(cms) &&
@@ -120,6 +144,22 @@ static bool open_with_x25519(const struct frame *frame, const struct ber *recipi
 	buf_free(&kek);
 	buf_free(&converted);
 	return ok;
+}
+
+/* Here too OpenSSL would silently replace a key of the wrong size. */
+static bool open_agreed(const struct frame *frame, CMS_ContentInfo *cms,
+			const struct agreement *agreement, const struct identity *identity,
+			struct buf *cleartext_r)
+{
+	const EVP_CIPHER *cipher = EVP_get_cipherbynid(ber_nid(frame->cipher.content));
+
+	if (cipher == NULL ||
+	    !agreement_has_key_size(agreement, (size_t)EVP_CIPHER_get_key_length(cipher)))
+		return false;
+	if (EVP_PKEY_is_a(identity->key, "X25519"))
+		return open_with_x25519(frame, agreement, identity->key, cleartext_r);
+	return CMS_decrypt_set1_pkey(cms, identity->key, identity->certificate) == 1 &&
+	       open_content(frame, cms, cleartext_r);
 }
 
 /* Which of a RecipientInfo's encrypted keys is for the certificate, or -1. */
@@ -150,20 +190,19 @@ static enum decrypt_outcome try_recipient(const struct frame *frame, const struc
 
 	for (size_t i = 0; i < identities->list.count && outcome == DECRYPT_NO_KEY; i++) {
 		const struct identity *identity = &identities->list.items[i];
-		int index = find_encrypted_key(
-			sk_CMS_RecipientInfo_value(CMS_get0_RecipientInfos(cms), 0),
-			identity->certificate);
+		CMS_RecipientInfo *info =
+			sk_CMS_RecipientInfo_value(CMS_get0_RecipientInfos(cms), 0);
+		int index = find_encrypted_key(info, identity->certificate);
+		struct agreement agreement;
 		bool opened;
 
 		if (index < 0)
 			continue;
-		if (EVP_PKEY_is_a(identity->key, "X25519"))
-			opened = open_with_x25519(frame, recipient, index, identity->key,
-						  cleartext_r);
+		if (CMS_RecipientInfo_type(info) == CMS_RECIPINFO_TRANS)
+			opened = open_transported(frame, cms, info, identity->key, cleartext_r);
 		else
-			opened = CMS_decrypt_set1_pkey(cms, identity->key, identity->certificate) ==
-					 1 &&
-				 open_content(frame, cms, cleartext_r);
+			opened = agreement_parse(recipient, index, &agreement) &&
+				 open_agreed(frame, cms, &agreement, identity, cleartext_r);
 		outcome = opened ? DECRYPT_OK : DECRYPT_DAMAGED;
 	}
 	CMS_ContentInfo_free(cms);
@@ -220,6 +259,8 @@ bool smime_decrypt(struct keyring *keyring, const struct decrypt_request *reques
 			open_frame(keyring, &frame, request->max_size, &decryption_r->cleartext);
 	decryption_r->malleable = frame.type != SMIME_AUTH_ENVELOPED_DATA;
 	ERR_clear_error();
+	if (decryption_r->outcome == DECRYPT_DAMAGED)
+		return fault_rule_out(error_r);
 	return decryption_r->outcome != DECRYPT_NO_KEY ||
 	       keyring_want(keyring, WANTED_X509_SECRET, 0, &decryption_r->wanted, error_r);
 }

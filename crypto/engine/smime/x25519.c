@@ -23,43 +23,6 @@ static const struct scheme {
 	{"1.3.132.1.11.3", "X963KDF", "SHA512"},
 };
 
-struct agreement {
-	struct slice ephemeral;
-	/* The user keying material: an OCTET STRING, or absent. */
-	struct ber ukm;
-	struct ber scheme_oid;
-	struct ber wrap_algorithm;
-	struct ber encrypted_key;
-};
-
-/* RFC 5652 6.2.2 */
-static bool parse_agreement(struct slice rest, int index, struct agreement *agreement)
-{
-	struct ber field, originator, bits, keys;
-
-	if (!ber_take(&rest, BER_INTEGER, &field) || !ber_take(&rest, BER_CONTEXT_0, &field) ||
-	    !ber_take(&field.content, BER_CONTEXT_1, &originator) ||
-	    !ber_take(&originator.content, BER_SEQUENCE, &field) ||
-	    ber_nid(field.content) != NID_X25519 ||
-	    !ber_take(&originator.content, BER_BIT_STRING, &bits))
-		return false;
-	agreement->ephemeral = slice_skip(bits.content, 1);
-	if (ber_take(&rest, BER_CONTEXT_1, &field) &&
-	    !ber_take(&field.content, BER_OCTET_STRING, &agreement->ukm))
-		return false;
-	if (!ber_take(&rest, BER_SEQUENCE, &field) ||
-	    !ber_take(&field.content, BER_OID, &agreement->scheme_oid) ||
-	    !ber_take(&field.content, BER_SEQUENCE, &agreement->wrap_algorithm) ||
-	    !ber_take(&rest, BER_SEQUENCE, &keys))
-		return false;
-	for (int i = 0; i <= index; i++) {
-		if (!ber_next(&keys.content, &field))
-			return false;
-	}
-	return ber_next(&field.content, &originator) &&
-	       ber_take(&field.content, BER_OCTET_STRING, &agreement->encrypted_key);
-}
-
 static const struct scheme *find_scheme(const struct ber *oid)
 {
 	const struct scheme *found = NULL;
@@ -164,24 +127,22 @@ static void write_kek_recipient(const struct agreement *agreement, struct buf *o
 	ber_close(out);
 }
 
-bool x25519_convert_recipient(const struct ber *recipient, int index, EVP_PKEY *key,
-			      struct buf *kek_r, struct buf *recipient_r)
+bool x25519_convert_recipient(const struct agreement *agreement, EVP_PKEY *key, struct buf *kek_r,
+			      struct buf *recipient_r)
 {
-	struct agreement agreement = {0};
-
-	if (!parse_agreement(recipient->content, index, &agreement))
+	if (agreement->ephemeral_nid != NID_X25519)
 		return false;
 
-	const struct scheme *scheme = find_scheme(&agreement.scheme_oid);
-	size_t key_size = wrap_key_size(&agreement.wrap_algorithm);
+	const struct scheme *scheme = find_scheme(&agreement->scheme_oid);
+	size_t key_size = wrap_key_size(&agreement->wrap_algorithm);
 	unsigned char secret[X25519_SIZE];
 	struct buf shared_info = {0};
-	bool ok = scheme != NULL && key_size > 0 && agree(key, agreement.ephemeral, secret) &&
-		  write_shared_info(&agreement, key_size, &shared_info) &&
-		  derive(scheme, secret, agreement.ukm.content, &shared_info, key_size, kek_r);
+	bool ok = scheme != NULL && key_size > 0 && agree(key, agreement->ephemeral, secret) &&
+		  write_shared_info(agreement, key_size, &shared_info) &&
+		  derive(scheme, secret, agreement->ukm.content, &shared_info, key_size, kek_r);
 
 	wipe(secret, sizeof(secret));
 	buf_free(&shared_info);
-	write_kek_recipient(&agreement, recipient_r);
+	write_kek_recipient(agreement, recipient_r);
 	return ok;
 }
