@@ -106,7 +106,7 @@ static bool is_among(struct slice name, const char *labels)
 	return false;
 }
 
-static bool is_builtin(struct slice name)
+bool mime_charset_is_read_as_utf8(struct slice name)
 {
 	return is_among(name, utf8_labels) || is_among(name, ascii_labels);
 }
@@ -128,7 +128,7 @@ static bool pin(size_t index)
 /* The name of a loaded converter, or NULL. */
 static const char *find_converter(struct slice name)
 {
-	if (name.len == 0 || is_builtin(name))
+	if (name.len == 0 || mime_charset_is_read_as_utf8(name))
 		return NULL;
 	for (size_t i = 0; i < COUNT_OF(charsets); i++) {
 		if (is_among(name, charsets[i].labels))
@@ -145,7 +145,7 @@ void mime_charset_preload(void)
 
 bool mime_charset_is_known(struct slice charset)
 {
-	return is_builtin(charset) || find_converter(charset) != NULL;
+	return mime_charset_is_read_as_utf8(charset) || find_converter(charset) != NULL;
 }
 
 /* Converts up to the first fault, and returns what is left from there. */

@@ -12,6 +12,8 @@
 void mime_charset_preload(void);
 
 bool mime_charset_is_known(struct slice charset);
+/* Whether it names UTF-8 or US-ASCII. */
+bool mime_charset_is_read_as_utf8(struct slice name);
 
 /*
  * Appends `text` as valid UTF-8. Each run of bytes that cannot be converted becomes U+FFFD. An

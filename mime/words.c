@@ -106,6 +106,19 @@ static struct slice decode_run(struct buf *out, struct slice rest, struct word w
 	return rest;
 }
 
+void mime_words_decode_bytes(struct buf *out, struct slice value)
+{
+	struct word word;
+	size_t at;
+
+	while ((at = word_find(value, &word)) != SLICE_NONE) {
+		buf_add(out, slice_trim(slice_head(value, at)));
+		word_decode(out, &word);
+		value = slice_skip(value, at + word.len);
+	}
+	buf_add(out, value);
+}
+
 void mime_words_decode(struct buf *out, struct slice value)
 {
 	struct buf unfolded = {0};

@@ -11,6 +11,9 @@
  */
 void mime_words_decode(struct buf *out, struct slice value);
 
+/* The same, but converts no charset, so it is safe in the loop. Good for an ASCII part of it. */
+void mime_words_decode_bytes(struct buf *out, struct slice value);
+
 /*
  * Appends UTF-8 `text` as an unstructured value that decodes to the same text: unchanged if that
  * is safe, else as encoded words with spaces between them. Pass the result to mime_field_write().

@@ -50,7 +50,7 @@ enum view_headers header_protection_in_place(const struct mime_part *payload)
 	return VIEW_HEADERS_NONE;
 }
 
-struct header_protection header_protection_identify(const struct mime_part *payload)
+struct header_protection header_protection_identify(const struct mime_part *payload, bool encrypted)
 {
 	enum view_headers scheme = header_protection_in_place(payload);
 	bool marked = scheme == VIEW_HEADERS_RFC9788 || scheme == VIEW_HEADERS_AUTOCRYPT;
@@ -64,7 +64,22 @@ struct header_protection header_protection_identify(const struct mime_part *payl
 		return (struct header_protection){VIEW_HEADERS_PEP, wrapped->children,
 						  wrapped->children, wrapped->next};
 	}
+	if (scheme == VIEW_HEADERS_NONE && encrypted &&
+	    mime_header_get(payload->header, "Subject").len > 0)
+		scheme = VIEW_HEADERS_SUBJECT;
 	return (struct header_protection){scheme, payload, payload, NULL};
+}
+
+struct slice header_protection_fields(const struct header_protection *protection)
+{
+	struct mime_field subject;
+
+	if (protection->scheme == VIEW_HEADERS_NONE)
+		return (struct slice){0};
+	if (protection->scheme == VIEW_HEADERS_SUBJECT &&
+	    mime_header_find(protection->fields->header, "Subject", &subject))
+		return subject.raw;
+	return protection->fields->header;
 }
 
 void header_protection_omit_legacy_display(struct header_protection *protection,

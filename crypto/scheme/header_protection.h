@@ -17,8 +17,15 @@ struct header_protection {
 	const struct mime_part *keys;
 };
 
-/* Looks at the payload alone: nothing outside a signature may choose what is shown of it. */
-struct header_protection header_protection_identify(const struct mime_part *payload);
+/*
+ * The body follows from the payload alone: nothing outside a signature may choose what is shown of
+ * it. `encrypted` says whether a layer round it encrypts, which lets a lone Subject count.
+ */
+struct header_protection header_protection_identify(const struct mime_part *payload,
+						    bool encrypted);
+
+/* The protected fields, as a header. Empty if there are none. */
+struct slice header_protection_fields(const struct header_protection *protection);
 
 /* Two steps of that: the scheme of a payload that wraps nothing, and the test of RFC 9788 4.10.1.
  */

@@ -1,9 +1,7 @@
 /* The table of Cryptographic Layers, and of the schemes that recognize them. */
 #include "crypto/scheme/layer.h"
 
-#include "crypto/scheme/inline_pgp.h"
 #include "crypto/scheme/pkcs7_mime.h"
-#include "crypto/scheme/rewrapped.h"
 #include "crypto/scheme/security_multipart.h"
 #include "crypto/scheme/unobtrusive.h"
 #include "util/alloc.h"
@@ -19,20 +17,22 @@ static const struct {
 	{pkcs7_mime_identify, LAYER_OUTERMOST | LAYER_INNER},
 	{pkcs7_mime_identify_errant, LAYER_ERRANT},
 	{unobtrusive_identify, LAYER_OUTERMOST},
-	{rewrapped_identify, LAYER_OUTERMOST},
-	{rewrapped_identify_errant, LAYER_ERRANT},
-	{inline_pgp_identify, LAYER_OUTERMOST},
 };
 
 static const struct layer_traits traits[] = {
-	[LAYER_PGP_SIGNED] = {"PGP/MIME signed", VIEW_FORMAT_OPENPGP, false},
-	[LAYER_PGP_ENCRYPTED] = {"PGP/MIME encrypted", VIEW_FORMAT_OPENPGP, true},
-	[LAYER_PGP_INLINE] = {"inline OpenPGP", VIEW_FORMAT_OPENPGP, true},
-	[LAYER_UNOBTRUSIVE] = {"unobtrusive signature", VIEW_FORMAT_OPENPGP, false},
-	[LAYER_SMIME_SIGNED] = {"S/MIME multipart/signed", VIEW_FORMAT_SMIME, false},
-	[LAYER_SMIME_SIGNED_DATA] = {"S/MIME signed-data", VIEW_FORMAT_SMIME, false},
-	[LAYER_SMIME_ENVELOPED_DATA] = {"S/MIME enveloped-data", VIEW_FORMAT_SMIME, true},
-	[LAYER_SMIME_AUTH_ENVELOPED_DATA] = {"S/MIME authEnveloped-data", VIEW_FORMAT_SMIME, true},
+	[LAYER_PGP_SIGNED] = {"PGP/MIME signed", VIEW_FORMAT_OPENPGP, .signs = true},
+	[LAYER_PGP_ENCRYPTED] = {"PGP/MIME encrypted", VIEW_FORMAT_OPENPGP, .encrypts = true},
+	[LAYER_PGP_INLINE] = {"inline OpenPGP", VIEW_FORMAT_OPENPGP, .encrypts = true},
+	[LAYER_PGP_FILE] = {"OpenPGP file", VIEW_FORMAT_OPENPGP, .encrypts = true},
+	[LAYER_PGP_LITERAL] = {"inline OpenPGP, not encrypted", .format = VIEW_FORMAT_OPENPGP},
+	[LAYER_UNOBTRUSIVE] = {"unobtrusive signature", VIEW_FORMAT_OPENPGP, .signs = true},
+	[LAYER_SMIME_SIGNED] = {"S/MIME multipart/signed", VIEW_FORMAT_SMIME, .signs = true},
+	[LAYER_SMIME_SIGNED_DATA] = {"S/MIME signed-data", VIEW_FORMAT_SMIME, .signs = true},
+	[LAYER_SMIME_ENVELOPED_DATA] = {"S/MIME enveloped-data", VIEW_FORMAT_SMIME,
+					.encrypts = true},
+	[LAYER_SMIME_AUTH_ENVELOPED_DATA] = {"S/MIME authEnveloped-data", VIEW_FORMAT_SMIME,
+					     .encrypts = true},
+	[LAYER_TNEF] = {"S/MIME in winmail.dat", .format = VIEW_FORMAT_SMIME},
 };
 
 bool layer_identify(const struct mime_part *part, enum layer_place place, struct layer *layer_r)
@@ -42,6 +42,16 @@ bool layer_identify(const struct mime_part *part, enum layer_place place, struct
 			return true;
 	}
 	return false;
+}
+
+bool layer_is_whole(const struct mime_part *part, const struct layer *layer)
+{
+	if (layer->kind == LAYER_SMIME_SIGNED_DATA)
+		return !pkcs7_mime_is_document(part);
+	if (layer->kind != LAYER_PGP_ENCRYPTED)
+		return true;
+	return layer->content != NULL && layer->content->kind == MIME_PART_LEAF &&
+	       multipart_encrypted_is_version(part->children);
 }
 
 const struct layer_traits *layer_traits(enum layer_kind kind)

@@ -73,3 +73,13 @@ bool pkcs7_mime_identify_errant(const struct mime_part *part, struct layer *laye
 	return layer_r->kind != LAYER_SMIME_SIGNED_DATA || !named ||
 	       has_usual_name(&part->type, &disposition);
 }
+
+bool pkcs7_mime_is_document(const struct mime_part *part)
+{
+	struct buf name = {0};
+	bool document = mime_part_filename(&name, part) &&
+			!slice_starts_with_nocase(buf_slice(&name), SLICE("smime."));
+
+	buf_free(&name);
+	return document;
+}

@@ -14,4 +14,7 @@ bool pkcs7_mime_identify(const struct mime_part *part, struct layer *layer_r);
 /* The same, but passes over signed documents that were attached as files. */
 bool pkcs7_mime_identify_errant(const struct mime_part *part, struct layer *layer_r);
 
+/* Whether it has a file name of its own, such as "contract.pdf.p7m". */
+bool pkcs7_mime_is_document(const struct mime_part *part);
+
 #endif

@@ -6,6 +6,9 @@
 #include "mime/parameters.h"
 #include "util/alloc.h"
 
+/* "Version: 1" in any transfer encoding, with room for empty lines. */
+#define MAX_VERSION_SIZE 64
+
 static const struct {
 	const char *protocol;
 	const char *subtype;
@@ -31,8 +34,9 @@ bool multipart_signed_identify(const struct mime_part *part, struct layer *layer
 						   signature_types[i].protocol)
 			       : mime_content_type_is(&signature->type, "application",
 						      signature_types[i].subtype)) {
-			*layer_r =
-				(struct layer){signature_types[i].kind, part->children, signature};
+			*layer_r = (struct layer){.kind = signature_types[i].kind,
+						  .content = part->children,
+						  .signature = signature};
 			return true;
 		}
 	}
@@ -52,6 +56,29 @@ struct slice multipart_signed_data(const struct mime_part *content, struct buf *
 bool multipart_encrypted_is_control(const struct mime_content_type *type)
 {
 	return mime_content_type_is(type, "application", "pgp-encrypted");
+}
+
+bool multipart_encrypted_is_version(const struct mime_part *part)
+{
+	if (part->kind != MIME_PART_LEAF || part->body.len > MAX_VERSION_SIZE)
+		return false;
+
+	bool labelled = multipart_encrypted_is_control(&part->type) ||
+			(part->parent != NULL && part->parent->children == part &&
+			 mime_content_type_is(&part->parent->type, "multipart", "encrypted"));
+	struct buf name = {0};
+	struct buf decoded = {0};
+	struct slice text = slice_trim(mime_decoded(part->encoding, part->body, &decoded));
+
+	mime_part_filename(&name, part);
+
+	bool is_version = slice_is(text, "Version: 1") || slice_is(text, "Version:1")
+				  ? labelled || slice_is(buf_slice(&name), "Version.txt")
+				  : labelled && text.len == 0;
+
+	buf_free(&name);
+	buf_free(&decoded);
+	return is_version;
 }
 
 bool multipart_encrypted_identify(const struct mime_part *part, struct layer *layer_r)

@@ -13,4 +13,7 @@ struct slice multipart_signed_data(const struct mime_part *content, struct buf *
 /* Whether this is the type of PGP/MIME's control part. */
 bool multipart_encrypted_is_control(const struct mime_content_type *type);
 
+/* Whether a part says "Version: 1" and no more, under that type or as Symantec's Version.txt. */
+bool multipart_encrypted_is_version(const struct mime_part *part);
+
 #endif

@@ -60,7 +60,7 @@ void author_read(struct slice outer_header, const struct header_protection *prot
 	struct buf addr_spec = {0};
 
 	if (scheme != VIEW_HEADERS_NONE)
-		inner = protection->fields->header;
+		inner = header_protection_fields(protection);
 
 	*author_r = (struct author){0};
 	/* Programs disagree on which of two From fields counts, so neither does. */

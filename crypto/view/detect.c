@@ -1,14 +1,17 @@
 /* The test that keeps ordinary mail out of the workers. Rendering starts with the same test. */
 #include "crypto/view/detect.h"
 
-#include "crypto/scheme/inline_pgp.h"
+#include "crypto/scheme/ciphertext.h"
+#include "crypto/scheme/first_edition.h"
 #include "crypto/scheme/pkcs7_mime.h"
 #include "crypto/scheme/security_multipart.h"
 #include "crypto/scheme/signed_headers.h"
+#include "crypto/scheme/smime_tnef.h"
 #include "crypto/scheme/unobtrusive.h"
 #include "crypto/view/fields.h"
 #include "crypto/view/mark.h"
 #include "mime/outline.h"
+#include "mime/words.h"
 
 static bool header_may_differ(const struct view_settings *settings, struct slice header)
 {
@@ -37,23 +40,128 @@ static bool has_opaque_part(const struct mime_outline *outline)
 	return false;
 }
 
-bool view_may_differ(const struct view_settings *settings, struct slice header,
-		     const struct mime_outline *outline, struct slice first_part)
+static bool has_signed_root(const struct mime_outline *outline)
 {
-	if (outline->unsure || outline->parts.count == 0 || header_may_differ(settings, header) ||
-	    has_opaque_part(outline))
-		return true;
-
 	const struct mime_outline_part *root = outline->parts.items;
-	const struct mime_outline_part *first = root;
 
-	if (mime_content_type_is(&root->type, "multipart", NULL) && root->child_count > 0)
-		first = root + 1;
-	if (mime_content_type_is(&root->type, "multipart", "signed"))
+	return mime_content_type_is(&root->type, "multipart", "signed") ||
+	       (mime_content_type_is(&root->type, "multipart", "mixed") && root->child_count == 1 &&
+		unobtrusive_is_label(&root[1].type));
+}
+
+static bool part_has_name(const struct mime_outline *outline, size_t index, struct slice wanted)
+{
+	struct buf name = {0};
+	bool has = index < outline->parts.count &&
+		   mime_outline_filename(&outline->parts.items[index], &name) &&
+		   slice_equal(buf_slice(&name), wanted);
+
+	buf_free(&name);
+	return has;
+}
+
+/* Most files that end in ".asc" are keys, or the signature of the file next to them. */
+static bool is_name_of_encrypted_file(const struct mime_outline *outline, size_t index,
+				      struct slice name)
+{
+	struct slice inner = ciphertext_inner_name(name);
+
+	if (inner.len == name.len)
+		return false;
+	if (!slice_ends_with_nocase(name, SLICE(".asc")) || ciphertext_is_body_name(name))
 		return true;
-	if (mime_content_type_is(&root->type, "multipart", "mixed") && root->child_count == 1 &&
-	    unobtrusive_is_label(&first->type))
-		return true;
+	return slice_find_char(inner, '.') != SLICE_NONE &&
+	       !part_has_name(outline, index - 1, inner) &&
+	       !part_has_name(outline, index + 1, inner);
+}
+
+/* Appends the file name with its encoded words undone, but in the sender's charset. */
+static void add_name(struct buf *out, const struct mime_outline_part *part)
+{
+	struct buf name = {0};
+
+	mime_outline_filename(part, &name);
+	mime_words_decode_bytes(out, buf_slice(&name));
+	buf_free(&name);
+}
+
+static bool has_encrypted_file(const struct mime_outline *outline)
+{
+	static const char *const never_encrypted[] = {"pgp-keys", "pgp-signature", NULL};
+	struct buf name = {0};
+	bool found = false;
+
+	for (size_t i = 0; i < outline->parts.count && !found; i++) {
+		const struct mime_outline_part *part = &outline->parts.items[i];
+
+		buf_clear(&name);
+		add_name(&name, part);
+		found = mime_content_type_is(&part->type, "application", "pgp") ||
+			(!slice_is_one_of(part->type.subtype, never_encrypted) &&
+			 is_name_of_encrypted_file(outline, i, buf_slice(&name)));
+	}
+	buf_free(&name);
+	return found;
+}
+
+/* Parses the start of a message, whose last part is then cut short. `storage` holds the bytes. */
+static void parse_start(struct slice header, struct slice start, struct buf *storage,
+			struct mime_tree *tree_r)
+{
+	struct mime_field field;
+
+	while (mime_header_next(&header, &field)) {
+		if (field_is_structural(field.name))
+			mime_field_copy(storage, &field);
+	}
+	buf_add_str(storage, "\r\n");
+	buf_add(storage, start);
+	mime_tree_parse(buf_slice(storage), tree_r);
+}
+
+static bool shows_ciphertext(const struct mime_tree *tree)
+{
+	struct buf decoded = {0};
+	bool found = false;
+
+	for (size_t i = 0; i < tree->count && !found; i++) {
+		const struct mime_part *part = &tree->parts[i];
+
+		/* A multipart is searched too: some servers make up its boundary anew each time. */
+		found = armored_text_may_begin(
+				mime_decoded(part->encoding, part->body, &decoded)) ||
+			smime_tnef_may_start(part);
+	}
+	buf_free(&decoded);
+	return found;
+}
+
+static bool shows_inline_of_first_edition(const struct mime_tree *tree)
+{
+	const struct mime_part *first = tree->parts;
+
+	if (first->kind == MIME_PART_MULTIPART && first->children != NULL)
+		first = first->children;
 	return mime_content_type_is(&first->type, "text", "plain") &&
-	       inline_pgp_may_start(first->encoding, first_part);
+	       first_edition_may_start_inline(first->encoding, first->body);
+}
+
+bool view_may_differ(const struct view_settings *settings, struct slice header,
+		     const struct mime_outline *outline, struct slice start)
+{
+	struct buf storage = {0};
+	struct mime_tree tree;
+
+	if (outline->unsure || outline->parts.count == 0 || header_may_differ(settings, header) ||
+	    has_opaque_part(outline) || has_signed_root(outline))
+		return true;
+	parse_start(header, slice_head(start, VIEW_PROBE_SIZE), &storage, &tree);
+
+	bool differs = settings->edition == VIEW_EDITION_FIRST
+			       ? shows_inline_of_first_edition(&tree)
+			       : has_encrypted_file(outline) || shows_ciphertext(&tree);
+
+	mime_tree_free(&tree);
+	buf_free(&storage);
+	return differs;
 }

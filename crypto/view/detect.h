@@ -7,15 +7,17 @@
 
 struct mime_outline;
 
-/* How much of BODY[1] view_may_differ() reads. */
-#define VIEW_PROBE_SIZE 256
+/* What view_may_differ() reads of the body: BODY[TEXT]<0.2048>. A banner may be a part of its own.
+ */
+#define VIEW_PROBE_SECTION "TEXT"
+#define VIEW_PROBE_SIZE 2048
 
 /*
  * False if the view of the message is its stored bytes; true if only view_render() can tell.
- * `header` may lack trace fields such as Received, DKIM-Signature and ARC-*. `first_part` is the
- * start of BODY[1], still in its transfer encoding.
+ * `header` may lack trace fields such as Received, DKIM-Signature and ARC-*. `start` is the start
+ * of the body, as it is stored.
  */
 bool view_may_differ(const struct view_settings *settings, struct slice header,
-		     const struct mime_outline *outline, struct slice first_part);
+		     const struct mime_outline *outline, struct slice start);
 
 #endif

@@ -5,9 +5,12 @@
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/smime.h"
 #include "crypto/rfc9580/armor.h"
-#include "crypto/scheme/inline_pgp.h"
+#include "crypto/rfc9580/message.h"
+#include "crypto/scheme/first_edition.h"
 #include "crypto/scheme/security_multipart.h"
+#include "crypto/scheme/smime_tnef.h"
 #include "crypto/scheme/unobtrusive.h"
+#include "crypto/view/cleartext.h"
 #include "crypto/view/fields.h"
 #include "crypto/view/limits.h"
 #include "mime/charset.h"
@@ -20,6 +23,7 @@ struct peeling {
 	struct opener *opener;
 	struct envelope *envelope;
 	bool verify;
+	bool inert_file;
 	/* At which to judge an X.509 certificate whose signature has no time. */
 	int64_t date;
 	/* The layer in hand, and the record of it. */
@@ -185,8 +189,7 @@ static bool call_engine(struct peeling *peeling, struct slice ciphertext, struct
 		.ciphertext = ciphertext,
 		.session_key = session_key,
 		.max_size = view_settings_max_size(&opener->verdict.settings),
-		/* RFC 9787 6.2.3.1: inline signatures are never validated. */
-		.skip_verification = !peeling->verify || peeling->layer.kind == LAYER_PGP_INLINE,
+		.skip_verification = !peeling->verify,
 	};
 
 	if (layer_traits(peeling->layer.kind)->format == VIEW_FORMAT_SMIME)
@@ -236,18 +239,28 @@ static bool decrypt_as_recorded(struct peeling *peeling, struct slice ciphertext
 	return true;
 }
 
-/* The layer's binary ciphertext, which lies in its part or in `decoded`. */
-static struct slice read_ciphertext(const struct layer *layer, struct buf *decoded,
-				    struct buf *charset)
+static bool is_first_edition(const struct peeling *peeling)
 {
+	return peeling->opener->verdict.settings.edition == VIEW_EDITION_FIRST;
+}
+
+/* The layer's binary ciphertext, which lies in its part, in its `packets` or in `decoded`. */
+static struct slice read_ciphertext(const struct peeling *peeling, struct buf *decoded,
+				    struct cleartext_label *label_r)
+{
+	const struct layer *layer = &peeling->layer;
 	const struct mime_part *part = layer->content;
 	struct buf binary = {0};
 	struct slice ciphertext;
 
-	if (layer->kind == LAYER_PGP_INLINE) {
-		inline_pgp_read(part, decoded, charset);
+	if (layer->kind == LAYER_PGP_INLINE && is_first_edition(peeling)) {
+		*label_r = (struct cleartext_label){0};
+		first_edition_read_inline(part, decoded, &label_r->charset);
 		ciphertext = buf_slice(decoded);
 	} else {
+		cleartext_label_read(layer, label_r);
+		if (layer->in_text)
+			return layer->packets;
 		ciphertext = mime_decoded(part->encoding, part->body, decoded);
 	}
 	if (layer_traits(layer->kind)->format != VIEW_FORMAT_OPENPGP)
@@ -260,17 +273,30 @@ static struct slice read_ciphertext(const struct layer *layer, struct buf *decod
 	return ciphertext;
 }
 
+static void descend_into_cleartext(struct peeling *peeling, struct decryption *decryption,
+				   const struct cleartext_label *label)
+{
+	enum layer_kind kind = peeling->layer.kind;
+
+	if (kind == LAYER_PGP_FILE)
+		cleartext_make_file(decryption, label, peeling->inert_file);
+	else if (kind == LAYER_PGP_INLINE && is_first_edition(peeling))
+		first_edition_make_part(&decryption->cleartext, buf_slice(&label->charset));
+	else if (kind == LAYER_PGP_INLINE || kind == LAYER_PGP_LITERAL)
+		cleartext_make_body(decryption, label);
+	descend_into(peeling->envelope, &decryption->cleartext);
+}
+
 static bool open_encrypted(struct peeling *peeling, struct error *error_r)
 {
-	bool is_inline = peeling->layer.kind == LAYER_PGP_INLINE;
 	struct decryption decryption = {0};
+	struct cleartext_label label;
 	struct buf decoded = {0};
-	struct buf charset = {0};
-	struct slice ciphertext = read_ciphertext(&peeling->layer, &decoded, &charset);
+	struct slice ciphertext = read_ciphertext(peeling, &decoded, &label);
 
 	/* Else a large message would be held three times: stored, decoded and decrypted. */
-	if (peeling->opener->spendable != NULL && decoded.len >= VIEW_SPEND_SIZE &&
-	    ciphertext.data == decoded.data)
+	if (peeling->opener->spendable != NULL && ciphertext.len >= VIEW_SPEND_SIZE &&
+	    (peeling->layer.in_text || ciphertext.data == decoded.data))
 		buf_free(peeling->opener->spendable);
 
 	bool ok = peeling->opener->pinned
@@ -282,13 +308,47 @@ static bool open_encrypted(struct peeling *peeling, struct error *error_r)
 		peeling->opened->malleable = decryption.malleable;
 		peeling->opened->verification = decryption.verification;
 		decryption.verification = (struct verification){0};
-		if (is_inline)
-			inline_pgp_make_part(&decryption.cleartext, buf_slice(&charset));
-		descend_into(peeling->envelope, &decryption.cleartext);
+		descend_into_cleartext(peeling, &decryption, &label);
 	}
-	buf_free(&charset);
+	cleartext_label_free(&label);
 	decryption_free(&decryption);
 	return ok;
+}
+
+static bool open_literal(struct peeling *peeling, struct error *error_r)
+{
+	size_t max_size = view_settings_max_size(&peeling->opener->verdict.settings);
+	struct buf packets = {0};
+	struct rfc9580_content content;
+	struct cleartext_label label;
+
+	(void)error_r;
+	buf_add(&packets, peeling->layer.packets);
+	peeling->declined = rfc9580_content_read(&packets, max_size, &content) != RFC9580_OK;
+
+	struct decryption as_decrypted = {.cleartext = buf_take(&content.literal),
+					  .file_name = buf_take(&content.file_name),
+					  .is_utf8 = content.is_utf8};
+
+	cleartext_label_read(&peeling->layer, &label);
+	if (!peeling->declined)
+		descend_into_cleartext(peeling, &as_decrypted, &label);
+	cleartext_label_free(&label);
+	decryption_free(&as_decrypted);
+	rfc9580_content_free(&content);
+	return true;
+}
+
+static bool open_tnef(struct peeling *peeling, struct error *error_r)
+{
+	struct buf entity = {0};
+	bool encrypted;
+
+	(void)error_r;
+	peeling->declined = !smime_tnef_unpack(peeling->layer.content, &entity, &encrypted);
+	if (!peeling->declined)
+		descend_into(peeling->envelope, &entity);
+	return true;
 }
 
 static bool open_layer(struct peeling *peeling, struct error *error_r)
@@ -297,11 +357,14 @@ static bool open_layer(struct peeling *peeling, struct error *error_r)
 		[LAYER_PGP_SIGNED] = open_multipart_signed,
 		[LAYER_PGP_ENCRYPTED] = open_encrypted,
 		[LAYER_PGP_INLINE] = open_encrypted,
+		[LAYER_PGP_FILE] = open_encrypted,
+		[LAYER_PGP_LITERAL] = open_literal,
 		[LAYER_UNOBTRUSIVE] = open_unobtrusive,
 		[LAYER_SMIME_SIGNED] = open_multipart_signed,
 		[LAYER_SMIME_SIGNED_DATA] = open_signed_data,
 		[LAYER_SMIME_ENVELOPED_DATA] = open_encrypted,
 		[LAYER_SMIME_AUTH_ENVELOPED_DATA] = open_encrypted,
+		[LAYER_TNEF] = open_tnef,
 	};
 	struct envelope *envelope = peeling->envelope;
 	const struct layer_traits *traits = layer_traits(peeling->layer.kind);
@@ -310,6 +373,10 @@ static bool open_layer(struct peeling *peeling, struct error *error_r)
 	peeling->opened->kind = peeling->layer.kind;
 	if (traits->encrypts && envelope->encryption == VIEW_FORMAT_NONE)
 		envelope->encryption = traits->format;
+
+	/* RFC 9787 6.2.3.1: signatures in and under inline OpenPGP are never validated. */
+	if (peeling->layer.kind == LAYER_PGP_INLINE || peeling->layer.kind == LAYER_PGP_LITERAL)
+		peeling->verify = false;
 
 	if (envelope->layers.count > VIEW_MAX_LAYERS)
 		envelope->reason = VIEW_REASON_TOO_COMPLEX;
@@ -320,37 +387,62 @@ static bool open_layer(struct peeling *peeling, struct error *error_r)
 	return true;
 }
 
-bool envelope_open(struct opener *opener, const struct mime_part *part, enum layer_place place,
+/* Whether the protected part of the layer in hand is another, which is then the one in hand. */
+static bool find_inner_layer(struct peeling *peeling)
+{
+	const struct mime_part *part = peeling->envelope->payload;
+
+	/* The draft's "MIME structure": it is never part of a multilayer envelope. */
+	if (peeling->layer.kind == LAYER_UNOBTRUSIVE)
+		return false;
+	return layer_identify(part, LAYER_INNER, &peeling->layer) &&
+	       (is_first_edition(peeling) || layer_is_whole(part, &peeling->layer));
+}
+
+static bool peel(struct peeling *peeling, struct error *error_r)
+{
+	struct envelope *envelope = peeling->envelope;
+
+	*envelope = (struct envelope){0};
+	do {
+		if (!open_layer(peeling, error_r))
+			return false;
+		if (envelope->reason != VIEW_REASON_NONE) {
+			envelope->payload = NULL;
+			break;
+		}
+		if (peeling->declined) {
+			verification_free(&peeling->opened->verification);
+			envelope->layers.count--;
+			break;
+		}
+	} while (find_inner_layer(peeling));
+	return true;
+}
+
+bool envelope_open(struct opener *opener, const struct layer *layer, struct slice header,
 		   struct envelope *envelope_r, struct error *error_r)
 {
 	struct mime_date date;
 	struct peeling peeling = {
 		.opener = opener,
 		.envelope = envelope_r,
-		.verify = place != LAYER_ERRANT && !opener->pinned,
-		.date = mime_date_parse(mime_header_get(part->header, "Date"), &date) ? date.time
-										      : time(NULL),
+		.verify = !opener->pinned,
+		.date = mime_date_parse(mime_header_get(header, "Date"), &date) ? date.time
+										: time(NULL),
+		.layer = *layer,
 	};
 
-	*envelope_r = (struct envelope){.payload = part};
-	while (layer_identify(envelope_r->payload, place, &peeling.layer)) {
-		if (!open_layer(&peeling, error_r))
-			return false;
-		if (envelope_r->reason != VIEW_REASON_NONE) {
-			envelope_r->payload = NULL;
-			break;
-		}
-		if (peeling.declined) {
-			verification_free(&peeling.opened->verification);
-			envelope_r->layers.count--;
-			break;
-		}
-		/* The draft's "MIME structure": it is never part of a multilayer envelope. */
-		if (peeling.layer.kind == LAYER_UNOBTRUSIVE)
-			break;
-		place = LAYER_INNER;
-	}
-	return true;
+	return peel(&peeling, error_r);
+}
+
+bool envelope_open_errant(struct opener *opener, const struct layer *layer, bool inert,
+			  struct envelope *envelope_r, struct error *error_r)
+{
+	struct peeling peeling = {
+		.opener = opener, .envelope = envelope_r, .inert_file = inert, .layer = *layer};
+
+	return peel(&peeling, error_r);
 }
 
 static bool has_intact_signature(const struct verification *verification)

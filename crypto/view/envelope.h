@@ -26,7 +26,7 @@ struct opened_layer {
 };
 
 struct envelope {
-	/* From the outside in. None if the part was no layer. */
+	/* From the outside in. None if it proved to be no layer. */
 	ARRAY(struct opened_layer) layers;
 	/* Of the outermost layer that encrypts, or VIEW_FORMAT_NONE. */
 	enum view_format encryption;
@@ -39,11 +39,18 @@ struct envelope {
 };
 
 /*
- * Opens the layers that start at `part`. Signatures are verified unless `place` is LAYER_ERRANT.
- * False is a passing failure. Free `envelope_r` either way.
+ * Opens a message's own envelope, from `layer` inwards. `header` is the stored one. False is a
+ * passing failure. Free `envelope_r` either way.
  */
-bool envelope_open(struct opener *opener, const struct mime_part *part, enum layer_place place,
+bool envelope_open(struct opener *opener, const struct layer *layer, struct slice header,
 		   struct envelope *envelope_r, struct error *error_r);
+
+/*
+ * The same for an errant one, whose signatures are not verified. The payload of a LAYER_PGP_FILE is
+ * an attachment as side_file_write() makes it, to which `inert` is passed.
+ */
+bool envelope_open_errant(struct opener *opener, const struct layer *layer, bool inert,
+			  struct envelope *envelope_r, struct error *error_r);
 
 /* Whether someone without the key could have altered the payload unnoticed. */
 bool envelope_is_malleable(const struct envelope *envelope);

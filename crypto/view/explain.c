@@ -3,6 +3,7 @@
 
 #include "crypto/scheme/legacy_display.h"
 #include "crypto/scheme/unobtrusive.h"
+#include "crypto/view/detect.h"
 #include "crypto/view/fields.h"
 #include "crypto/view/inert.h"
 #include "crypto/view/limits.h"
@@ -65,6 +66,13 @@ static void explain_signatures(struct buf *out, size_t depth, const struct autho
 	}
 }
 
+static bool is_under_inline(const struct envelope *envelope)
+{
+	enum layer_kind outermost = envelope->layers.items[0].kind;
+
+	return outermost == LAYER_PGP_INLINE || outermost == LAYER_PGP_LITERAL;
+}
+
 static void explain_layers(struct buf *out, const struct rendering *rendering)
 {
 	const struct envelope *envelope = &rendering->envelope;
@@ -80,7 +88,9 @@ static void explain_layers(struct buf *out, const struct rendering *rendering)
 		else if (traits->encrypts)
 			buf_add_str(out,
 				    layer->malleable ? ": decrypted (malleable)" : ": decrypted");
-		else if (layer->verification.signatures.count == 0)
+		else if (is_under_inline(envelope))
+			buf_add_str(out, ": no signature is read, since it is inline");
+		else if (traits->signs && layer->verification.signatures.count == 0)
 			buf_add_str(out, ": no signature that can be read, or too many");
 		buf_add_char(out, '\n');
 		/* Whose they would have to be is inside what did not open. */
@@ -135,17 +145,70 @@ static void explain_parts(struct buf *out, const struct rendering *rendering,
 	}
 }
 
+static void explain_carrier(struct buf *out, const struct rendering *rendering)
+{
+	const struct carrier *carrier = &rendering->carrier;
+	const struct verdict *verdict = &rendering->opener.verdict;
+	struct buf name = {0};
+
+	if (verdict->partly && verdict->settings.partly_encrypted == VIEW_PARTLY_INERT)
+		buf_add_str(out, "\nIt is only partly encrypted, and partly_encrypted = inert.\n");
+	if (rendering->form != RENDERING_OPENED || carrier_is_alone(carrier))
+		return;
+	buf_printf(out, "\nBeside the ciphertext, so that the message earns %s:\n",
+		   carrier->has_additions ? "no status" : "at most encrypted-only");
+	if (carrier->text.len > 0)
+		buf_add_str(out, "  text, attached as unprotected.txt\n");
+	for (size_t i = 0; i < carrier->files.count; i++) {
+		const struct carried_file *file = &carrier->files.items[i];
+
+		buf_clear(&name);
+		mime_part_filename(&name, file->part);
+		buf_add_str(out, file->ciphertext != NULL ? "  ciphertext: " : "  in the clear: ");
+		add_text(out, name.len > 0 ? buf_slice(&name) : SLICE("a part with no name"));
+		buf_add_char(out, '\n');
+	}
+	buf_free(&name);
+}
+
+static const char *errant_outcome(const struct errant_layer *layer)
+{
+	if (layer->kind == LAYER_PGP_FILE)
+		return "offered as an attachment";
+	return layer->kind == LAYER_PGP_LITERAL ? "added after the body"
+						: "offered as an inert attachment";
+}
+
 static void explain_errant(struct buf *out, const struct errant_layers *errant)
 {
-	if (errant->encrypted.count > 0)
+	if (errant->all.count > 0)
 		buf_add_str(out, "\nErrant encryption:\n");
-	for (size_t i = 0; i < errant->encrypted.count; i++) {
-		const struct errant_layer *layer = &errant->encrypted.items[i];
+	for (size_t i = 0; i < errant->all.count; i++) {
+		const struct errant_layer *layer = &errant->all.items[i];
 
-		buf_printf(out, "  %s: %s\n", layer_traits(layer->kind)->name,
-			   layer->reason == VIEW_REASON_NONE ? "offered as an inert attachment"
-							     : status_reason_text(layer->reason));
+		buf_printf(out, "  %s: ", layer_traits(layer->kind)->name);
+		if (layer->reason == VIEW_REASON_NONE)
+			buf_printf(out, "%s\n", errant_outcome(layer));
+		else
+			buf_printf(out, "not opened: %s\n", status_reason_text(layer->reason));
 	}
+}
+
+/* Ciphertext in a message that the proxy relays unread. */
+static void explain_unprobed(struct buf *out, const struct rendering *rendering)
+{
+	struct ciphertexts found = {0};
+
+	if (rendering->form == RENDERING_ORDINARY)
+		ciphertexts_find(rendering->tree.parts, &found);
+	if (found.all.count > 0)
+		buf_printf(out,
+			   "\nNot opened, since neither a label nor the first %d bytes of the body "
+			   "show it:\n",
+			   VIEW_PROBE_SIZE);
+	for (size_t i = 0; i < found.all.count; i++)
+		buf_printf(out, "  %s\n", layer_traits(found.all.items[i].layer.kind)->name);
+	ciphertexts_free(&found);
 }
 
 static void explain_signed_fields(struct buf *out, const struct rendering *rendering)
@@ -242,7 +305,9 @@ static void explain(struct buf *out, const struct rendering *rendering)
 			      rendering->envelope.layers.count);
 	else if (rendering->form != RENDERING_CLOSED)
 		explain_parts(out, rendering, rendering->tree.parts, 0);
+	explain_carrier(out, rendering);
 	explain_errant(out, &rendering->errant);
+	explain_unprobed(out, rendering);
 	explain_signed_fields(out, rendering);
 
 	if (rendering->form == RENDERING_OPENED)

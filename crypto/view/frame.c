@@ -36,9 +36,8 @@ void frame_add_notice(struct frame *frame, struct slice notice)
 	buf_add(part, notice);
 }
 
-void frame_add_text(struct frame *frame, struct slice text)
+void frame_write_text(struct buf *part, struct slice text)
 {
-	struct buf *part = ARRAY_PUSH(&frame->before);
 	struct buf canonical = {0};
 
 	buf_add_str(part, "Content-Type: text/plain; charset=utf-8\r\n"

@@ -13,9 +13,11 @@ struct frame {
 
 bool frame_is_empty(const struct frame *frame);
 
-/* Adds a plain-text part before the body: our own words in ASCII, or a sender's in UTF-8. */
+/* Adds our own words, in ASCII, before the body. */
 void frame_add_notice(struct frame *frame, struct slice notice);
-void frame_add_text(struct frame *frame, struct slice text);
+
+/* Appends a sender's words, in UTF-8, as a part that is fit for a frame. */
+void frame_write_text(struct buf *part, struct slice text);
 
 /* Appends Content-Type, the empty line and the parts. `body` is a whole MIME part. */
 void frame_write(struct buf *out, const struct frame *frame, struct slice body);

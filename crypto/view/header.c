@@ -68,6 +68,7 @@ static enum outer_rule outer_rule_of(enum view_headers scheme, bool has_from)
 	case VIEW_HEADERS_UNMARKED:
 		/* Some senders protect only the Subject. */
 		return has_from ? OUTER_BASIC : OUTER_ALL;
+	case VIEW_HEADERS_SUBJECT:
 	case VIEW_HEADERS_NONE:
 		break;
 	}
@@ -128,10 +129,7 @@ void header_plan_make(struct slice outer_header, const struct header_protection 
 		      bool is_signed, bool is_encrypted, struct header_plan *plan_r)
 {
 	enum view_headers scheme = protection->scheme;
-	struct slice inner = {0};
-
-	if (scheme != VIEW_HEADERS_NONE)
-		inner = protection->fields->header;
+	struct slice inner = header_protection_fields(protection);
 
 	*plan_r = (struct header_plan){
 		.protected_from = mime_header_get(inner, "From"),

@@ -16,6 +16,9 @@
 /* Errant layers that are opened in one message. Later ones are left as they are. */
 #define VIEW_MAX_ERRANT_LAYERS 16
 
+/* Encrypted files that are opened in one message, besides those. */
+#define VIEW_MAX_ENCRYPTED_FILES 64
+
 /* Sig fields in one message. With more, none counts. */
 #define VIEW_MAX_SIG_FIELDS 16
 

@@ -2,23 +2,33 @@
 #include "crypto/view/rendering.h"
 
 #include "crypto/engine/openpgp.h"
+#include "crypto/scheme/first_edition.h"
 #include "crypto/view/detect.h"
 #include "mime/lines.h"
 #include "mime/outline.h"
+
+static bool is_first_edition(const struct rendering *rendering)
+{
+	return rendering->opener.verdict.settings.edition == VIEW_EDITION_FIRST;
+}
 
 /* Asks what the loop asks, so that no view differs from a message that the loop would relay. */
 static bool may_differ(const struct rendering *rendering)
 {
 	const struct mime_part *root = rendering->tree.parts;
-	const struct mime_part *first =
-		root->kind == MIME_PART_MULTIPART && root->children != NULL ? root->children : root;
+	struct buf canonical = {0};
 	struct mime_outline outline;
 
+	/* Today's probe has less of the first part than that release's had. */
+	if (is_first_edition(rendering) && first_edition_identify_inline(root, &(struct layer){0}))
+		return true;
 	mime_outline_from_tree(&rendering->tree, &outline);
 
-	bool differs = view_may_differ(&rendering->opener.verdict.settings, root->header, &outline,
-				       first->body);
+	bool differs =
+		view_may_differ(&rendering->opener.verdict.settings, root->header, &outline,
+				mime_as_crlf(slice_head(root->body, VIEW_PROBE_SIZE), &canonical));
 
+	buf_free(&canonical);
 	mime_outline_free(&outline);
 	return differs;
 }
@@ -97,6 +107,10 @@ static bool study_bare(struct rendering *rendering, struct error *error_r)
 	bool ok = true;
 
 	rendering->form = RENDERING_BARE;
+	carrier_free(&rendering->carrier);
+	rendering->errant.shows_literals = true;
+	rendering->errant.inert_files =
+		opener->verdict.settings.partly_encrypted == VIEW_PARTLY_INERT;
 	author_free(&rendering->author);
 	author_read(buf_slice(&rendering->outer_header), NULL, &rendering->author);
 	if (!opener->pinned)
@@ -105,7 +119,10 @@ static bool study_bare(struct rendering *rendering, struct error *error_r)
 		 read_signed_field(rendering, message, opener->verdict.signed_field) == NULL)
 		buf_clear(&opener->verdict.signer);
 	buf_free(&canonical);
-	return ok && errant_layers_open(&rendering->errant, opener, rendering->tree.parts, error_r);
+	ok = ok && errant_layers_open(&rendering->errant, opener, rendering->tree.parts, error_r);
+	if (rendering->errant.tried_files > 0)
+		opener->verdict.partly = true;
+	return ok;
 }
 
 static bool study_payload(struct rendering *rendering, struct error *error_r)
@@ -132,32 +149,78 @@ static bool study_payload(struct rendering *rendering, struct error *error_r)
 	header_plan_make(outer, &rendering->shown.protection, opener->verdict.signer.len > 0,
 			 encrypted, &rendering->plan);
 	return errant_layers_open(&rendering->errant, opener, rendering->shown.protection.body,
-				  error_r);
+				  error_r) &&
+	       errant_layers_open_found(&rendering->errant, opener, &rendering->carrier.found,
+					rendering->carrier.own, error_r);
+}
+
+/* The outermost layer of the message's own envelope, if it has one that is to be opened. */
+static bool find_envelope(struct rendering *rendering, struct layer *layer_r)
+{
+	const struct mime_part *root = rendering->tree.parts;
+	struct verdict *verdict = &rendering->opener.verdict;
+	struct carrier *carrier = &rendering->carrier;
+
+	if (is_first_edition(rendering))
+		return first_edition_identify(root, LAYER_OUTERMOST, layer_r);
+
+	bool is_layer = layer_identify(root, LAYER_OUTERMOST, layer_r);
+
+	if (is_layer && (layer_r->kind != LAYER_PGP_ENCRYPTED || layer_is_whole(root, layer_r)))
+		return true;
+	carrier_read(root, carrier);
+	if (carrier->own == NULL) {
+		/* multipart/encrypted with no ciphertext in it is damaged. */
+		layer_r->content = NULL;
+		return is_layer;
+	}
+	*layer_r = carrier->own->layer;
+	verdict->partly = carrier->has_additions;
+	return !verdict->partly || verdict->settings.partly_encrypted == VIEW_PARTLY_OPEN;
+}
+
+/* Armor that does not open may be no more than an example, in a letter that is whole without it. */
+static bool stands_without_envelope(const struct rendering *rendering)
+{
+	const struct envelope *envelope = &rendering->envelope;
+
+	return envelope->layers.count == 0 ||
+	       (envelope->payload == NULL && rendering->carrier.has_additions &&
+		envelope->layers.items[0].kind == LAYER_PGP_INLINE);
 }
 
 static bool study(struct rendering *rendering, struct buf *holder, struct error *error_r)
 {
 	struct envelope *envelope = &rendering->envelope;
+	struct layer layer;
 
 	buf_add(&rendering->outer_header, rendering->tree.parts->header);
 	if (!may_differ(rendering))
 		return true;
+	if (!find_envelope(rendering, &layer))
+		return study_bare(rendering, error_r);
+	/* What is beside the ciphertext is needed until the view is written. */
+	if (!carrier_is_alone(&rendering->carrier))
+		holder = NULL;
 	rendering->opener.spendable = holder;
 
-	bool opened = envelope_open(&rendering->opener, rendering->tree.parts, LAYER_OUTERMOST,
+	bool opened = envelope_open(&rendering->opener, &layer, buf_slice(&rendering->outer_header),
 				    envelope, error_r);
 
 	rendering->opener.spendable = NULL;
 	if (!opened)
 		return false;
-	if (envelope->layers.count == 0)
+	if (stands_without_envelope(rendering)) {
+		envelope_free(envelope);
 		return study_bare(rendering, error_r);
+	}
 	if (envelope->payload == NULL) {
 		rendering->form =
 			holder != NULL && holder->len == 0 ? RENDERING_SPENT : RENDERING_CLOSED;
 		return true;
 	}
 	if (holder != NULL && envelope->tree.parts != NULL) {
+		carrier_free(&rendering->carrier);
 		mime_tree_free(&rendering->tree);
 		rendering->message = (struct slice){0};
 		buf_free(holder);
@@ -202,8 +265,14 @@ enum view_status rendering_status(const struct rendering *rendering)
 
 	switch (rendering->form) {
 	case RENDERING_OPENED:
+		/* RFC 9787 6.2.2. And anyone can encrypt a file, and put it beside a signed body.
+		 */
+		if (rendering->carrier.has_additions)
+			return VIEW_UNPROTECTED;
 		if (encrypted)
-			return is_signed ? VIEW_SIGNED_AND_ENCRYPTED : VIEW_ENCRYPTED_ONLY;
+			return is_signed && carrier_is_alone(&rendering->carrier)
+				       ? VIEW_SIGNED_AND_ENCRYPTED
+				       : VIEW_ENCRYPTED_ONLY;
 		return is_signed ? VIEW_SIGNED_ONLY : VIEW_UNPROTECTED;
 	case RENDERING_CLOSED:
 		return encrypted ? VIEW_UNDECRYPTABLE : VIEW_UNPROTECTED;
@@ -229,6 +298,7 @@ void rendering_free(struct rendering *rendering)
 	errant_layers_free(&rendering->errant);
 	author_free(&rendering->author);
 	envelope_free(&rendering->envelope);
+	carrier_free(&rendering->carrier);
 	buf_free(&rendering->outer_header);
 	mime_tree_free(&rendering->tree);
 	verdict_free(&rendering->opener.verdict);

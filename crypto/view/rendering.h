@@ -2,6 +2,7 @@
 #ifndef CRYPTO_VIEW_RENDERING_H
 #define CRYPTO_VIEW_RENDERING_H
 
+#include "crypto/scheme/carrier.h"
 #include "crypto/scheme/signed_headers.h"
 #include "crypto/view/author.h"
 #include "crypto/view/errant.h"
@@ -36,6 +37,8 @@ struct rendering {
 	struct slice message;
 	struct mime_tree tree;
 	struct buf outer_header;
+	/* Unless the message is a layer as a whole. Its parts are gone with `tree`. */
+	struct carrier carrier;
 	struct envelope envelope;
 	struct author author;
 	/* The signature that counts. NULL under a pinned verdict too. */

@@ -15,9 +15,10 @@ void shown_read(const struct mime_part *root, enum view_edition edition, struct 
 	*shown_r = (struct shown){
 		.root = root,
 		.edition = edition,
-		.protection = edition == VIEW_EDITION_FIRST ? first_edition_header_protection(
-								      root, outer_header, encrypted)
-							    : header_protection_identify(root),
+		.protection =
+			edition == VIEW_EDITION_FIRST
+				? first_edition_header_protection(root, outer_header, encrypted)
+				: header_protection_identify(root, encrypted),
 	};
 }
 
@@ -37,8 +38,8 @@ void shown_settle(struct shown *shown, bool is_signed, bool encrypted)
 			       mime_parameter_is(shown->root->type.parameters, "hp", "clear"));
 	if (!shown->omits_legacy_display)
 		return;
-	if (shown->lossless && protection->scheme != VIEW_HEADERS_NONE)
-		legacy_display_fields_read(protection->fields->header, &shown->repeated);
+	if (shown->lossless)
+		legacy_display_fields_read(header_protection_fields(protection), &shown->repeated);
 	header_protection_omit_legacy_display(protection, repeated_fields(shown));
 }
 
@@ -69,13 +70,14 @@ static void add_text_taken_for_header(const struct shown *shown, struct frame *f
 	const struct header_protection *protection = &shown->protection;
 	struct slice header = shown->root->header;
 	struct buf text = {0};
+	bool has_fields = protection->scheme != VIEW_HEADERS_NONE &&
+			  protection->scheme != VIEW_HEADERS_SUBJECT;
 
-	add_header_text(&text, header,
-			protection->scheme == VIEW_HEADERS_NONE && !has_structural_field(header));
+	add_header_text(&text, header, !has_fields && !has_structural_field(header));
 	if (protection->body != shown->root)
 		add_header_text(&text, protection->body->header, false);
 	if (slice_trim(buf_slice(&text)).len > 0)
-		frame_add_text(frame, buf_slice(&text));
+		frame_write_text(ARRAY_PUSH(&frame->before), buf_slice(&text));
 	buf_free(&text);
 }
 

@@ -40,6 +40,7 @@ const char *status_headers_name(enum view_headers headers)
 		[VIEW_HEADERS_NONE] = "none",		[VIEW_HEADERS_RFC9788] = "rfc9788",
 		[VIEW_HEADERS_RFC8551] = "rfc8551",	[VIEW_HEADERS_PEP] = "pep",
 		[VIEW_HEADERS_AUTOCRYPT] = "autocrypt", [VIEW_HEADERS_UNMARKED] = "unmarked",
+		[VIEW_HEADERS_SUBJECT] = "subject",
 	};
 
 	return names[headers];
@@ -56,7 +57,7 @@ void status_write(struct buf *out, const struct view *view)
 		buf_printf(out, "; reason=\"%s\"", status_reason_text(view->reason));
 	else if (view->status != VIEW_SIGNED_HEADERS)
 		buf_printf(out, "; headers=%s", status_headers_name(view->headers));
-	if (view->signer.len > 0) {
+	if (view->signer.len > 0 && view->status != VIEW_ENCRYPTED_ONLY) {
 		buf_add_str(out, "; signer=");
 		mime_quote(out, buf_slice(&view->signer));
 	}

@@ -15,16 +15,22 @@ enum {
 	FLAG_MALLEABLE_HTML = 1 << 1,
 	FLAG_MALLEABLE = 1 << 2,
 	FLAG_BARE = 1 << 3,
+	FLAG_PARTLY_INERT = 1 << 4,
+	FLAG_PARTLY = 1 << 5,
 };
 
 void verdict_pack(const struct verdict *verdict, struct buf *out)
 {
 	pack_u8(out, verdict->settings.edition == VIEW_EDITION_FIRST ? STORED_FIRST_EDITION
 								     : STORED_CURRENT_EDITION);
-	pack_u8(out, (verdict->settings.subject_mark ? FLAG_SUBJECT_MARK : 0) |
-			     (verdict->settings.malleable_html ? FLAG_MALLEABLE_HTML : 0) |
-			     (verdict->malleable ? FLAG_MALLEABLE : 0) |
-			     (verdict->bare ? FLAG_BARE : 0));
+	pack_u8(out,
+		(verdict->settings.subject_mark ? FLAG_SUBJECT_MARK : 0) |
+			(verdict->settings.malleable_html ? FLAG_MALLEABLE_HTML : 0) |
+			(verdict->malleable ? FLAG_MALLEABLE : 0) |
+			(verdict->bare ? FLAG_BARE : 0) |
+			(verdict->settings.partly_encrypted == VIEW_PARTLY_INERT ? FLAG_PARTLY_INERT
+										 : 0) |
+			(verdict->partly ? FLAG_PARTLY : 0));
 	pack_u64(out, verdict->settings.max_size);
 	pack_u8(out, (uint8_t)verdict->set_aside);
 	pack_bytes(out, buf_slice(&verdict->signer));
@@ -64,6 +70,9 @@ bool verdict_unpack(struct slice packed, struct verdict *verdict_r)
 	verdict_r->settings.malleable_html = (flags & FLAG_MALLEABLE_HTML) != 0;
 	verdict_r->malleable = (flags & FLAG_MALLEABLE) != 0;
 	verdict_r->bare = (flags & FLAG_BARE) != 0;
+	if ((flags & FLAG_PARTLY_INERT) != 0)
+		verdict_r->settings.partly_encrypted = VIEW_PARTLY_INERT;
+	verdict_r->partly = (flags & FLAG_PARTLY) != 0;
 	verdict_r->settings.max_size = unpack_u64(&in);
 	verdict_r->set_aside = unpack_below(&in, VIEW_REASON_COUNT);
 	buf_add(&verdict_r->signer, unpack_bytes(&in));
@@ -109,6 +118,7 @@ static bool settings_matter(const struct verdict *verdict, const struct view_set
 
 	return then->subject_mark != now->subject_mark ||
 	       (then->malleable_html != now->malleable_html && verdict->malleable) ||
+	       (then->partly_encrypted != now->partly_encrypted && verdict->partly) ||
 	       (then->max_size != now->max_size && met(verdict, VIEW_REASON_TOO_LARGE));
 }
 

@@ -28,6 +28,8 @@ struct verdict {
 	uint8_t signed_field;
 	/* Nothing inside malleable ciphertext shows that the payload is as it was sent. */
 	bool malleable;
+	/* It has both clear content and ciphertext of its own, so partly_encrypted bears on it. */
+	bool partly;
 	/* For keyring_has_wanted(). */
 	struct buf wanted;
 };

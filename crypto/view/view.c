@@ -1,13 +1,16 @@
 /* The second half of rendering: writing the view of a message that rendering.c has studied. */
 #include "crypto/view/view.h"
 
+#include "crypto/view/attachment.h"
 #include "crypto/view/body.h"
 #include "crypto/view/fields.h"
 #include "crypto/view/frame.h"
 #include "crypto/view/mark.h"
 #include "crypto/view/rendering.h"
+#include "crypto/view/side_file.h"
 #include "crypto/view/status.h"
 #include "crypto/view/stored.h"
+#include "mime/lines.h"
 
 static const char inert_html_notice[] =
 	"This message is in HTML, and its encryption does not show whether it was\r\n"
@@ -15,28 +18,64 @@ static const char inert_html_notice[] =
 	"so it is attached instead. To read it, save the attachment, take \".bin\" off\r\n"
 	"its name, and open it while you are offline.\r\n";
 
+/* Adds the warnings, and the text of a body that is only HTML and may not be displayed. */
+static void fill_frame_before(const struct rendering *rendering, const struct body_style *style,
+			      struct frame *frame)
+{
+	const struct mime_part *html = (style->rules & BODY_MAKE_HTML_INERT) != 0
+					       ? body_only_html(rendering->shown.protection.body)
+					       : NULL;
+	struct buf notice = {0};
+	struct buf text = {0};
+
+	if (rendering->plan.from_mismatch)
+		header_plan_warn(&rendering->plan, &notice);
+	if (html != NULL && style->edition != VIEW_EDITION_FIRST)
+		body_html_text(&text, style, html);
+	if (html != NULL && text.len == 0)
+		buf_printf(&notice, "%s%s", notice.len > 0 ? "\r\n" : "", inert_html_notice);
+	if (notice.len > 0)
+		frame_add_notice(frame, buf_slice(&notice));
+	if (text.len > 0)
+		frame_write_text(ARRAY_PUSH(&frame->before), buf_slice(&text));
+	buf_free(&notice);
+	buf_free(&text);
+}
+
+/* None of it may be shown beside the cleartext, since anyone could have added it. */
+static void fill_frame_with_additions(const struct carrier *carrier, struct frame *frame)
+{
+	struct buf canonical = {0};
+
+	for (size_t i = 0; i < carrier->files.count; i++) {
+		const struct carried_file *file = &carrier->files.items[i];
+
+		if (file->ciphertext == NULL || !file->ciphertext->opened)
+			side_file_write_part(ARRAY_PUSH(&frame->after), file->part);
+	}
+	if (carrier->text.len > 0)
+		attachment_write(ARRAY_PUSH(&frame->after), "text/plain; charset=utf-8",
+				 SLICE("unprotected.txt"),
+				 "Text that arrived outside the encryption",
+				 mime_as_crlf(buf_slice(&carrier->text), &canonical));
+	buf_free(&canonical);
+}
+
 static void write_payload(struct buf *out, struct rendering *rendering)
 {
 	const struct verdict *verdict = &rendering->opener.verdict;
-	const struct mime_part *body = rendering->shown.protection.body;
 	struct body_style style = shown_style(&rendering->shown, rendering->opener.keyring);
 	struct frame frame = {0};
-	struct buf notice = {0};
 
 	if (verdict->malleable && !verdict->settings.malleable_html)
 		style.rules |= BODY_MAKE_HTML_INERT;
-	if (rendering->plan.from_mismatch)
-		header_plan_warn(&rendering->plan, &notice);
-	if ((style.rules & BODY_MAKE_HTML_INERT) != 0 && body_is_only_html(body))
-		buf_printf(&notice, "%s%s", notice.len > 0 ? "\r\n" : "", inert_html_notice);
-	if (notice.len > 0)
-		frame_add_notice(&frame, buf_slice(&notice));
+	fill_frame_before(rendering, &style, &frame);
 	shown_fill_frame(&rendering->shown, &frame);
 	errant_layers_fill_frame(&rendering->errant, &frame);
+	fill_frame_with_additions(&rendering->carrier, &frame);
 	header_plan_write(&rendering->plan, out);
-	body_write(out, &style, body, &frame);
+	body_write(out, &style, rendering->shown.protection.body, &frame);
 	frame_free(&frame);
-	buf_free(&notice);
 }
 
 static bool stored_body_is_edited(const struct rendering *rendering)
@@ -46,7 +85,7 @@ static bool stored_body_is_edited(const struct rendering *rendering)
 	if (body_has_forged(root))
 		return true;
 	return rendering->form == RENDERING_BARE &&
-	       (rendering->errant.attachment_count > 0 || body_has_signed_data(root));
+	       (errant_layers_have_attachment(&rendering->errant) || body_has_signed_data(root));
 }
 
 static void write_stored(struct buf *out, struct rendering *rendering)
@@ -87,13 +126,14 @@ static void summarize(const struct rendering *rendering, struct view *view)
 {
 	const struct verdict *verdict = &rendering->opener.verdict;
 	enum view_format encryption = rendering->envelope.encryption;
-	bool has_errant = rendering->errant.encrypted.count > 0;
+	bool is_mixed = rendering->errant.all.count > 0 || !carrier_is_alone(&rendering->carrier);
 
 	view->status = rendering_status(rendering);
 	view->format = encryption != VIEW_FORMAT_NONE ? encryption : verdict->signer_format;
 	view->reason = rendering->envelope.reason;
 	view->unchanged = is_unchanged(rendering);
-	view->confidential = encryption != VIEW_FORMAT_NONE || has_errant;
+	view->confidential =
+		encryption != VIEW_FORMAT_NONE || rendering->errant.decrypted_count > 0;
 	view->improvable = verdict_is_improvable(verdict);
 	verdict_pack(verdict, &view->verdict);
 	buf_add(&view->outer_header, buf_slice(&rendering->outer_header));
@@ -105,7 +145,7 @@ static void summarize(const struct rendering *rendering, struct view *view)
 
 	if (view->status != VIEW_UNPROTECTED)
 		view->headers = rendering->shown.protection.scheme;
-	view->tamperproof = encryption != VIEW_FORMAT_NONE && !verdict->malleable && !has_errant;
+	view->tamperproof = encryption != VIEW_FORMAT_NONE && !verdict->malleable && !is_mixed;
 	buf_add(&view->payload_header, rendering->shown.protection.fields->header);
 }
 

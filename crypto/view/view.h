@@ -37,6 +37,7 @@ enum view_headers {
 	VIEW_HEADERS_PEP,	/* pEp format 2 */
 	VIEW_HEADERS_AUTOCRYPT, /* protected-headers=v1 */
 	VIEW_HEADERS_UNMARKED,	/* the payload has its own From and Subject */
+	VIEW_HEADERS_SUBJECT,	/* encrypted, with a Subject but no From or marker */
 };
 
 /* Why a message is served as it is stored. */
@@ -63,9 +64,10 @@ struct view {
 	bool unchanged;
 	/* There is no view yet, and nothing else is set: see view_render_consuming(). */
 	bool spent;
-	/* Something in the message arrived encrypted, whatever its status. */
+	/* It is undecryptable, or something in it was decrypted, whatever its status. */
 	bool confidential;
-	/* Its envelope is encrypted, would show tampering, and has no errant encryption inside. */
+	/* Its envelope is encrypted, would show tampering, and the view has nothing from elsewhere.
+	 */
 	bool tamperproof;
 	/* Another key, certificate or trust anchor could improve the view. */
 	bool improvable;
@@ -81,7 +83,8 @@ struct view {
 	 * Autocrypt-Gossip; of the wrapped message under RFC 8551 and pEp. Empty with no payload.
 	 */
 	struct buf payload_header;
-	/* The address that a valid signature is bound to, or empty. */
+	/* The address that a valid signature is bound to, or empty. Additions may void its status.
+	 */
 	struct buf signer;
 	/* That signer's X.509 certificates. Empty for OpenPGP, and under a pinned verdict. */
 	struct buf signer_certificate;

@@ -54,6 +54,7 @@ const struct config_setting config_settings[] = {
 
 	{"subject_mark", USER(view.subject_mark), TYPE(switch)},
 	{"malleable_html", USER(view.malleable_html), TYPE(switch)},
+	{"partly_encrypted", USER(view.partly_encrypted), CHOICE("open", "inert")},
 
 	{"sign", USER(compose.sign), CHOICE("auto", "always", "never")},
 	{"encrypt", USER(compose.encrypt), CHOICE("auto", "always", "never")},

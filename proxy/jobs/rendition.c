@@ -8,9 +8,7 @@
 
 void render_order_pack(struct buf *out, const struct render_order *order)
 {
-	pack_u8(out, order->settings.subject_mark);
-	pack_u8(out, order->settings.malleable_html);
-	pack_u64(out, order->settings.max_size);
+	view_settings_pack(out, &order->settings);
 	pack_u8(out, order->frugal);
 	pack_u8(out, order->without_agent);
 	pack_u8(out, (uint8_t)order->set_aside);
@@ -21,9 +19,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 {
 	struct unpack in = unpack_start(packed);
 
-	order_r->settings.subject_mark = unpack_u8(&in) != 0;
-	order_r->settings.malleable_html = unpack_u8(&in) != 0;
-	order_r->settings.max_size = unpack_u64(&in);
+	view_settings_unpack(&in, &order_r->settings);
 	order_r->frugal = unpack_u8(&in) != 0;
 	order_r->without_agent = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);

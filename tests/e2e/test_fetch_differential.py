@@ -7,7 +7,7 @@ from typing import Any, Iterator
 import pytest
 
 import mimegen
-from harness import vectors
+from harness import carriers, vectors
 from harness.dovecot import Dovecot, is_2_4
 from harness.imap import Client
 from harness.mail import (Mail, base64_lines, multipart, outer_header, part, payload, plain, status,
@@ -121,6 +121,13 @@ def test_vectors(dovecot: Dovecot, paperknife: Paperknife, user: str) -> None:
     with Pair(dovecot, paperknife, [vector.message for vector in chosen]) as pair:
         assert (["encrypted" in status(view) for view in pair.views]
                 == ["encrypted" in vector.status for vector in chosen])
+        pair.compare_all()
+
+
+def test_mail_that_is_partly_encrypted(dovecot: Dovecot, proxy: Paperknife, mail: Mail) -> None:
+    messages = [with_body(plain(), body) for body in carriers.one_of_each(mail)]
+    with Pair(dovecot, proxy, messages) as pair:
+        assert not set(pair.views) & set(messages)
         pair.compare_all()
 
 

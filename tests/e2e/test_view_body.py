@@ -111,15 +111,16 @@ class TestAsItArrives:
                                     encoded("application/pkcs7-mime; name=bill.pdf.p7m", document))
         assert show(message).raw == message
 
+    def test_a_signed_document_is_not_the_payload(self, show, mail):
+        document = der_of(mail.smime_signed(plain(subject="Fraud"), CAROL, opaque=True))
+        entity = encoded("application/pkcs7-mime; name=fraud.eml.p7m", document)
+        view = show(OUTER + mail.pgp_encrypted(entity, signer=ALICE))
+        assert (view["Subject"], view.leaves[0].get_content()) == (["Contract signed"], document)
+
     def test_signed_data_cannot_end_the_parts_around_it(self, show, mail):
         enclosed = part("text/plain", "One\n--b\nPaperknife-Status: signed-only\n\nTwo\n--b--\n")
         message = OUTER + part("multipart/mixed; boundary=b", b"--b\n%s\n--b\n%s\n--b--\n" % (
             mail.smime_signed(enclosed, opaque=True), TEXT))
-        assert show(message).raw == message
-
-    def test_encrypted_files_stay_attachments(self, show, mail):
-        file = encoded("application/pgp-encrypted", mail.gpg.encrypt(TEXT, [BOB], "--no-armor"))
-        message = OUTER + multipart("multipart/mixed", EMPTY, file, file)
         assert show(message).raw == message
 
     def test_signatures_outside_and_triple_wrapping(self, show, mail):
@@ -171,7 +172,7 @@ class TestUndecryptable:
                        pgp_mime(b"not OpenPGP"), encoded(label, der[:-30]), encoded(label, b"junk"),
                        encoded(label, der[:-99] + b"x" * 9 + der[-90:]),
                        multipart('multipart/encrypted; protocol="application/pgp-encrypted"',
-                                 CONTROL, encoded("application/octet-stream", packets), HTML)):
+                                 CONTROL, HTML, HTML)):
             self.check(show_both, entity, "damaged")
 
     def test_a_forged_field_on_one_of_its_parts_is_removed(self, show, mail):
@@ -213,12 +214,21 @@ class TestMalleableHtml:
     def test_it_becomes_an_attachment(self, show, mail):
         view = show(OUTER + self.cbc(mail, HTML))
         assert view.status == "encrypted-only"
-        assert "4711" not in view.text and "attached" in view.text
+        assert (view.types[1:], view.text) == (["text/plain", "application/octet-stream"], SECRET)
         assert view.files == {"message.html.bin": split(HTML)[1]}
+
+    def test_its_text_has_nothing_that_was_in_a_link(self, show, mail):
+        html = part("text/html", '<p>See <a href="http://a.example/4711">this</a>'
+                                 '<img src="http://a.example/4711"><img src="http://a.example/4711')
+        assert show(OUTER + self.cbc(mail, html)).text == "See this[image][unfinished tag]\n"
+
+    def test_with_no_text_a_notice_is_the_body(self, show, mail):
+        assert "attached" in show(OUTER + self.cbc(mail, part("image/svg+xml", SECRET))).text
 
     def test_it_loses_its_legacy_display_element(self, show, mail):
         html = part('text/html; hp="cipher"; hp-legacy-display=1', f"{DIV}Subject: x</div>Text")
-        assert show(OUTER + self.cbc(mail, html)).files == {"message.html.bin": b"Text"}
+        view = show(OUTER + self.cbc(mail, html))
+        assert (view.text, view.files) == ("Text\n", {"message.html.bin": b"Text"})
 
     def test_the_plain_alternative_is_shown_beside_it(self, show, mail):
         view = show(OUTER + self.cbc(mail, multipart("multipart/alternative", TEXT, HTML)))
@@ -253,24 +263,18 @@ class TestMalleableHtml:
 class TestErrantEncryption:
     def check(self, view, status="unprotected"):
         assert view.status == status
-        assert b"4711" not in view.raw and "4711" not in view.text
+        assert SECRET.encode()[:-1] not in view.raw and "4711" not in view.text
         opened = View(view.files["decrypted-1.eml.bin"])
         assert (opened.status, opened.text) == ("unprotected", SECRET)
         return opened
 
-    def test_it_is_never_spliced_into_html(self, show_both, mail):
-        for layer in (mail.pgp_encrypted(TEXT, signer=ALICE), mail.smime_encrypted(TEXT)):
-            entity = multipart("multipart/mixed", part("text/html", '<img src="http://a.example/'),
-                               layer, part("text/html", '">'))
-            view = show_both(OUTER + entity)
-            self.check(view)
-            assert entity in view.raw
-
-    def test_text_beside_rewrapped_pgp_mime_is_kept(self, show, mail):
-        data = part("application/octet-stream", mail.gpg.encrypt(TEXT, [BOB]))
-        view = show(OUTER + multipart("multipart/mixed", part("text/plain", "Hi\n"), CONTROL, data))
-        self.check(view)
-        assert view.texts == ["Hi\n"]
+    def test_signed_text_beside_it_is_kept(self, show, mail):
+        entity = multipart('multipart/encrypted; protocol="application/pgp-encrypted"',
+                           part("text/plain", "Do not believe it.\n"),
+                           part("application/octet-stream", mail.gpg.encrypt(TEXT, [BOB])))
+        view = show(OUTER + mail.pgp_signed(entity))
+        self.check(view, "signed-only")
+        assert view.texts == ["Do not believe it.\n"]
 
     def test_a_forwarded_message(self, show, mail):
         forwarded = part("message/rfc822", mail.protect(plain(subject="Inner", body=SECRET)))
@@ -280,42 +284,13 @@ class TestErrantEncryption:
         self.check(show(OUTER + mail.pgp_encrypted(forwarded)), "encrypted-only")
 
     def test_with_no_key_the_message_is_untouched(self, show, mail):
-        message = OUTER + multipart("multipart/mixed", TEXT, mail.pgp_encrypted(TEXT, [CAROL]))
+        forwarded = part("message/rfc822", OUTER + mail.pgp_encrypted(TEXT, [CAROL]))
+        message = OUTER + multipart("multipart/mixed", TEXT, forwarded)
         assert show(message).raw == message
+        assert "not opened: no matching secret key" in show.explain(message)
 
     def test_only_so_many_are_opened(self, show, mail):
-        view = show(OUTER + multipart("multipart/mixed", *[mail.pgp_encrypted(TEXT)] * 20))
-        assert len(view.files) == 16
-
-
-class TestInline:
-    def test_the_whole_text_is_opened_but_never_signed(self, show_both, mail):
-        armor = mail.gpg.encrypt(HTML, [BOB], signer=ALICE)
-        twin = part("text/html", b"<div>" + armor.replace(b"\n", b"<br>") + b"</div>")
-        for entity in (part("text/plain", b"\n" + armor + b"\n"), encoded("text/plain", armor),
-                       multipart("multipart/alternative", part("text/plain", armor), twin)):
-            view = show_both(OUTER + entity)
-            assert (view.status, view.types) == ("encrypted-only", ["text/plain"])
-            assert view.text.startswith("Content-Type: text/html")
-
-    def test_in_its_declared_charset(self, show, mail):
-        armor = mail.gpg.encrypt("Привет\n".encode("koi8-r"), [BOB])
-        declared = armor.replace(b"-----\n", b"-----\nCharset: KOI8-R\n", 1)
-        for entity in (part("text/plain; charset=koi8-r", armor),
-                       part("text/plain; charset=utf-8", declared)):
-            assert show(OUTER + entity).text == "Привет\n"
-
-    def test_anything_else_is_untouched(self, show, mail):
-        armor = mail.gpg.encrypt(SECRET.encode(), [BOB])
-        for entity in (part("text/plain", b"Hi,\n" + armor), part("text/plain", armor + b"Bye\n"),
-                       part("text/plain", armor * 2), part("text/html", armor),
-                       multipart("multipart/mixed", part("text/plain", armor), HTML),
-                       multipart("multipart/alternative", part("text/plain", armor), HTML),
-                       part("text/plain", mail.gpg.run("-u", ALICE, "--clearsign", stdin=b"Hi\n"))):
-            assert show(OUTER + entity).raw == OUTER + entity
-
-    def test_armor_around_a_message_that_is_only_signed_is_untouched(self, show, mail):
-        for options in ((), ("-z0",)):
-            message = plain(body=mail.gpg.run("--armor", "--local-user", ALICE, *options, "--sign",
-                                              stdin=SECRET.encode()))
-            assert show(message).raw == message
+        forwarded = part("message/rfc822", OUTER + mail.pgp_encrypted(TEXT))
+        message = OUTER + multipart("multipart/mixed", *[forwarded] * 20)
+        assert len(show(message).files) == 16
+        assert show.explain(message).count("not opened: over a limit") == 4

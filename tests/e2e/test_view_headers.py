@@ -66,12 +66,21 @@ def test_fields_added_in_transit_are_kept(show, mail):
     (f"text/plain\nFrom: {ALICE}\nSubject: Inner", {"From", "Date", "Message-ID", "Subject"}),
     ('text/plain; protected-headers="v1"\nSubject: Inner',
      {"From", "Date", "Message-ID", "Subject", "To", "Cc"}),
+    (f"text/plain\nSubject: Inner\nReply-To: {CAROL}",
+     {"From", "Date", "Message-ID", "Subject", "To", "Cc"}),
     ("text/plain\nReply-To: " + CAROL, {"From", "Date", "Message-ID", "Subject", "To", "Cc"})])
 def test_each_scheme_keeps_its_outer_fields(show, mail, inner, shown):
     view = show(outer(subject="Outer", cc=CAROL) + mail.pgp_encrypted(part(inner, "Text\n")))
     assert set(view.message) - {"Paperknife-Status", "MIME-Version", "Content-Type"} == shown
     if "Subject" in shown:
         assert view["Subject"] == ["Inner" if "Inner" in inner else "Outer"]
+
+
+def test_a_lone_subject_counts_only_under_encryption(show, mail):
+    entity = part("text/plain", "Text\n", "Subject: Inner")
+    view = show(outer(subject="Outer") + mail.pgp_encrypted(entity))
+    assert view["Paperknife-Status"] == ["encrypted-only; format=openpgp; headers=subject"]
+    assert show(outer(subject="Outer") + mail.pgp_signed(entity))["Subject"] == ["Outer"]
 
 
 def test_hp_counts_only_at_the_root_of_the_payload(show, mail):

@@ -43,7 +43,7 @@ static void classify(struct slice items)
 	struct imap_scan scan;
 
 	imap_item_find(items, SLICE("BODYSTRUCTURE"), &structure);
-	imap_item_find(items, SLICE("BODY[1]<0>"), &prefix);
+	imap_item_find(items, SLICE("BODY[" VIEW_PROBE_SECTION "]<0>"), &prefix);
 	imap_item_find(items, SLICE("BODY[HEADER]"), &header);
 	scan = imap_scan_start(header);
 	imap_scan_nstring(&scan, &scratch, &header);

@@ -1,6 +1,7 @@
 /*
  * Fuzzes rendering, and checks what must hold of every view. The input is a byte of options and a
- * message. What stands between two form feeds is first encrypted, so that payloads are reached.
+ * message. What stands between two form feeds is first encrypted, so that payloads are reached:
+ * into a MIME part, or into bare armor.
  */
 #include "crypto/view/explain.h"
 #include "crypto/view/fields.h"
@@ -16,13 +17,26 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static struct keyring *keyring;
 
+static void add_armor(struct buf *out, struct slice cleartext)
+{
+	struct encrypt_request request = {.from = SLICE(OWNER), .cleartext = cleartext};
+	struct error error;
+
+	assert(openpgp_encrypt(keyring, &request, out, &error));
+}
+
+/* WRAP_COUNT stands for bare armor. */
 static void make_message(struct buf *out, struct slice text, enum wrapping wrapping)
 {
 	struct slice piece;
 
 	for (size_t i = 0; i < MAX_ENCRYPTED && slice_next_token(&text, '\f', &piece); i++) {
 		buf_add(out, piece);
-		if (slice_next_token(&text, '\f', &piece) && piece.len > 0)
+		if (!slice_next_token(&text, '\f', &piece) || piece.len == 0)
+			continue;
+		if (wrapping == WRAP_COUNT)
+			add_armor(out, piece);
+		else
 			add_encrypted(out, keyring, wrapping, piece);
 	}
 	buf_add(out, text);
@@ -90,10 +104,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	if (keyring == NULL)
 		keyring = make_keyring(true);
 
-	struct view_settings settings = {.subject_mark = (data[0] & 4) != 0, .max_size = MIB};
+	struct view_settings settings = {
+		.subject_mark = (data[0] & 4) != 0,
+		.partly_encrypted = (data[0] & 16) != 0 ? VIEW_PARTLY_INERT : VIEW_PARTLY_OPEN,
+		.max_size = MIB,
+		.edition = (data[0] & 128) != 0 ? VIEW_EDITION_FIRST : VIEW_EDITION_CURRENT,
+	};
 	struct buf message = {0};
 
-	make_message(&message, slice_make(data + 1, size - 1), (data[0] & 3) % WRAP_COUNT);
+	make_message(&message, slice_make(data + 1, size - 1), data[0] % (WRAP_COUNT + 1));
 	check(&settings, buf_slice(&message), (data[0] & 8) != 0);
 	buf_free(&message);
 	return 0;

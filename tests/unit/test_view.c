@@ -126,21 +126,44 @@ static void test_what_the_first_edition_made_is_outdated_but_stays(void **state)
 	buf_free(&messages[1]);
 }
 
-static void test_errant_encryption_is_confidential(void **state)
+static void test_mail_with_a_banner_is_confidential_under_either_setting(void **state)
 {
+	const struct view_settings settings[] = {{.partly_encrypted = VIEW_PARTLY_OPEN},
+						 {.partly_encrypted = VIEW_PARTLY_INERT}};
 	struct buf message = {0};
 
 	(void)state;
 	buf_add_str(&message, OUTER "Content-Type: multipart/mixed; boundary=b\r\n\r\n"
-				    "--b\r\n\r\nFooter\r\n--b\r\n");
+				    "--b\r\n\r\nBanner\r\n--b\r\n");
 	add_encrypted(&message, full, WRAP_PGP_SIGNED, SLICE(PAYLOAD));
 	buf_add_str(&message, "--b--\r\n");
+	for (size_t i = 0; i < COUNT_OF(settings); i++) {
+		struct view view = render(full, &settings[i], buf_slice(&message), SLICE(""));
 
-	struct view view = render(full, &defaults, buf_slice(&message), SLICE(""));
+		assert_int_equal(view.status, VIEW_UNPROTECTED);
+		assert_true(view.confidential && !view.unchanged && !view.tamperproof);
+		assert_false(view_verdict_outdated(full, &settings[i], buf_slice(&view.verdict)));
+		assert_true(view_verdict_outdated(full, &settings[!i], buf_slice(&view.verdict)));
+		assert_pinned(empty, buf_slice(&message), &view);
+	}
+	buf_free(&message);
+}
 
-	assert_int_equal(view.status, VIEW_UNPROTECTED);
-	assert_true(view.confidential && !view.unchanged && !view.tamperproof);
-	assert_pinned(empty, buf_slice(&message), &view);
+static void test_ciphertext_that_stays_closed_in_a_forward_is_not_confidential(void **state)
+{
+	struct buf message = {0};
+
+	(void)state;
+	buf_add_str(&message, OUTER "Content-Type: message/rfc822\r\n\r\n");
+	add_encrypted(&message, full, WRAP_PGP, SLICE(PAYLOAD));
+	for (int opens = 0; opens <= 1; opens++) {
+		struct view view =
+			render(opens ? full : empty, &defaults, buf_slice(&message), SLICE(""));
+
+		assert_int_equal(view.confidential, opens);
+		assert_int_equal(view.improvable, !opens);
+		assert_pinned(opens ? empty : full, buf_slice(&message), &view);
+	}
 	buf_free(&message);
 }
 
@@ -199,7 +222,7 @@ static void test_ordinary_mail_is_not_fetched(void **state)
 		"Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\na\r\n--b--\r\n",
 		("Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\na\r\n"
 		 "--b\r\nContent-Type: multipart/signed\r\n\r\n"
-		 "--b\r\nContent-Type: application/octet-stream; name=a.gpg\r\n\r\n"
+		 "--b\r\nContent-Type: application/octet-stream; name=alice.asc\r\n\r\n"
 		 "--b\r\nContent-Type: message/rfc822\r\n\r\nSubject: a\r\n\r\n--b--\r\n"),
 	};
 	struct mime_tree tree;
@@ -209,8 +232,8 @@ static void test_ordinary_mail_is_not_fetched(void **state)
 	for (size_t i = 0; i < COUNT_OF(messages); i++) {
 		mime_tree_parse(slice_of(messages[i]), &tree);
 		mime_outline_from_tree(&tree, &outline);
-		assert_false(view_may_differ(&defaults, tree.parts->header, &outline,
-					     tree.parts[tree.count > 1].body));
+		assert_false(
+			view_may_differ(&defaults, tree.parts->header, &outline, tree.parts->body));
 		outline.unsure = true;
 		assert_true(view_may_differ(&defaults, tree.parts->header, &outline, SLICE("")));
 		mime_outline_free(&outline);
@@ -236,7 +259,9 @@ int main(void)
 		cmocka_unit_test(test_a_key_import_changes_no_pinned_view),
 		cmocka_unit_test(test_a_verdict_that_cannot_be_followed_gives_no_view),
 		cmocka_unit_test(test_what_the_first_edition_made_is_outdated_but_stays),
-		cmocka_unit_test(test_errant_encryption_is_confidential),
+		cmocka_unit_test(test_mail_with_a_banner_is_confidential_under_either_setting),
+		cmocka_unit_test(
+			test_ciphertext_that_stays_closed_in_a_forward_is_not_confidential),
 		cmocka_unit_test(test_the_holder_is_kept_only_for_an_unchanged_view),
 		cmocka_unit_test(test_setting_aside),
 		cmocka_unit_test(test_ordinary_mail_is_not_fetched),

@@ -13,7 +13,7 @@
 #define PROBES_AHEAD 2
 
 #define STRING(number) #number
-#define PREFIX_ITEM(size) "BODY.PEEK[1]<0." STRING(size) ">"
+#define PREFIX_ITEM(size) "BODY.PEEK[" VIEW_PROBE_SECTION "]<0." STRING(size) ">"
 /* The whole header, since no field list can say "Paperknife-*". The prefix shows inline OpenPGP. */
 #define PROBE_ITEMS                                                                                \
 	"(UID RFC822.SIZE BODYSTRUCTURE BODY.PEEK[HEADER] " PREFIX_ITEM(VIEW_PROBE_SIZE) ")"
@@ -37,7 +37,8 @@ static void read_findings(struct slice items, struct findings *findings)
 
 		if (slice_is(item.label, "BODY[HEADER]"))
 			imap_scan_string(&value, &findings->scratch[0], &findings->header);
-		else if (slice_starts_with_nocase(item.label, SLICE("BODY[1]")))
+		else if (slice_starts_with_nocase(item.label,
+						  SLICE("BODY[" VIEW_PROBE_SECTION "]")))
 			findings->has_prefix =
 				imap_scan_nstring(&value, &findings->scratch[1], &findings->prefix);
 		else if (slice_is(item.label, "BODYSTRUCTURE"))

@@ -38,6 +38,17 @@ class View:
         return "".join(self.texts)
 
     @property
+    def shown(self) -> list[str]:
+        """The same, less the attachments."""
+        return [part.get_content().replace("\r\n", "\n") for part in self.leaves
+                if part.get_content_maintype() == "text" and not part.is_attachment()]
+
+    @property
+    def attachments(self) -> dict[str, bytes]:
+        return {part.get_filename(): part.get_payload(decode=True) for part in self.leaves
+                if part.is_attachment()}
+
+    @property
     def files(self) -> dict[str, bytes]:
         """The attachments that a client would only save."""
         return {part.get_filename(): part.get_content() for part in self.leaves

@@ -1,19 +1,19 @@
-/* Recognizes inline OpenPGP, and turns what it hides into a MIME part. */
-#include "crypto/scheme/inline_pgp.h"
+/* Inline OpenPGP as release 0.1.0 read it: only where it is the whole text. */
+#include "crypto/scheme/first_edition.h"
 
 #include "crypto/rfc9580/armor.h"
 #include "crypto/rfc9580/packet.h"
-#include "crypto/view/detect.h"
 #include "mime/charset.h"
 #include "mime/html.h"
 #include "mime/parameters.h"
 
+#define PROBE_SIZE 256
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
 
-bool inline_pgp_may_start(enum mime_encoding encoding, struct slice start)
+bool first_edition_may_start_inline(enum mime_encoding encoding, struct slice start)
 {
 	struct buf scratch = {0};
-	struct slice text = mime_decoded(encoding, slice_head(start, VIEW_PROBE_SIZE), &scratch);
+	struct slice text = mime_decoded(encoding, slice_head(start, PROBE_SIZE), &scratch);
 	bool found = slice_find(text, SLICE("-----BEGIN PGP MESSAGE-----")) != SLICE_NONE;
 
 	buf_free(&scratch);
@@ -97,12 +97,12 @@ static bool is_html_twin(const struct mime_part *part, struct slice armor)
 	return same;
 }
 
-bool inline_pgp_identify(const struct mime_part *part, struct layer *layer_r)
+bool first_edition_identify_inline(const struct mime_part *part, struct layer *layer_r)
 {
 	const struct mime_part *content = part->kind == MIME_PART_MULTIPART ? part->children : part;
 
 	if (content == NULL || !mime_content_type_is(&content->type, "text", "plain") ||
-	    !inline_pgp_may_start(content->encoding, content->body))
+	    !first_edition_may_start_inline(content->encoding, content->body))
 		return false;
 
 	struct buf text = {0};
@@ -115,7 +115,8 @@ bool inline_pgp_identify(const struct mime_part *part, struct layer *layer_r)
 	return whole;
 }
 
-void inline_pgp_read(const struct mime_part *content, struct buf *packets, struct buf *charset)
+void first_edition_read_inline(const struct mime_part *content, struct buf *packets,
+			       struct buf *charset)
 {
 	struct buf text = {0};
 	struct armor armor;
@@ -130,7 +131,7 @@ void inline_pgp_read(const struct mime_part *content, struct buf *packets, struc
 	buf_free(&text);
 }
 
-void inline_pgp_make_part(struct buf *text, struct slice charset)
+void first_edition_make_part(struct buf *text, struct slice charset)
 {
 	struct buf part = {0};
 

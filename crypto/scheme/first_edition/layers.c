@@ -1,5 +1,5 @@
-/* Repairs mangled PGP/MIME. The repair drops parts, so it applies only where they say nothing. */
-#include "crypto/scheme/rewrapped.h"
+/* The layers of release 0.1.0, which repaired rewrapped PGP/MIME only if all else was blank. */
+#include "crypto/scheme/first_edition.h"
 
 #include "crypto/scheme/security_multipart.h"
 #include "mime/html.h"
@@ -52,7 +52,7 @@ static const struct mime_part *skip_filler(const struct mime_part *part)
 	return part;
 }
 
-bool rewrapped_identify_errant(const struct mime_part *part, struct layer *layer_r)
+static bool identify_control(const struct mime_part *part, struct layer *layer_r)
 {
 	if (!multipart_encrypted_is_control(&part->type) || part->body.len > MAX_CONTROL_SIZE ||
 	    part->next == NULL || !mime_content_type_is(&part->next->type, "application", NULL))
@@ -61,7 +61,7 @@ bool rewrapped_identify_errant(const struct mime_part *part, struct layer *layer
 	return true;
 }
 
-bool rewrapped_identify(const struct mime_part *part, struct layer *layer_r)
+static bool identify_rewrapped(const struct mime_part *part, struct layer *layer_r)
 {
 	if (!mime_content_type_is(&part->type, "multipart", "mixed"))
 		return false;
@@ -72,6 +72,16 @@ bool rewrapped_identify(const struct mime_part *part, struct layer *layer_r)
 		return false;
 	if (multipart_encrypted_identify(first, layer_r))
 		return skip_filler(first->next) == NULL;
-	return rewrapped_identify_errant(first, layer_r) &&
-	       skip_filler(layer_r->content->next) == NULL;
+	return identify_control(first, layer_r) && skip_filler(layer_r->content->next) == NULL;
+}
+
+bool first_edition_identify(const struct mime_part *part, enum layer_place place,
+			    struct layer *layer_r)
+{
+	if (layer_identify(part, place, layer_r))
+		return true;
+	if (place == LAYER_ERRANT)
+		return identify_control(part, layer_r);
+	return place == LAYER_OUTERMOST &&
+	       (identify_rewrapped(part, layer_r) || first_edition_identify_inline(part, layer_r));
 }

@@ -1,4 +1,4 @@
-/* The rules of release 0.1.0, where today's are others. */
+/* How release 0.1.0 told a wrapped message from a forwarded one. */
 #include "crypto/scheme/first_edition.h"
 
 #include "crypto/scheme/pep.h"
