@@ -33,6 +33,8 @@ static enum ancestry_tie tie_of(enum note_kind kind)
 {
 	if (kind == NOTE_HIDDEN_SUBJECT || kind == NOTE_OPEN_SUBJECT)
 		return TIE_SUBJECT;
+	if (kind == NOTE_SAME_SENTENCE)
+		return TIE_SENTENCE;
 	if (kind == NOTE_SAME_WHOLE)
 		return TIE_WHOLE;
 	return kind == NOTE_SAME_TEXT ? TIE_TEXT : TIE_REFERENCE;
@@ -54,6 +56,7 @@ static void describe_source(const struct found_note *note, struct ancestry *ance
 
 static void add_tie(const struct found_note *note, enum ancestry_tie tie, struct ancestry *ancestry)
 {
+	ancestry->is_doubtful = tie == TIE_SENTENCE && !ancestry->confidential;
 	ancestry->confidential = true;
 	ancestry->is_view |= tie == TIE_ITSELF;
 	buf_add(&ancestry->secrets, note->secrets);
@@ -68,6 +71,7 @@ void ancestry_weigh(struct slice message, bool encloses_view, struct slice notes
 {
 	struct unpack in = unpack_start(notes);
 	struct buf name = {0};
+	struct slice clear_subject = {0};
 	bool harmless_draft = false;
 
 	*ancestry_r = (struct ancestry){.confidential = encloses_view};
@@ -82,12 +86,15 @@ void ancestry_weigh(struct slice message, bool encloses_view, struct slice notes
 			harmless_draft = true;
 		else if (kind == NOTE_OVERRIDE)
 			ancestry_r->user_overrode = true;
+		/* It comes just before the other notes of that subject. */
+		else if (kind == NOTE_CLEAR_SUBJECT)
+			clear_subject = note.name;
 		else if (kind == NOTE_RELEASED)
 			ancestry_r->repeats_released = true;
 		/* The user's own words: they may send them again to someone else. */
 		else if (kind == NOTE_SENT && itself)
 			ancestry_r->was_encrypted = true;
-		else
+		else if (tie_of(kind) != TIE_SUBJECT || !slice_equal(note.name, clear_subject))
 			add_tie(&note, itself ? TIE_ITSELF : tie_of(kind), ancestry_r);
 	}
 	/* A view that this store never saw, or one whose Message-ID the client replaced. */
@@ -96,6 +103,7 @@ void ancestry_weigh(struct slice message, bool encloses_view, struct slice notes
 		ancestry_r->was_harmless_draft = harmless_draft;
 		ancestry_r->is_view |= !harmless_draft;
 		ancestry_r->confidential |= !harmless_draft;
+		ancestry_r->is_doubtful &= harmless_draft;
 	}
 	if (ancestry_r->confidential && ancestry_r->tie == TIE_NONE)
 		ancestry_r->tie = TIE_STATUS;
@@ -111,9 +119,13 @@ void ancestry_free(struct ancestry *ancestry)
 void ancestry_explain(const struct ancestry *ancestry, struct buf *out)
 {
 	static const char *const ties[] = {
-		[TIE_STATUS] = "has the status line of", [TIE_SUBJECT] = "repeats the Subject of",
-		[TIE_WHOLE] = "has a file or text of",	 [TIE_TEXT] = "repeats text of",
-		[TIE_REFERENCE] = "refers to",		 [TIE_ITSELF] = "is a copy of",
+		[TIE_STATUS] = "has the status line of",
+		[TIE_SENTENCE] = "repeats a sentence of",
+		[TIE_SUBJECT] = "repeats the Subject of",
+		[TIE_WHOLE] = "has a file or text of",
+		[TIE_TEXT] = "repeats text of",
+		[TIE_REFERENCE] = "refers to",
+		[TIE_ITSELF] = "is a copy of",
 	};
 
 	buf_add_str(out, "this message answers or contains encrypted mail");

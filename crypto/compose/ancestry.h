@@ -10,6 +10,7 @@
 enum ancestry_tie {
 	TIE_NONE,
 	TIE_STATUS,
+	TIE_SENTENCE,
 	TIE_SUBJECT,
 	TIE_WHOLE,
 	TIE_TEXT,
@@ -30,6 +31,8 @@ struct ancestry {
 	bool user_overrode;
 	/* It holds decrypted text that the override has let out to the same recipients. */
 	bool repeats_released;
+	/* All that makes it confidential is one sentence of many, which may be a stock phrase. */
+	bool is_doubtful;
 	struct buf secrets; /* see secrets.h */
 
 	/* The strongest tie, and the description and format of the message at its other end. */

@@ -75,22 +75,21 @@ static void add_identifiers(struct search *search, struct slice value, bool in_h
 }
 
 /* An open Subject is no secret, but it is all that ties some forwards to their source. */
-static void add_subject(void *context, struct slice base, bool ties)
+static void add_subject(void *context, struct slice base, enum subject_repeat repeat)
 {
 	struct search *search = context;
 	uint64_t digest = short_digest_of(base);
 	size_t at = 0;
 
-	if (ties) {
+	if (repeat != REPEAT_BY_CHANCE) {
+		add_clue(search, NOTE_CLEAR_SUBJECT, base);
 		add_clue(search, NOTE_HIDDEN_SUBJECT, base);
 		if (search->subject_is_repeated)
 			add_clue(search, NOTE_OPEN_SUBJECT, base);
 	}
-	if (ties && search->subject_is_repeated)
-		return;
 	while (at < search->subject_count && search->subjects[at] != digest)
 		at++;
-	if (at == search->subject_count && at < MAX_BRIEF_SUBJECTS)
+	if (repeat != REPEAT_BEGINNING && at == search->subject_count && at < MAX_BRIEF_SUBJECTS)
 		search->subjects[search->subject_count++] = digest;
 }
 

@@ -20,14 +20,16 @@ enum note_kind {
 	NOTE_OPEN_SUBJECT = 'p',   /* the Subject of either, where it stood outside as well */
 	NOTE_DRAFT = 'd',	   /* the name or subject of a draft that is not confidential */
 	NOTE_OVERRIDE = 'c',	   /* a subject that the user saved behind the override */
+	NOTE_CLEAR_SUBJECT = 'u',  /* an unusual subject that the user sent in the clear */
 	/*
 	 * Records (text/record.h), with no name. They are added to those that are there, unless the
 	 * note before this one was there already.
 	 */
 	NOTE_PRINTS = 't',
 	/* These are never stored. They tell a worker what the records said (text/match.h). */
-	NOTE_SAME_TEXT = 'T',  /* with the name and value of a NOTE_DECRYPTED */
-	NOTE_SAME_WHOLE = 'W', /* likewise */
+	NOTE_SAME_TEXT = 'T',	  /* with the name and value of a NOTE_DECRYPTED */
+	NOTE_SAME_SENTENCE = 'S', /* likewise */
+	NOTE_SAME_WHOLE = 'W',	  /* likewise */
 	NOTE_RELEASED = 'R',
 };
 

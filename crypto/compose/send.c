@@ -187,10 +187,15 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
 	return ok;
 }
 
-/* What the override lets out is no secret from its recipients, but still is from others. */
+/*
+ * What the override lets out is no secret from its recipients, but still is from others. Where the
+ * refusal hung on one sentence, the override says that this is none at all.
+ */
 static void note_clear_text(struct compose_task *task)
 {
-	bool released = task->ancestry.confidential || task->ancestry.repeats_released;
+	const struct ancestry *ancestry = &task->ancestry;
+	bool released =
+		(ancestry->confidential && !ancestry->is_doubtful) || ancestry->repeats_released;
 	size_t count =
 		released ? MIN_OF(task->request->recipients.count, RECORD_MAX_RECIPIENTS) : 0;
 	struct buf recipients = {0};
@@ -200,6 +205,8 @@ static void note_clear_text(struct compose_task *task)
 		record_pack_recipient(&recipients, task->request->recipients.items[i].address);
 	remember_clear(&task->tree, buf_slice(&recipients), &records);
 	note_records(buf_slice(&records), &task->result->notes);
+	if (!released && !subject_is_commonplace(mime_header_get(task->message, "Subject")))
+		note_subject(NOTE_CLEAR_SUBJECT, task->message, &task->result->notes);
 	buf_free(&recipients);
 	buf_free(&records);
 }

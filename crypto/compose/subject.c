@@ -157,10 +157,28 @@ static enum subject_rarity rarity_of(struct slice text)
 									       : SUBJECT_COMMON;
 }
 
+bool subject_is_commonplace(struct slice value)
+{
+	struct buf folded = {0};
+	struct buf spaced = {0};
+
+	fold(value, false, &folded);
+	fold(value, true, &spaced);
+	struct walk walk = {.folded = buf_slice(&folded), .spaced = buf_slice(&spaced)};
+	struct slice base = subject_base(walk.folded);
+	bool common = base.len == 0 || rarity_of(with_spaces(&walk, base)) == SUBJECT_COMMON;
+
+	buf_free(&folded);
+	buf_free(&spaced);
+	return common;
+}
+
 static void visit_base(const struct walk *walk, struct slice base, enum subject_rarity needed)
 {
 	if (base.len > 0)
-		walk->visit(walk->context, base, rarity_of(with_spaces(walk, base)) >= needed);
+		walk->visit(walk->context, base,
+			    rarity_of(with_spaces(walk, base)) >= needed ? REPEAT_TELLING
+									 : REPEAT_BY_CHANCE);
 }
 
 /* The user may have added words, and a header in a body may run on into the next line. */
@@ -174,7 +192,7 @@ static void visit_beginnings(const struct walk *walk, struct slice base)
 			len++;
 		else if (!ascii_is_space(spaced.data[i - 1]) &&
 			 rarity_of(slice_head(spaced, i)) >= SUBJECT_RARE)
-			walk->visit(walk->context, slice_head(base, len), true);
+			walk->visit(walk->context, slice_head(base, len), REPEAT_BEGINNING);
 	}
 }
 

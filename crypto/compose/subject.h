@@ -34,8 +34,16 @@ struct slice subject_base(struct slice folded);
 /* The kind of the first prefix of a folded subject. */
 enum subject_prefix subject_prefix_of(struct slice folded);
 
-/* `ties` is false for a base that unrelated mail may well share. */
-typedef void subject_visit(void *context, struct slice base, bool ties);
+/* Whether unrelated mail may well have the same Subject: "Invoice", "Team meeting". */
+bool subject_is_commonplace(struct slice value);
+
+enum subject_repeat {
+	REPEAT_BY_CHANCE, /* unrelated mail may well share it */
+	REPEAT_TELLING,
+	REPEAT_BEGINNING, /* telling, and followed by other words */
+};
+
+typedef void subject_visit(void *context, struct slice base, enum subject_repeat repeat);
 
 /*
  * Visits each base that a Subject's value may repeat; `quoted` if it stood in a body. Any text

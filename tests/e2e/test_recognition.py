@@ -173,18 +173,31 @@ def test_a_phrase_becomes_stock_on_many_subjects_but_a_repeated_secret_does_not(
 
 def test_text_that_was_never_secret(proxy, read):
     """Bob wrote one sentence in the clear, Carol the other, and Alice quotes both."""
-    assert not refusal(proxy, new(FIRST))
-    read(plain(body=f"Is that so?\n\n> {FIRST}\n>\n> {SECOND}", in_reply_to="<clear@example.org>"))
-    assert not refusal(proxy, new(FIRST), DAVE)
+    assert not refusal(proxy, new(FIRST, "Harbour depot"))
+    quoted = f"> {FIRST}\n>\n> {SECOND}"
+    answer = plain("Re: Harbour depot", f"Really?\n\n{quoted}", in_reply_to="<clear@example.org>")
+    read(answer, plain(body=quoted.replace(">", ">>"), in_reply_to=field(answer, "Message-ID")))
+    assert not refusal(proxy, new(FIRST, "Fwd: Harbour depot"), DAVE)
     assert refusal(proxy, new(SECOND))
     assert not refusal(proxy, new(f"> {SECOND}", in_reply_to="<clear@example.org>"))
 
 
-def test_the_override_releases_text_to_its_recipients_only(proxy, read):
+def test_the_override_releases_text_to_its_recipients_only(proxy, read, direct):
     read(plain(body=TEXT))
     assert not refusal(proxy, new(TEXT, "[cleartext] Have a look"))
     assert not refusal(proxy, new(TEXT))
     assert refusal(proxy, new(TEXT), DAVE)
+    proxy.connect().append(new(TEXT))
+    direct.select()
+    assert is_encrypted(direct.message(2))
+
+
+def test_the_override_frees_a_lone_sentence_for_everyone(proxy, read):
+    phrase = "W razie jakichkolwiek pytań pozostaję do Państwa dyspozycji."
+    read(plain(body=f"{TEXT} Crate 101 holds 102 jars. Pallet 103 weighs 104 kilos.\n\n{phrase}"))
+    assert "repeats a sentence of" in refusal(proxy, new(phrase))
+    assert not refusal(proxy, new(phrase, "[cleartext] Have a look"))
+    assert not refusal(proxy, new(phrase), DAVE)
 
 
 def test_subjects_tie_only_where_they_tell(proxy, read, dovecot, user, mail):
@@ -195,14 +208,14 @@ def test_subjects_tie_only_where_they_tell(proxy, read, dovecot, user, mail):
     client.append(letter("Old harbour plans", FIRST, date="Tue, 03 Mar 2015 10:00:00 +0000"))
     client.ok("NOOP")
     client.fetch("1:*", "ENVELOPE")
+    for message in (new("Password swordfish", "Meeting"), new("", "Re: Merger terms"),
+                    new("", unique)):
+        assert refusal(proxy, message), message
     for message in (new("Room 4", "Re: Meeting"), new("Room 4", "Tuesday: meeting"),
                     new("Subject: Merger terms", "Re: Merger terms", references="<a@example.org>"),
                     new("I cannot open it.", in_reply_to=field(shut, "Message-ID")),
                     new(FIRST, "Fwd: Old harbour plans")):
         assert not refusal(proxy, message), message
-    for message in (new("Password swordfish", "Meeting"), new("", "Re: Merger terms"),
-                    new("", unique)):
-        assert refusal(proxy, message), message
 
 
 def test_prints_are_small_and_outlast_the_cache(proxy, read):

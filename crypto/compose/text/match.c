@@ -8,6 +8,8 @@
 #define FILTER_BITS 20
 /* What people write in passing on so many unrelated occasions is a stock phrase. */
 #define STOCK_OCCASIONS 4
+#define MANY_PRINTS 4
+#define MAX_PARENTS 256
 
 /* Two messages are related if they share their Subject, or the least of their other prints. */
 struct occasion {
@@ -22,13 +24,15 @@ struct finding {
 	uint8_t occasion_count;
 	bool decrypted;
 	bool whole;
+	bool among_many; /* in its source */
 	bool clear;
 	bool released;
 };
 
 struct match {
 	struct slice prints;
-	struct slice parents;
+	/* The messages that it refers to, and the decrypted answers to them that have been met. */
+	struct buf parents;
 	struct slice recipients;
 	struct finding *findings;
 	uint8_t filter[1 << (FILTER_BITS - 3)];
@@ -45,7 +49,7 @@ struct match *match_start(struct slice prints, struct slice parents, struct slic
 	size_t count = prints.len / PRINT_SIZE;
 
 	match->prints = prints;
-	match->parents = parents;
+	buf_add(&match->parents, parents);
 	match->recipients = recipients;
 	match->findings = xcalloc(count + 1, sizeof(*match->findings));
 	for (size_t i = 0; i < count; i++) {
@@ -88,14 +92,19 @@ static bool has_all(struct slice digests, struct slice wanted)
 
 /*
  * A quotation is no secret from a message that answers the one quoted: if that was encrypted, the
- * reference alone makes the answer confidential.
+ * reference alone makes the answer confidential. The same goes for a quotation of that quotation,
+ * since what was added in between has a record of its own.
  */
-static bool applies(const struct match *match, const struct record *record)
+static bool applies(struct match *match, const struct record *record)
 {
 	struct slice parent = slice_skip(record->label, DIGEST_SIZE);
 
-	if (record->kind == RECORD_QUOTED)
-		return parent.len == 0 || !has_all(match->parents, parent);
+	if (record->kind == RECORD_QUOTED && parent.len > 0 &&
+	    has_all(buf_slice(&match->parents), parent)) {
+		if (match->parents.len < MAX_PARENTS * DIGEST_SIZE)
+			buf_add(&match->parents, slice_head(record->label, DIGEST_SIZE));
+		return false;
+	}
 	if (record->kind == RECORD_RELEASED)
 		return match->recipients.len > 0 && has_all(record->label, match->recipients);
 	return true;
@@ -126,11 +135,12 @@ static void apply(const struct record *record, struct finding *finding)
 	} else if (!finding->decrypted) {
 		finding->decrypted = true;
 		finding->whole = record->kind == RECORD_WHOLE;
+		finding->among_many = record->prints.len / PRINT_SIZE >= MANY_PRINTS;
 		finding->source = unpack_u64(&label);
 	}
 }
 
-static void scan_record(const struct match *match, const struct record *record)
+static void scan_record(struct match *match, const struct record *record)
 {
 	struct slice subject = slice_skip(record->label, DIGEST_SIZE);
 	size_t count = record->prints.len / PRINT_SIZE;
@@ -179,8 +189,12 @@ static void count_for_source(struct match_result *result, const struct finding *
 		return;
 	result->count = MAX_OF(result->count, at + 1);
 	result->sources[at].name = finding->source;
-	result->sources[at].prints++;
-	result->sources[at].whole |= finding->whole;
+	if (result->sources[at].prints++ > 0)
+		result->sources[at].share = SHARE_TEXT;
+	else if (finding->whole)
+		result->sources[at].share = SHARE_WHOLE;
+	else
+		result->sources[at].share = finding->among_many ? SHARE_SENTENCE : SHARE_TEXT;
 }
 
 static int compare_shares(const void *left, const void *right)
@@ -205,6 +219,7 @@ void match_finish(struct match *match, struct match_result *result_r)
 			count_for_source(result_r, finding);
 	}
 	qsort(result_r->sources, result_r->count, sizeof(*result_r->sources), compare_shares);
+	buf_free(&match->parents);
 	free(match->findings);
 	free(match);
 }

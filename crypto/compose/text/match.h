@@ -9,10 +9,16 @@
 
 struct match;
 
+enum match_share {
+	SHARE_TEXT,
+	SHARE_SENTENCE, /* one of many */
+	SHARE_WHOLE,	/* a file, an event or a short text */
+};
+
 struct match_source {
 	uint64_t name; /* its short digest */
 	size_t prints;
-	bool whole; /* a file, an event or a short text of it is among them */
+	enum match_share share;
 };
 
 struct match_result {
@@ -25,7 +31,8 @@ struct match_result {
 
 /*
  * `prints` are packed and sorted. `parents` holds the short digests of the messages that it refers
- * to, and `recipients` is from record_pack_recipient(). All must outlive the match.
+ * to, and `recipients` is from record_pack_recipient(). `prints` and `recipients` must outlive the
+ * match.
  */
 struct match *match_start(struct slice prints, struct slice parents, struct slice recipients);
 /* False if the records are malformed. */

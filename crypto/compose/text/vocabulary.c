@@ -59,6 +59,17 @@ static const char *const stock_words[] = {
 	"were what what's whatever when whenever where whether which while who why will wish "
 	"wishing with within without won't wonderful wondering work working works would write "
 	"writing wrote year yes yesterday yet you you'd you'll you're you've your yours",
+	"able actually along although amount apology appreciation arrange assured bother bring "
+	"brilliant catching chase chasing circle circling closely concern contacted continued crazy "
+	"delighted detail directly due eager easier easy excellent excited fantastic feeling figured "
+	"follows fully gentle genuinely given gladly greetings hand happily heads heard hectic "
+	"helping highly hold hoped inbox incredibly indeed inquiries instead keeping knowing lately "
+	"learn lots making meant mention mentioned miss nicely obliged opportunity "
+	"otherwise overlooked perhaps ping pleasant pretty prefer promptly properly quite reached "
+	"receiving recent recently relaxing remain replying responding restful ring rush seeing "
+	"sincere slow sort speaking speedy spoke start stop super swift taken terribly text timely "
+	"told total touching trouble truly trust unclear unless valued visit warm warmest ways worry "
+	"worries",
 	/* German */
 	"ab aber alle alles als also am an anbei anfrage angebot anhang anlage antwort auch auf "
 	"aus bald bedanke bei beigefügt bereits bescheid besprechung beste besten bestätigung "

@@ -40,6 +40,11 @@ static bool find_notes(struct store_user *user, struct slice clues, struct buf *
 static bool add_source(struct store_user *user, const struct match_source *source, struct buf *out,
 		       struct error *error_r)
 {
+	static const enum note_kind kinds[] = {
+		[SHARE_TEXT] = NOTE_SAME_TEXT,
+		[SHARE_SENTENCE] = NOTE_SAME_SENTENCE,
+		[SHARE_WHOLE] = NOTE_SAME_WHOLE,
+	};
 	struct buf key = {0};
 	struct buf value = {0};
 
@@ -48,9 +53,7 @@ static bool add_source(struct store_user *user, const struct match_source *sourc
 	bool ok = store_note_get(user, STORE_NOTE_CONFIDENTIAL, buf_slice(&key), &value, error_r) !=
 		  STORE_FAILED;
 
-	note_pack_digest_key(
-		out, source->whole && source->prints == 1 ? NOTE_SAME_WHOLE : NOTE_SAME_TEXT,
-		source->name);
+	note_pack_digest_key(out, kinds[source->share], source->name);
 	pack_bytes(out, buf_slice(&value));
 	buf_free(&key);
 	buf_free(&value);
@@ -118,9 +121,12 @@ bool lookup_request(struct store_user *user, const struct config_user *settings,
 		    const struct inspection *inspection, struct slice recipients, struct buf *out,
 		    struct error *error_r)
 {
+	/* What the override has released is free for those recipients, not for the user's server.
+	 */
+	struct slice readers = purpose == COMPOSE_SEND ? recipients : SLICE("");
 	struct buf notes = {0};
 	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r) &&
-		  find_sources(user, inspection, recipients, &notes, error_r);
+		  find_sources(user, inspection, readers, &notes, error_r);
 	const struct compose_request request = {
 		.purpose = purpose,
 		.settings = settings->compose,
