@@ -51,7 +51,7 @@ static bool cover_secrets(const struct compose_task *task, struct buf *out)
 	struct buf obscured = {0};
 	struct mime_field field;
 
-	if (task->shape != SHAPE_ENCRYPTED)
+	if (task->protection != PROTECTION_ENCRYPTED)
 		return false;
 	bool covered = hcp_apply(&hcp, rest, out, &obscured);
 
@@ -114,7 +114,7 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 
 	*result_r = (struct compose_result){0};
 	mime_tree_parse(task.message, &task.tree);
-	task.shape = shape_of(task.tree.parts);
+	task.protection = protection_of(task.tree.parts);
 	ancestry_weigh(task.message, request->encloses_view, request->notes, &task.ancestry);
 	if (mime_header_count(task.message, "From") == 1)
 		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);

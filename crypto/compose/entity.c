@@ -3,8 +3,8 @@
 
 #include "crypto/compose/ascii.h"
 #include "crypto/compose/legacy.h"
-#include "crypto/compose/shape.h"
 #include "crypto/compose/subject.h"
+#include "crypto/scheme/protection.h"
 #include "crypto/view/fields.h"
 #include "mime/charset.h"
 #include "mime/header.h"
@@ -322,7 +322,7 @@ static void write_part(const struct entity_options *options, const struct mime_p
 		unmark_header(header, &unmarked);
 		header = buf_slice(&unmarked);
 	}
-	if (shape_is_signed(part))
+	if (protection_is_signed(part))
 		write_untouched(options, part, header, out);
 	else if (part->child_count == 0 || part->encoding > MIME_ENCODING_BINARY)
 		write_leaf(options, part, header, out);

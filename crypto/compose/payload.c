@@ -3,7 +3,7 @@
 
 #include "crypto/compose/entity.h"
 #include "crypto/compose/legacy.h"
-#include "crypto/compose/shape.h"
+#include "crypto/scheme/protection.h"
 #include "crypto/view/fields.h"
 #include "mime/charset.h"
 #include "mime/header.h"
@@ -171,7 +171,7 @@ void payload_build(const struct payload_request *request, struct payload *payloa
 	decide_outside(request, &payload_r->outer, &lines);
 	if (request->legacy == COMPOSE_LEGACY_PART && lines.len > 0) {
 		write_wrapped(request, &options, buf_slice(&lines), payload_r);
-	} else if (shape_of(root) == SHAPE_SIGNED && !slice_is(root->type.type, "text")) {
+	} else if (protection_of(root) == PROTECTION_SIGNED && !slice_is(root->type.type, "text")) {
 		/* At the root, the client's signature would be a layer, and hide our fields. */
 		write_wrapped(request, &options, SLICE(""), payload_r);
 	} else {

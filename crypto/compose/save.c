@@ -114,7 +114,7 @@ static enum need evident_need(const struct compose_task *task)
 static bool may_be_sent_copy(const struct compose_task *task)
 {
 	return !is_draft(task) && !was_delivered(task) &&
-	       (task->shape == SHAPE_PLAIN || policy_requires_encryption(task));
+	       (task->protection == PROTECTION_NONE || policy_requires_encryption(task));
 }
 
 static bool is_by_user(const struct compose_task *task, const struct policy *policy)
@@ -185,7 +185,7 @@ bool compose_save(struct compose_task *task)
 	enum need need = evident_need(task);
 	struct policy policy;
 
-	if (task->shape == SHAPE_ENCRYPTED) {
+	if (task->protection == PROTECTION_ENCRYPTED) {
 		save_ciphertext(task);
 		return true;
 	}

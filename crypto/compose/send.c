@@ -250,8 +250,8 @@ static bool send_encrypted(struct compose_task *task, const struct policy *polic
 /* A signature keeps nothing confidential, so it does not excuse a reply from encryption. */
 static bool client_has_protected(const struct compose_task *task)
 {
-	return task->shape == SHAPE_ENCRYPTED ||
-	       (task->shape == SHAPE_SIGNED &&
+	return task->protection == PROTECTION_ENCRYPTED ||
+	       (task->protection == PROTECTION_SIGNED &&
 		(task->overridden || !policy_requires_encryption(task)));
 }
 
@@ -303,7 +303,7 @@ static bool protect(struct compose_task *task, struct policy *policy)
 	}
 	if (client_has_protected(task)) {
 		compose_pass_on(task);
-		if (task->shape == SHAPE_SIGNED)
+		if (task->protection == PROTECTION_SIGNED)
 			note_clear_text(task);
 		return true;
 	}

@@ -4,7 +4,7 @@
 
 #include "crypto/compose/ancestry.h"
 #include "crypto/compose/compose.h"
-#include "crypto/compose/shape.h"
+#include "crypto/scheme/protection.h"
 
 struct compose_task {
 	struct keyring *keyring;
@@ -12,7 +12,7 @@ struct compose_task {
 	const struct compose_settings *settings;
 	struct slice message;
 	struct mime_tree tree;
-	enum shape shape;
+	enum protection protection;
 	struct ancestry ancestry;
 	/* The addr-spec of the one author, or empty. */
 	struct buf from;

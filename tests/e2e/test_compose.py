@@ -296,6 +296,14 @@ def test_mail_that_the_client_protected_passes(proxy, mail):
             assert proxy.compose(message) == message
 
 
+def test_the_clients_inline_ciphertext_passes_with_its_html_twin(proxy, mail):
+    armor = mail.gpg.encrypt(b"The ink is dry.\n", [ALICE, BOB])
+    twins = part("text/plain", armor), part("text/html", b"<pre>%s</pre>" % armor)
+    message = with_body(letter(), multipart("multipart/alternative", *twins))
+    assert proxy.compose(message) == message and b"The ink is dry" in proxy.render(message)
+    assert is_encrypted(proxy.compose(message.replace(b"<pre>", b"Wet ink<pre>")))
+
+
 @pytest.mark.parametrize("marks, expected", [("no", b"Lease [signed]"), ("yes", b"Lease")])
 def test_a_mark_is_the_users_own_word_unless_marks_are_on(proxy, marks, expected):
     configure(proxy, subject_mark=marks)
