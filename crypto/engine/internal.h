@@ -10,6 +10,8 @@ struct keyring {
 	struct gnupg *gnupg;
 	struct directory *directory;
 	struct pki *pki;
+	/* Unless empty, the fingerprint of the only own key that may be chosen: see trial.h. */
+	struct slice on_trial;
 };
 
 /* What could change the outcome of an operation. The numbers are stored. */

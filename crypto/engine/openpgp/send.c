@@ -16,8 +16,9 @@ typedef ARRAY(struct pgp_choice) choice_list;
 /* What a key must be to be chosen. */
 struct need {
 	enum key_usage usage;
-	/* Empty for any. */
+	/* Each is empty for any. */
 	struct slice address;
+	struct slice fingerprint;
 	bool secret;
 	/* With `secret`: those that GnuPG holds; NULL for those in the records. */
 	const struct gnupg_secrets *held;
@@ -40,6 +41,9 @@ static void consider(const struct pgp_certificate *certificate, const struct nee
 {
 	if (need->address.len > 0 && !address_names_has(&certificate->addresses, need->address))
 		return;
+	if (need->fingerprint.len > 0 &&
+	    !slice_equal(buf_slice(&certificate->fingerprint), need->fingerprint))
+		return;
 	for (size_t i = 0; i < certificate->keys.count; i++) {
 		const struct pgp_key *key = &certificate->keys.items[i];
 
@@ -61,7 +65,10 @@ static void consider_all(const struct pgp_certificates *certificates, const stru
 static bool choose_own(struct keyring *keyring, struct slice address, enum key_usage usage,
 		       struct pgp_choice *choice_r, struct error *error_r)
 {
-	struct need need = {.usage = usage, .address = address, .secret = true};
+	struct need need = {.usage = usage,
+			    .address = address,
+			    .fingerprint = keyring->on_trial,
+			    .secret = true};
 	const struct pgp_certificates *stored, *held;
 
 	*choice_r = (struct pgp_choice){0};

@@ -25,9 +25,23 @@ static bool is_newer(const X509 *certificate, const X509 *than)
 	       x509_time(X509_get0_notBefore(certificate)) > x509_time(X509_get0_notBefore(than));
 }
 
-/* All zeroes if there is none. */
-static struct identity choose_own(struct pki *pki, struct slice address, usage_fn *usage)
+static bool is_passed_over(const struct keyring *keyring, const X509 *certificate)
 {
+	struct buf fingerprint = {0};
+	bool other;
+
+	if (keyring->on_trial.len == 0)
+		return false;
+	x509_fingerprint(certificate, &fingerprint);
+	other = !slice_equal(buf_slice(&fingerprint), keyring->on_trial);
+	buf_free(&fingerprint);
+	return other;
+}
+
+/* All zeroes if there is none. */
+static struct identity choose_own(struct keyring *keyring, struct slice address, usage_fn *usage)
+{
+	struct pki *pki = keyring->pki;
 	const struct identities *identities = pki_identities(pki);
 	struct identity choice = {0};
 
@@ -35,6 +49,7 @@ static struct identity choose_own(struct pki *pki, struct slice address, usage_f
 		const struct identity *identity = &identities->list.items[i];
 
 		if (is_newer(identity->certificate, choice.certificate) &&
+		    !is_passed_over(keyring, identity->certificate) &&
 		    is_fit(pki, identity->certificate, NULL, usage, address))
 			choice = *identity;
 	}
@@ -73,8 +88,8 @@ static X509 *choose_recipient(struct pki *pki, const struct recipient *recipient
 
 void smime_own_keys(struct keyring *keyring, struct slice address, struct own_keys *own_r)
 {
-	own_r->can_sign = choose_own(keyring->pki, address, x509_may_sign).key != NULL;
-	own_r->can_encrypt = choose_own(keyring->pki, address, x509_may_encrypt).key != NULL;
+	own_r->can_sign = choose_own(keyring, address, x509_may_sign).key != NULL;
+	own_r->can_encrypt = choose_own(keyring, address, x509_may_encrypt).key != NULL;
 	ERR_clear_error();
 }
 
@@ -155,7 +170,7 @@ static bool finish(CMS_ContentInfo *cms, struct slice data, const char *action, 
 bool smime_sign(struct keyring *keyring, struct slice from, struct slice data, bool detached,
 		struct buf *out, const char **micalg_r, struct error *error_r)
 {
-	struct identity signer = choose_own(keyring->pki, from, x509_may_sign);
+	struct identity signer = choose_own(keyring, from, x509_may_sign);
 	unsigned flags = CMS_BINARY | CMS_PARTIAL | (detached ? CMS_DETACHED : 0);
 
 	if (signer.key == NULL)
@@ -165,7 +180,7 @@ bool smime_sign(struct keyring *keyring, struct slice from, struct slice data, b
 			"`keys import`",
 			SLICE_ARG(from));
 
-	X509 *for_replies = choose_own(keyring->pki, from, x509_may_encrypt).certificate;
+	X509 *for_replies = choose_own(keyring, from, x509_may_encrypt).certificate;
 	STACK_OF(X509) *shipped = sk_X509_new_null();
 
 	add_with_chain(keyring->pki, signer.certificate, shipped);
@@ -192,20 +207,20 @@ static void add_recipient(STACK_OF(X509) * recipients, X509 *certificate)
 		X509_add_cert(recipients, certificate, X509_ADD_FLAG_UP_REF);
 }
 
-static bool choose_all(struct pki *pki, const struct encrypt_request *request,
+static bool choose_all(struct keyring *keyring, const struct encrypt_request *request,
 		       STACK_OF(X509) * recipients, struct error *error_r)
 {
-	struct identity own = choose_own(pki, request->from, x509_may_encrypt);
+	struct identity own = choose_own(keyring, request->from, x509_may_encrypt);
 
 	if (own.key == NULL)
-		own = choose_own(pki, SLICE(""), x509_may_encrypt);
+		own = choose_own(keyring, SLICE(""), x509_may_encrypt);
 	if (own.key == NULL)
 		return error_set(error_r,
 				 "there is no own S/MIME certificate to encrypt to; import "
 				 "one with `keys import`");
 	add_recipient(recipients, own.certificate);
 	for (size_t i = 0; i < request->recipient_count; i++) {
-		X509 *choice = choose_recipient(pki, &request->recipients[i]);
+		X509 *choice = choose_recipient(keyring->pki, &request->recipients[i]);
 
 		if (choice == NULL)
 			return error_set(error_r,
@@ -223,7 +238,7 @@ bool smime_encrypt(struct keyring *keyring, const struct encrypt_request *reques
 {
 	const EVP_CIPHER *cipher = capabilities_choose_cipher(request);
 	STACK_OF(X509) *recipients = sk_X509_new_null();
-	bool ok = choose_all(keyring->pki, request, recipients, error_r) &&
+	bool ok = choose_all(keyring, request, recipients, error_r) &&
 		  finish(CMS_encrypt(recipients, NULL, cipher, CMS_BINARY | CMS_PARTIAL),
 			 request->cleartext, "encryption", out, error_r);
 
