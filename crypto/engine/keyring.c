@@ -2,7 +2,6 @@
 #include "crypto/engine/internal.h"
 
 #include "crypto/engine/gnupg/gnupg.h"
-#include "crypto/engine/openpgp.h"
 #include "crypto/engine/openpgp/directory.h"
 #include "crypto/engine/openpgp/validity.h"
 #include "crypto/engine/smime/pki.h"
@@ -176,61 +175,5 @@ bool keyring_gnupg_delete(struct keyring *keyring, struct slice fingerprint, str
 	bool ok = gnupg_delete(keyring->gnupg, text, error_r);
 
 	free(text);
-	return ok;
-}
-
-/* Only using a key shows whether the agent can unlock it, or its card is in. */
-static bool try_own_key(struct keyring *keyring, struct slice address, struct error *error_r)
-{
-	struct encrypt_request probe = {.from = address, .cleartext = SLICE("check")};
-	struct buf ciphertext = {0};
-	struct decryption decryption = {0};
-	struct own_keys own;
-	bool ok = openpgp_own_keys(keyring, address, &own, error_r);
-
-	if (ok && own.can_encrypt) {
-		ok = openpgp_encrypt(keyring, &probe, &ciphertext, error_r) &&
-		     openpgp_decrypt(keyring,
-				     &(struct decrypt_request){.ciphertext = buf_slice(&ciphertext),
-							       .max_size = probe.cleartext.len},
-				     &decryption, error_r);
-		if (ok && decryption.outcome != DECRYPT_OK)
-			ok = error_set(error_r, "the key of %.*s does not decrypt: %s",
-				       SLICE_ARG(address),
-				       decrypt_outcome_text(decryption.outcome));
-	}
-	decryption_free(&decryption);
-	buf_free(&ciphertext);
-	return ok;
-}
-
-bool keyring_check(struct keyring *keyring, struct buf *summary, struct error *error_r)
-{
-	const struct pgp_certificates *held;
-	struct address_names addresses = {0};
-	bool ok = true;
-
-	directory_refresh(keyring->directory);
-	if (!directory_held_secrets(keyring->directory, &held, error_r))
-		return false;
-
-	size_t openpgp = held->list.count;
-
-	for (size_t i = 0; i < keyring->records.list.count; i++) {
-		const struct key_record *record = &keyring->records.list.items[i];
-
-		openpgp += record->kind == KEY_OPENPGP && record->secret;
-	}
-	buf_printf(summary, "secret keys: %zu OpenPGP, %zu S/MIME", openpgp,
-		   pki_identities(keyring->pki)->list.count);
-	for (size_t i = 0; i < held->list.count; i++) {
-		const struct address_names *names = &held->list.items[i]->addresses;
-
-		if (names->list.count > 0)
-			address_names_add(&addresses, slice_of(names->list.items[0]));
-	}
-	for (size_t i = 0; ok && i < addresses.list.count; i++)
-		ok = try_own_key(keyring, slice_of(addresses.list.items[i]), error_r);
-	address_names_free(&addresses);
 	return ok;
 }

@@ -55,7 +55,4 @@ bool keyring_gnupg_import(struct keyring *keyring, struct slice keys, struct buf
 			  struct error *error_r);
 bool keyring_gnupg_delete(struct keyring *keyring, struct slice fingerprint, struct error *error_r);
 
-/* For `check`: tries the engine and each secret key that could be locked. Appends a summary. */
-bool keyring_check(struct keyring *keyring, struct buf *summary, struct error *error_r);
-
 #endif

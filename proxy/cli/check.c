@@ -2,22 +2,16 @@
 #include "proxy/cli/command.h"
 
 #include "proxy/cli/advice.h"
+#include "proxy/cli/check_keys.h"
 #include "proxy/cli/trial.h"
 #include "proxy/net/socket.h"
 #include "proxy/net/tls.h"
 #include "proxy/server/control.h"
-#include "proxy/views/user_keys.h"
 
 #include <errno.h>
 #include <openssl/ssl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-enum finding {
-	FINDING_OK,
-	FINDING_WARNING,
-	FINDING_FAILED,
-};
 
 struct check {
 	struct command_context *context;
@@ -163,19 +157,9 @@ static void check_listeners(struct check *check)
 	control_status_free(&status);
 }
 
-static void check_keys(struct check *check, const struct config_user *user)
+static void report_keys(void *check, enum finding finding, const char *text)
 {
-	struct buf summary = {0};
-	struct error error;
-	struct keyring *keyring =
-		user_keyring_open(check->context->store_user, &user->keyring, &error);
-
-	if (keyring != NULL && keyring_check(keyring, &summary, &error))
-		report(check, FINDING_OK, "keys: %.*s", SLICE_ARG(slice_trim(buf_slice(&summary))));
-	else
-		report(check, FINDING_FAILED, "keys: %s", error.text);
-	keyring_free(keyring);
-	buf_free(&summary);
+	report(check, finding, "keys: %s", text);
 }
 
 static void check_gnupg_home_is_own(struct check *check, const struct config_user *user)
@@ -238,7 +222,7 @@ static void check_user(struct check *check, const struct config_user *user)
 
 	check->subject = user->name;
 	if (command_switch_user(check->context, user, &error)) {
-		check_keys(check, user);
+		check_keys(check->context, report_keys, check);
 		if (user->keyring.engine == KEYRING_GNUPG)
 			check_gnupg_home_is_own(check, user);
 		check_devices(check, user);

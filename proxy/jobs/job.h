@@ -15,6 +15,8 @@ enum job_kind {
 	JOB_MATCH,   /* which search terms views hold */
 	JOB_INSPECT, /* what must be looked up before a message may leave */
 	JOB_COMPOSE, /* a message as it may leave */
+	JOB_SECRETS, /* the user's secret keys */
+	JOB_TRY_KEY, /* whether one of them signs and decrypts */
 	JOB_KIND_COUNT,
 };
 
@@ -32,5 +34,7 @@ job_function job_terms;
 job_function job_match;
 job_function job_inspect;
 job_function job_compose;
+job_function job_secrets;
+job_function job_try_key;
 
 #endif
