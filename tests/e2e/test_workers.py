@@ -52,6 +52,8 @@ def frozen(dovecot, user, proxy, mail):
     numbers = iter(range(1, 7))
 
     def freeze():
+        # Learning from an ordinary header is a job too, and must not be the one that is stuck.
+        proxy.connect("INBOX").fetch(2, "ENVELOPE")
         proxy.connect("Warm").message(next(numbers))
         (worker,) = proxy.workers()
         os.kill(worker, signal.SIGSTOP)
