@@ -132,7 +132,14 @@ static void search_text(struct search *search, const struct mime_part *part)
 
 	while (!search->found->overflowed && armored_text_next(&reader, &block))
 		add_block(search, part, &block);
+	if (may_have && (reader.rest.len == text.len || armored_text_may_begin(reader.rest)))
+		search->found->has_stray_armor = true;
 	buf_free(&text);
+}
+
+static struct slice start_of(const struct mime_part *part, struct buf *decoded)
+{
+	return mime_decoded(part->encoding, slice_head(part->body, SNIFF_SIZE), decoded);
 }
 
 /* One octet tells binary OpenPGP from other data too seldom, so a label has to agree. */
@@ -146,9 +153,7 @@ static bool starts_encrypted(const struct mime_part *part, bool announced)
 	bool labelled = announced || multipart_encrypted_is_control(&part->type) ||
 			mime_content_type_is(&part->type, "application", "pgp") ||
 			ciphertext_inner_name(buf_slice(&name)).len < name.len;
-	bool starts = armored_text_starts_encrypted(
-		mime_decoded(part->encoding, slice_head(part->body, SNIFF_SIZE), &decoded),
-		labelled);
+	bool starts = armored_text_starts_encrypted(start_of(part, &decoded), labelled);
 
 	buf_free(&name);
 	buf_free(&decoded);
@@ -182,6 +187,17 @@ static bool search_tnef(struct search *search, const struct mime_part *part)
 	return found;
 }
 
+static void search_file(struct search *search, const struct mime_part *part)
+{
+	struct buf decoded = {0};
+
+	if (starts_encrypted(part, false))
+		add(search, part, LAYER_PGP_FILE);
+	else if (armored_text_may_begin(start_of(part, &decoded)))
+		search->found->has_stray_armor = true;
+	buf_free(&decoded);
+}
+
 static void search_leaf(struct search *search, const struct mime_part *part)
 {
 	size_t count = search->found->all.count;
@@ -198,11 +214,10 @@ static void search_leaf(struct search *search, const struct mime_part *part)
 		search_text(search, part);
 		/* application/pgp may be binary. */
 		if (search->found->all.count == count &&
-		    mime_content_type_is(&part->type, "application", NULL) &&
-		    starts_encrypted(part, false))
-			add(search, part, LAYER_PGP_FILE);
-	} else if (!search_tnef(search, part) && starts_encrypted(part, false)) {
-		add(search, part, LAYER_PGP_FILE);
+		    mime_content_type_is(&part->type, "application", NULL))
+			search_file(search, part);
+	} else if (!search_tnef(search, part)) {
+		search_file(search, part);
 	}
 }
 

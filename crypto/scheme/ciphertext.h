@@ -27,6 +27,9 @@ struct ciphertexts {
 	/* In the order of the message. Armor that is repeated, as in an HTML twin, comes once. */
 	ARRAY(struct ciphertext) all;
 	bool overflowed;
+	/* Armor begins somewhere, but has no end, or is inside markup or a file of other content.
+	 */
+	bool has_stray_armor;
 };
 
 void ciphertexts_find(const struct mime_part *root, struct ciphertexts *found_r);

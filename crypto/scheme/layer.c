@@ -50,7 +50,7 @@ bool layer_is_whole(const struct mime_part *part, const struct layer *layer)
 		return !pkcs7_mime_is_document(part);
 	if (layer->kind != LAYER_PGP_ENCRYPTED)
 		return true;
-	return layer->content != NULL && layer->content->kind == MIME_PART_LEAF &&
+	return multipart_encrypted_has_two_parts(part) &&
 	       multipart_encrypted_is_version(part->children);
 }
 

@@ -81,6 +81,13 @@ bool multipart_encrypted_is_version(const struct mime_part *part)
 	return is_version;
 }
 
+bool multipart_encrypted_has_two_parts(const struct mime_part *part)
+{
+	return part->child_count == 2 && part->children->next->kind == MIME_PART_LEAF &&
+	       (multipart_encrypted_is_control(&part->children->type) ||
+		multipart_encrypted_is_version(part->children));
+}
+
 bool multipart_encrypted_identify(const struct mime_part *part, struct layer *layer_r)
 {
 	if (!mime_content_type_is(&part->type, "multipart", "encrypted"))

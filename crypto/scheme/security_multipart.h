@@ -16,4 +16,7 @@ bool multipart_encrypted_is_control(const struct mime_content_type *type);
 /* Whether a part says "Version: 1" and no more, under that type or as Symantec's Version.txt. */
 bool multipart_encrypted_is_version(const struct mime_part *part);
 
+/* Whether multipart/encrypted is a control part, whatever that says, and one part with the data. */
+bool multipart_encrypted_has_two_parts(const struct mime_part *part);
+
 #endif

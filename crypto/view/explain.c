@@ -194,20 +194,24 @@ static void explain_errant(struct buf *out, const struct errant_layers *errant)
 	}
 }
 
-/* Ciphertext in a message that the proxy relays unread. */
-static void explain_unprobed(struct buf *out, const struct rendering *rendering)
+/* Ciphertext under `root` that was never tried. */
+static void explain_untried(struct buf *out, const struct mime_part *root, bool relayed)
 {
-	struct ciphertexts found = {0};
+	struct ciphertexts found;
 
-	if (rendering->form == RENDERING_ORDINARY)
-		ciphertexts_find(rendering->tree.parts, &found);
-	if (found.all.count > 0)
+	ciphertexts_find(root, &found);
+	if (relayed && found.all.count > 0)
 		buf_printf(out,
-			   "\nNot opened, since neither a label nor the first %d bytes of the body "
-			   "show it:\n",
-			   VIEW_PROBE_SIZE);
-	for (size_t i = 0; i < found.all.count; i++)
-		buf_printf(out, "  %s\n", layer_traits(found.all.items[i].layer.kind)->name);
+			   "\nNot opened: %s, since neither a label nor the first %d bytes of the "
+			   "body show it\n",
+			   layer_traits(found.all.items[0].layer.kind)->name, VIEW_PROBE_SIZE);
+	if (found.overflowed)
+		buf_printf(out, "\nNot opened: all ciphertext after the first %d\n",
+			   CIPHERTEXT_MAX_COUNT);
+	else if (found.has_stray_armor)
+		buf_add_str(out,
+			    "\nNot opened: armor that is cut short, or is inside HTML markup or "
+			    "a file of other content\n");
 	ciphertexts_free(&found);
 }
 
@@ -307,7 +311,9 @@ static void explain(struct buf *out, const struct rendering *rendering)
 		explain_parts(out, rendering, rendering->tree.parts, 0);
 	explain_carrier(out, rendering);
 	explain_errant(out, &rendering->errant);
-	explain_unprobed(out, rendering);
+	explain_untried(out, rendering->tree.parts, rendering->form == RENDERING_ORDINARY);
+	if (rendering->form == RENDERING_OPENED && rendering->envelope.tree.parts != NULL)
+		explain_untried(out, rendering->envelope.payload, false);
 	explain_signed_fields(out, rendering);
 
 	if (rendering->form == RENDERING_OPENED)

@@ -3,6 +3,7 @@
 
 #include "crypto/engine/openpgp.h"
 #include "crypto/scheme/first_edition.h"
+#include "crypto/scheme/security_multipart.h"
 #include "crypto/view/detect.h"
 #include "mime/lines.h"
 #include "mime/outline.h"
@@ -166,7 +167,8 @@ static bool find_envelope(struct rendering *rendering, struct layer *layer_r)
 
 	bool is_layer = layer_identify(root, LAYER_OUTERMOST, layer_r);
 
-	if (is_layer && (layer_r->kind != LAYER_PGP_ENCRYPTED || layer_is_whole(root, layer_r)))
+	if (is_layer &&
+	    (layer_r->kind != LAYER_PGP_ENCRYPTED || multipart_encrypted_has_two_parts(root)))
 		return true;
 	carrier_read(root, carrier);
 	if (carrier->own == NULL) {

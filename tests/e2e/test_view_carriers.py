@@ -3,13 +3,15 @@
 import base64
 import quopri
 import random
+import smtplib
 
 import pytest
 
 from harness.carriers import (BANNER, CONTROL, SECRET, as_html, attachment, encrypted_file, mixed,
                               text, winmail)
-from harness.mail import (ALICE, BOB, CAROL, base64_lines, crlf, multipart, outer_header, part,
-                          payload, plain, split)
+from harness.mail import (ALICE, BOB, CAROL, base64_lines, crlf, field, multipart, outer_header,
+                          part, payload, plain, split, with_body)
+from harness.outgoing import letter, submit
 from harness.viewer import View
 
 OUTER = outer_header(plain())
@@ -127,6 +129,14 @@ class TestInline:
                      "Like so:\n-----BEGIN PGP MESSAGE-----\n...\n-----END PGP MESSAGE-----\n"):
             assert show(OUTER + text(body)).raw == OUTER + text(body)
 
+    def test_explain_says_why_armor_stays_closed(self, show, armor):
+        for entity, reason in (
+                (text(armor[:-40]), "Not opened: armor that is cut short"),
+                (mixed(text("Hi"), attachment("a.txt", b"Hi\n" + armor)), "a file of other"),
+                (text(armor[:200] + armor[-40:]), "not opened: damaged")):
+            assert reason in show.explain(OUTER + entity)
+        assert "not opened" not in show.explain(OUTER + text(armor)).lower()
+
     def test_large_armor(self, show, mail):
         """Past the size at which the stored form is freed before decryption."""
         words = base64.encodebytes(random.Random(1).randbytes(6_300_000))
@@ -160,6 +170,10 @@ class TestAdditions:
         for parts in ((control, data, text(FOOTER)), (text(FOOTER), control, data),
                       (text(FOOTER), data), (control, mixed(data, text(FOOTER)))):
             assert_added(show_both(OUTER + multipart(ENCRYPTED, *parts)), FOOTER)
+
+    def test_a_control_part_that_says_more(self, show, layers):
+        control = part("application/pgp-encrypted", "Version: 1\nComment: a plug-in\n")
+        assert_alone(show(OUTER + multipart(ENCRYPTED, control, layers[1][1])))
 
     def test_symantecs_rewrapping(self, show_both, mail):
         data = mail.gpg.encrypt(text(SECRET), [BOB], "--no-armor", signer=ALICE)
@@ -222,7 +236,7 @@ class TestAdditions:
 
 
 class TestDefences:
-    def test_html_split_round_ciphertext(self, show_both, layers, armor):
+    def test_html_split_round_ciphertext(self, show_both, show, layers, armor):
         start, end = '<p>Hi<img src="http://a.example/', '">'
         for parts in layers:
             view = show_both(OUTER + mixed(html(start), *parts, html(end)))
@@ -230,6 +244,7 @@ class TestDefences:
             assert "text/html" not in view.types and "a.example" not in view.text
         in_a_link = OUTER + html(start.encode() + armor + end.encode())
         assert show_both(in_a_link).raw == in_a_link
+        assert "inside HTML markup" in show.explain(in_a_link)
 
     def test_a_second_ciphertext_far_below(self, show_both, mail, layers, armor):
         decoy = mail.gpg.encrypt(STRANGER.encode(), [BOB])
@@ -323,8 +338,10 @@ class TestFiles:
         assert "OpenPGP file: not opened: no matching secret key" in show.explain(message)
 
     def test_past_the_limits_none_is_lost(self, show, mail, armor):
-        view = show(OUTER + mixed(text(armor), *[encrypted_file(mail, "a.pdf.pgp", b"%PDF")] * 140))
-        names = [leaf.get_filename() for leaf in view.leaves[1:]]
+        files = [encrypted_file(mail, "a.pdf.pgp", b"%PDF")] * 140
+        message = OUTER + mixed(text(armor), *files)
+        assert "Not opened: all ciphertext after the first 128" in show.explain(message)
+        names = [leaf.get_filename() for leaf in show(message).leaves[1:]]
         assert names == ["a.pdf"] * 64 + ["a.pdf.pgp"] * 76
 
 
@@ -343,6 +360,25 @@ class TestWinmail:
         for entity in (winmail("IPM.Note", der), winmail("IPM.Note.SMIME", b"More", der),
                        winmail("IPM.Note.SMIME", der)[:-80]):
             assert show(OUTER + entity).raw == OUTER + entity
+
+
+def test_a_reply_to_whatever_was_decrypted_is_not_sent_in_the_clear(
+        proxy, dovecot, user, deliveries, mail, armor):
+    proxy.add_submission(dovecot.smtp_port)
+    bodies = [text(BANNER.encode() + armor), text(b"> " + armor.replace(b"\n", b"\n> ")),
+              mixed(text(BANNER), mail.smime_encrypted(text(SECRET))),
+              mixed(text(STRANGER), encrypted_file(mail, "a.pdf.pgp", b"%PDF"))]
+    messages = [with_body(plain(subject=f"Letter {number}"), body)
+                for number, body in enumerate(bodies)]
+    dovecot.load(user, messages)
+    proxy.connect("INBOX").fetch("1:*", "BODY.PEEK[]")
+    for message in messages:
+        reply = letter("Re: your letter", f"> {SECRET}", CAROL,
+                       in_reply_to=field(message, "Message-ID"))
+        with pytest.raises(smtplib.SMTPDataError, match="encrypted mail"):
+            submit(proxy, reply, [CAROL])
+    submit(proxy, letter("Lunch", "At noon?", CAROL), [CAROL])
+    assert len(deliveries) == 1
 
 
 def test_ordinary_mail_is_not_downloaded(proxy, imitate, user, mail, armor):

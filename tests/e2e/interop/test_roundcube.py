@@ -14,8 +14,9 @@ from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
+from harness import carriers
 from harness.dovecot import PASSWORD
-from harness.mail import BOB
+from harness.mail import BOB, crlf, plain, with_body
 from harness.samples import ATTACHMENT_NAME, CONTRACT
 from harness.system import HOST, PATIENCE, is_listening, reserve_port, wait_until
 from harness.terminal import home_environment
@@ -113,6 +114,11 @@ class Webmail:
             "btoa(Array.from(new Uint8Array(data), byte => String.fromCharCode(byte)).join('')))",
             address))
 
+    def attachments(self):
+        links = self.browser.find_elements(By.CSS_SELECTOR, "#attachment-list a.filename")
+        return {link.find_element(By.CSS_SELECTOR, ".attachment-name").text:
+                self.download(link.get_attribute("href") + "&_download=1") for link in links}
+
     @contextlib.contextmanager
     def reading(self, uid):
         """Opens a message, and makes find() look inside it."""
@@ -123,10 +129,10 @@ class Webmail:
 
 
 @contextlib.contextmanager
-def webmail(home, imap_port):
+def webmail(home, imap_port, user=BOB):
     home.mkdir()
     with web_server(home, imap_port) as address, chromium(home) as browser:
-        yield Webmail(browser, address, BOB)
+        yield Webmail(browser, address, user)
     errors = home / "errors.log"
     assert not errors.exists() or "IMAP Error" not in errors.read_text()
 
@@ -162,3 +168,25 @@ def test_lists_opens_sorts_and_searches(paperknife, mail, samples, workshop, tmp
         assert page.search("ink is dry") == [contract.subject]
         assert page.search("salary") == ["Salary review"]
         assert page.search("usual place") == ["Lunch on Friday"]
+
+
+def test_a_banner_and_an_encrypted_attachment(proxy, dovecot, user, mail, workshop, tmp_path):
+    secret, report = carriers.SECRET, b"%PDF-1.4 and so on"
+    dovecot.load(user, [
+        with_body(plain("Through a gateway"), carriers.mixed(
+            carriers.text(carriers.BANNER), carriers.attachment("logo.gif", b"GIF89a", "image/gif"),
+            mail.pgp_encrypted(carriers.text(secret)))),
+        with_body(plain("From a plug-in"), carriers.mixed(
+            carriers.text(mail.gpg.encrypt(secret.encode(), [BOB])),
+            carriers.encrypted_file(mail, "Attachment1.pgp", report, inner="report.pdf")))])
+    with webmail(tmp_path / "web", proxy.start().port, user) as page:
+        for uid, picture, files in (
+                (1, "banner.png", {"logo.gif.bin": b"GIF89a",
+                                   "unprotected.txt": crlf(carriers.BANNER)}),
+                (2, "attachment.png", {"report.pdf": report})):
+            with page.reading(uid) as text:
+                assert text == secret.strip()
+                assert page.attachments() == files
+            page.photograph(workshop / picture)
+            # Or the frame might still show this message when the next is looked at.
+            page.browser.refresh()
