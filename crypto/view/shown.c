@@ -53,13 +53,28 @@ static bool has_structural_field(struct slice header)
 	return found;
 }
 
-/* Appends the lines of a header that are no fields, or with `all` every line. */
-static void add_header_text(struct buf *out, struct slice header, bool all)
+/* Whether "Name: ..." is more likely a sentence, as after "Warning", than any program's field. */
+static bool is_plain_word(struct slice name)
 {
+	static const char *const fields[] = {
+		"Autocrypt",   "Bcc",	       "Cc",	   "Date",     "From",	     "Importance",
+		"OpenPGP",     "Organization", "Priority", "Received", "References", "Sender",
+		"Sensitivity", "Subject",      "To",	   NULL};
+
+	return slice_find_char(name, '-') == SLICE_NONE && !slice_is_one_of(name, fields);
+}
+
+/* Appends the lines of a header that are text. `is_shown` says that the view has its fields. */
+static void add_header_text(struct buf *out, struct slice header, bool is_shown)
+{
+	bool is_mime = has_structural_field(header);
 	struct mime_field field;
 
 	while (mime_header_next(&header, &field)) {
-		if ((all || !mime_field_name_is_valid(field.name)) && !field_is_forged(&field))
+		bool is_text = !mime_field_name_is_valid(field.name) ||
+			       (!is_shown && (!is_mime || is_plain_word(field.name)));
+
+		if (is_text && !field_is_forged(&field))
 			mime_charset_to_utf8(out, SLICE("utf-8"), field.raw);
 	}
 }
@@ -68,14 +83,15 @@ static void add_header_text(struct buf *out, struct slice header, bool all)
 static void add_text_taken_for_header(const struct shown *shown, struct frame *frame)
 {
 	const struct header_protection *protection = &shown->protection;
-	struct slice header = shown->root->header;
-	struct buf text = {0};
 	bool has_fields = protection->scheme != VIEW_HEADERS_NONE &&
 			  protection->scheme != VIEW_HEADERS_SUBJECT;
+	struct buf text = {0};
 
-	add_header_text(&text, header, !has_fields && !has_structural_field(header));
+	add_header_text(&text, shown->root->header,
+			has_fields && protection->fields == shown->root);
 	if (protection->body != shown->root)
-		add_header_text(&text, protection->body->header, false);
+		add_header_text(&text, protection->body->header,
+				protection->fields == protection->body);
 	if (slice_trim(buf_slice(&text)).len > 0)
 		frame_write_text(ARRAY_PUSH(&frame->before), buf_slice(&text));
 	buf_free(&text);

@@ -110,8 +110,9 @@ class TestLegacyDisplay:
         assert [view.texts for view in every_way(entity)] == [[body], [body]]
 
 
-@pytest.mark.parametrize("first, label", [("Subject: do not pay\n", ""),
-                                          ("Do not follow this:\n", "Content-Type: text/plain\n")])
+@pytest.mark.parametrize("first, label", [
+    ("Subject: do not pay\n", ""), ("Do not follow this:\n", "Content-Type: text/plain\n"),
+    ("Bob: do not follow this\n", "Content-Type: text/plain\nUser-Agent: Mutt\n")])
 def test_text_that_reads_as_a_header_is_shown(show, mail, first, label):
     view = show(outer() + mail.pgp_signed(crlf(f"{first}{label}\nPay.\n")))
     assert (view.status, view.texts) == ("signed-only", [first, "Pay.\n"])
