@@ -106,6 +106,29 @@ bool layer_sign_multipart(struct keyring *keyring, enum compose_format format, s
 	return ok;
 }
 
+/* RFC 3156 6.1: a signature that some recipient could not get past goes in a layer of its own. */
+static bool sign_and_encrypt(struct keyring *keyring, const struct encrypt_request *request,
+			     struct buf *out, struct error *error_r)
+{
+	bool combined = true;
+
+	if (request->sign && !openpgp_can_sign_inside(keyring, request, &combined, error_r))
+		return false;
+	if (combined)
+		return openpgp_encrypt(keyring, request, out, error_r);
+
+	struct encrypt_request enveloping = *request;
+	struct buf signed_layer = {0};
+	bool ok = layer_sign_multipart(keyring, COMPOSE_FORMAT_OPENPGP, request->from,
+				       request->cleartext, &signed_layer, error_r);
+
+	enveloping.sign = false;
+	enveloping.cleartext = buf_slice(&signed_layer);
+	ok = ok && openpgp_encrypt(keyring, &enveloping, out, error_r);
+	buf_free(&signed_layer);
+	return ok;
+}
+
 static bool encrypt_openpgp(struct keyring *keyring, const struct encrypt_request *request,
 			    struct buf *out, struct error *error_r)
 {
@@ -116,7 +139,7 @@ static bool encrypt_openpgp(struct keyring *keyring, const struct encrypt_reques
 	buf_add_str(out, "Content-Type: application/pgp-encrypted\r\n\r\nVersion: 1\r\n");
 	next_part(&boundary, out);
 	buf_add_str(out, "Content-Type: application/octet-stream; name=\"encrypted.asc\"\r\n\r\n");
-	bool ok = openpgp_encrypt(keyring, request, out, error_r);
+	bool ok = sign_and_encrypt(keyring, request, out, error_r);
 
 	close_multipart(&boundary, out);
 	return ok;

@@ -35,6 +35,13 @@ bool openpgp_sign(struct keyring *keyring, struct slice from, struct slice data,
 bool openpgp_signing_key_id(struct keyring *keyring, struct slice from, struct buf *out,
 			    struct error *error_r);
 
+/*
+ * Whether all recipients can read a message that has the sender's signature among its packets.
+ * Programs from before RFC 9580 stop at one of version 6.
+ */
+bool openpgp_can_sign_inside(struct keyring *keyring, const struct encrypt_request *request,
+			     bool *readable_r, struct error *error_r);
+
 /* Writes armor with CRLF line ends. Fails, naming them, if a recipient has no usable key. */
 bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
 		     struct buf *out, struct error *error_r);

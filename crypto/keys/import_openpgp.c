@@ -78,7 +78,7 @@ static bool read_key(struct key_import *import, struct slice key, struct error *
 	bool ok = true;
 
 	if (read != NULL && known == NULL && import->for_gnupg != NULL &&
-	    pgp_certificate_primary(read)->packet->version == 4)
+	    key_packet_is_classic(pgp_certificate_primary(read)->packet))
 		buf_add(import->for_gnupg, key);
 	else if ((merged = merge(known != NULL ? buf_slice(&known->data) : SLICE(""), key)) == NULL)
 		ok = error_set(error_r,

@@ -47,7 +47,7 @@ static void describe_openpgp(struct keyring *keyring, struct pgp_certificate *ce
 	struct error ignored;
 
 	directory_heed_revokers(keyring->directory, certificate, &ignored);
-	add_note(out, primary->packet->version == 6, "version 6: for reading mail only");
+	add_note(out, primary->packet->version == 6, "version 6");
 	add_note(out, certificate->addresses.list.count == 0, "accepted for no address");
 	add_note(out, primary->revoked, "revoked");
 	add_note(out, primary->weak, "too weak to sign");

@@ -1,8 +1,7 @@
 /* Generates OpenPGP keys, and trims learned certificates for acceptance. */
 #include "crypto/keys/make.h"
 
-#include "crypto/engine/openpgp/certificate.h"
-#include "crypto/engine/openpgp/librnp.h"
+#include "crypto/engine/openpgp/builtin.h"
 #include "mime/address.h"
 #include "mime/charset.h"
 
@@ -37,21 +36,7 @@ bool key_generate(const char *name, const char *address, struct buf *out, struct
 	struct buf user_id = {0};
 	bool ok = write_user_id(slice_trim(slice_of(name)), address, &user_id, error_r);
 
-	if (ok) {
-		rnp_ffi_t ffi = librnp_new();
-		rnp_key_handle_t key = NULL, subkey = NULL;
-
-		/* librnp's keys expire after two years, and nobody is there to extend this one. */
-		ok = (rnp_generate_key_25519(ffi, buf_cstr(&user_id), NULL, &key) == RNP_SUCCESS &&
-		      rnp_key_get_subkey_at(key, 0, &subkey) == RNP_SUCCESS &&
-		      rnp_key_set_expiration(key, 0) == RNP_SUCCESS &&
-		      rnp_key_set_expiration(subkey, 0) == RNP_SUCCESS &&
-		      librnp_export(key, true, out)) ||
-		     error_set(error_r, "librnp failed to make a key");
-		rnp_key_handle_destroy(subkey);
-		rnp_key_handle_destroy(key);
-		rnp_ffi_destroy(ffi);
-	}
+	ok = ok && builtin_generate(buf_cstr(&user_id), out, error_r);
 	buf_free(&user_id);
 	return ok;
 }

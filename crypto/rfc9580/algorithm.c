@@ -78,16 +78,15 @@ bool algorithm_hkdf(const EVP_MD *digest, struct slice secret, struct slice salt
 	return ok;
 }
 
-bool algorithm_unwrap(const struct cipher_algorithm *cipher, const uint8_t *key,
-		      struct slice wrapped, struct buf *out)
+bool algorithm_key_wrap(const struct cipher_algorithm *cipher, const uint8_t *key, bool wrap,
+			struct slice in, struct buf *out)
 {
 	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
-	unsigned char *clear = (unsigned char *)buf_reserve(out, wrapped.len + cipher->block_size);
+	unsigned char *result = (unsigned char *)buf_reserve(out, in.len + cipher->block_size);
 	int len = 0;
-	bool ok = context != NULL && cipher->wrap != NULL && wrapped.len > 0 &&
-		  EVP_DecryptInit_ex2(context, cipher->wrap(), key, NULL, NULL) > 0 &&
-		  EVP_DecryptUpdate(context, clear, &len, wire_octets(wrapped), (int)wrapped.len) >
-			  0 &&
+	bool ok = context != NULL && cipher->wrap != NULL && in.len > 0 &&
+		  EVP_CipherInit_ex2(context, cipher->wrap(), key, NULL, wrap, NULL) > 0 &&
+		  EVP_CipherUpdate(context, result, &len, wire_octets(in), (int)in.len) > 0 &&
 		  len > 0;
 
 	if (ok)

@@ -62,9 +62,9 @@ size_t algorithm_key_size(unsigned cipher_id);
 bool algorithm_hkdf(const EVP_MD *digest, struct slice secret, struct slice salt, struct slice info,
 		    uint8_t *key_r, size_t size);
 
-/* AES key unwrap (RFC 3394). Appends to `out`; false if the integrity check fails. */
-bool algorithm_unwrap(const struct cipher_algorithm *cipher, const uint8_t *key,
-		      struct slice wrapped, struct buf *out);
+/* Wraps or unwraps a key with AES (RFC 3394). Appends to `out`; false if the check fails. */
+bool algorithm_key_wrap(const struct cipher_algorithm *cipher, const uint8_t *key, bool wrap,
+			struct slice in, struct buf *out);
 
 /* Decrypts `data` in place, in CFB mode. */
 bool algorithm_cfb_decrypt(const struct cipher_algorithm *cipher, const uint8_t *key,

@@ -12,8 +12,6 @@
 /* RFC 9580 3.7.2.1: from this usage on, a cipher and an S2K type follow. */
 #define S2K_USAGE_CFB 254
 #define S2K_GNU_STUB 101
-/* RFC 9580 11.2.2 */
-#define NATIVE_POINT_PREFIX "\x40"
 
 /* The public material is, in this order: a curve, MPIs, KDF parameters, native octets. */
 static const struct key_format {
@@ -158,6 +156,11 @@ const char *key_packet_algorithm_name(const struct key_packet *key)
 	return format != NULL ? format->name : "unknown";
 }
 
+bool key_packet_is_classic(const struct key_packet *key)
+{
+	return key->version == 4 && key->algorithm < KEY_X25519;
+}
+
 unsigned key_packet_abilities(const struct key_packet *key)
 {
 	const struct key_format *format = format_of(key->algorithm);
@@ -165,22 +168,12 @@ unsigned key_packet_abilities(const struct key_packet *key)
 	return format != NULL ? format->abilities : 0;
 }
 
-/* The size that an MPI states is not taken on trust. */
-static unsigned count_bits(struct slice number)
-{
-	unsigned bits = (unsigned)number.len * 8;
-
-	for (size_t i = 0; bits > 0 && (wire_octets(number)[i / 8] & 0x80 >> i % 8) == 0; i++)
-		bits--;
-	return bits;
-}
-
 unsigned key_packet_modulus_bits(const struct key_packet *key)
 {
 	const struct key_format *format = format_of(key->algorithm);
 	struct unpack in = unpack_start(key->material);
 
-	return format != NULL && format->mpis > 1 ? count_bits(wire_mpi(&in)) : 0;
+	return format != NULL && format->mpis > 1 ? wire_bits(wire_mpi(&in)) : 0;
 }
 
 unsigned key_packet_digest_bits(const struct key_packet *key)
@@ -191,7 +184,7 @@ unsigned key_packet_digest_bits(const struct key_packet *key)
 	switch (key->algorithm) {
 	case KEY_DSA:
 		wire_mpi(&in);
-		return count_bits(wire_mpi(&in));
+		return wire_bits(wire_mpi(&in));
 	case KEY_ECDSA:
 		return curve != NULL ? curve->digest_bits : 0;
 	case KEY_EDDSA_LEGACY:
@@ -232,8 +225,7 @@ void key_packet_write_hashed(struct buf *out, const struct key_packet *key)
 		pack_u32(out, (uint32_t)key->public_body.len);
 	} else {
 		pack_u8(out, 0x99);
-		pack_u8(out, (uint8_t)(key->public_body.len >> 8));
-		pack_u8(out, (uint8_t)key->public_body.len);
+		wire_put_u16(out, (unsigned)key->public_body.len);
 	}
 	buf_add(out, key->public_body);
 }

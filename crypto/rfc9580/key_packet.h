@@ -58,6 +58,9 @@ struct slice key_packet_fingerprint(const struct key_packet *key);
 uint64_t key_packet_id(const struct key_packet *key);
 const char *key_packet_algorithm_name(const struct key_packet *key);
 
+/* Whether it is of version 4, and of an algorithm that was there before RFC 9580. */
+bool key_packet_is_classic(const struct key_packet *key);
+
 /* What its algorithm can do, as key flags. */
 unsigned key_packet_abilities(const struct key_packet *key);
 

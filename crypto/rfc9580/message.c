@@ -215,6 +215,15 @@ enum rfc9580_result rfc9580_content_read(struct buf *packets, size_t max_size,
 	return result;
 }
 
+void rfc9580_literal_write(struct buf *out, struct slice data)
+{
+	struct slice header = SLICE("b\0\0\0\0\0");
+
+	packet_write_header(out, PACKET_LITERAL, header.len + data.len);
+	buf_add(out, header);
+	buf_add(out, data);
+}
+
 void rfc9580_content_free(struct rfc9580_content *content)
 {
 	buf_free(&content->literal);

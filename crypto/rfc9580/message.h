@@ -82,6 +82,9 @@ bool rfc9580_recipient_is_well_formed(const struct rfc9580_recipient *recipient)
 enum rfc9580_result rfc9580_content_read(struct buf *packets, size_t max_size,
 					 struct rfc9580_content *content_r);
 
+/* Appends a binary Literal Data packet, with no name and no date. */
+void rfc9580_literal_write(struct buf *out, struct slice data);
+
 /* Wipes and frees. */
 void rfc9580_content_free(struct rfc9580_content *content);
 

@@ -113,18 +113,23 @@ unsigned packet_version(const struct packet *packet)
 	return packet->body.len > 0 ? wire_octets(packet->body)[0] : 0;
 }
 
-void packet_write(struct buf *out, enum packet_type type, struct slice body)
+void packet_write_header(struct buf *out, enum packet_type type, size_t size)
 {
 	pack_u8(out, HEADER_BIT | OPENPGP_FORMAT_BIT | type);
-	if (body.len < 192) {
-		pack_u8(out, (uint8_t)body.len);
-	} else if (body.len < 8384) {
-		pack_u8(out, (uint8_t)(((body.len - 192) >> 8) + 192));
-		pack_u8(out, (uint8_t)(body.len - 192));
+	if (size < 192) {
+		pack_u8(out, (uint8_t)size);
+	} else if (size < 8384) {
+		pack_u8(out, (uint8_t)(((size - 192) >> 8) + 192));
+		pack_u8(out, (uint8_t)(size - 192));
 	} else {
 		pack_u8(out, 255);
-		pack_u32(out, (uint32_t)body.len);
+		pack_u32(out, (uint32_t)size);
 	}
+}
+
+void packet_write(struct buf *out, enum packet_type type, struct slice body)
+{
+	packet_write_header(out, type, body.len);
 	buf_add(out, body);
 }
 

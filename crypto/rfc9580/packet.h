@@ -58,6 +58,8 @@ unsigned packet_version(const struct packet *packet);
 
 /* Appends a packet in the OpenPGP format. `body` is under 4 GiB. */
 void packet_write(struct buf *out, enum packet_type type, struct slice body);
+/* The same, for a body of `size` bytes that the caller appends. */
+void packet_write_header(struct buf *out, enum packet_type type, size_t size);
 
 /*
  * Takes one transferable key of any version off `rest` (RFC 9580 10.1): the first packet and

@@ -15,14 +15,14 @@
 /* With a key that stores its larger prime first, up to one in four of its answers is wrong. */
 #define MAX_AGENT_RUNS 16
 
-/* Raises `in`, which has the size of the modulus, to the private or the public exponent. */
-static bool run_bare_rsa(EVP_PKEY *pkey, bool secret, struct slice in, struct buf *out)
+/* Decrypts with the `secret` key, or else encrypts. */
+static bool run_rsa(EVP_PKEY *pkey, bool secret, int padding, struct slice in, struct buf *out)
 {
 	EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_from_pkey(NULL, pkey, NULL);
-	size_t len = in.len;
+	size_t len = (size_t)EVP_PKEY_get_size(pkey);
 	bool ok = context != NULL &&
 		  (secret ? EVP_PKEY_decrypt_init : EVP_PKEY_encrypt_init)(context) > 0 &&
-		  EVP_PKEY_CTX_set_rsa_padding(context, RSA_NO_PADDING) > 0 &&
+		  EVP_PKEY_CTX_set_rsa_padding(context, padding) > 0 &&
 		  (secret ? EVP_PKEY_decrypt
 			  : EVP_PKEY_encrypt)(context, (unsigned char *)buf_reserve(out, len), &len,
 					      wire_octets(in), in.len) > 0;
@@ -31,13 +31,6 @@ static bool run_bare_rsa(EVP_PKEY *pkey, bool secret, struct slice in, struct bu
 		buf_commit(out, len);
 	EVP_PKEY_CTX_free(context);
 	return ok;
-}
-
-static struct slice without_leading_zeroes(struct slice number)
-{
-	while (number.len > 0 && number.data[0] == 0)
-		number = slice_skip(number, 1);
-	return number;
 }
 
 static void pad_again(struct slice message, size_t size, struct buf *block)
@@ -53,7 +46,7 @@ static bool encrypts_to(const struct key_packet *key, struct slice block, struct
 {
 	EVP_PKEY *pkey = key_packet_public(key);
 	struct buf again = {0};
-	bool same = pkey != NULL && run_bare_rsa(pkey, false, block, &again) &&
+	bool same = pkey != NULL && run_rsa(pkey, false, RSA_NO_PADDING, block, &again) &&
 		    slice_equal(buf_slice(&again), ciphertext);
 
 	EVP_PKEY_free(pkey);
@@ -68,14 +61,14 @@ static enum rfc9580_result ask_agent(const struct rfc9580_secret *own, struct sl
 	for (unsigned run = 0; run < MAX_AGENT_RUNS; run++) {
 		struct buf answer = {0};
 		bool unpadded = false;
-		enum rfc9580_result result = own->agent(
-			own->agent_context, without_leading_zeroes(ciphertext), &answer, &unpadded);
+		enum rfc9580_result result =
+			own->agent(own->agent_context, wire_trim(ciphertext), &answer, &unpadded);
 
 		buf_clear(block);
 		if (unpadded)
 			pad_again(buf_slice(&answer), ciphertext.len, block);
 		else
-			wire_pad(block, without_leading_zeroes(buf_slice(&answer)), ciphertext.len);
+			wire_pad(block, wire_trim(buf_slice(&answer)), ciphertext.len);
 		buf_free(&answer);
 		if (result != RFC9580_OK || unpadded ||
 		    encrypts_to(own->key, buf_slice(block), ciphertext))
@@ -89,15 +82,16 @@ static enum rfc9580_result decrypt_block(const struct rfc9580_secret *own, struc
 					 struct buf *block)
 {
 	struct unpack in = unpack_start(fields), material = unpack_start(own->key->material);
-	struct slice modulus = without_leading_zeroes(wire_mpi(&material));
+	struct slice modulus = wire_trim(wire_mpi(&material));
 	enum rfc9580_result result = RFC9580_UNSUPPORTED;
 	struct buf ciphertext = {0};
 
-	if (!wire_pad(&ciphertext, without_leading_zeroes(wire_mpi(&in)), modulus.len) ||
-	    !unpack_done(&in) || slice_compare(buf_slice(&ciphertext), modulus) >= 0)
+	if (!wire_pad(&ciphertext, wire_trim(wire_mpi(&in)), modulus.len) || !unpack_done(&in) ||
+	    slice_compare(buf_slice(&ciphertext), modulus) >= 0)
 		result = RFC9580_NO_KEY;
 	else if (own->private_key != NULL)
-		result = run_bare_rsa(own->private_key, true, buf_slice(&ciphertext), block)
+		result = run_rsa(own->private_key, true, RSA_NO_PADDING, buf_slice(&ciphertext),
+				 block)
 				 ? RFC9580_OK
 				 : RFC9580_UNAVAILABLE;
 	else if (own->agent != NULL)
@@ -161,4 +155,16 @@ enum rfc9580_result rsa_block_open(const struct rfc9580_recipient *recipient,
 	}
 	buf_free(&block);
 	return result == RFC9580_NO_KEY ? RFC9580_OK : result;
+}
+
+bool rsa_block_write(const struct key_packet *recipient, struct slice message, struct buf *out)
+{
+	EVP_PKEY *pkey = key_packet_public(recipient);
+	struct buf ciphertext = {0};
+	bool ok = pkey != NULL && run_rsa(pkey, false, RSA_PKCS1_PADDING, message, &ciphertext);
+
+	wire_put_mpi(out, buf_slice(&ciphertext));
+	buf_free(&ciphertext);
+	EVP_PKEY_free(pkey);
+	return ok;
 }

@@ -12,4 +12,7 @@ enum rfc9580_result rsa_block_open(const struct rfc9580_recipient *recipient,
 				   const struct rfc9580_secret *own, bool size_is_known,
 				   struct rfc9580_session_key *key);
 
+/* Appends the MPI of `message`, padded and encrypted. */
+bool rsa_block_write(const struct key_packet *recipient, struct slice message, struct buf *out);
+
 #endif

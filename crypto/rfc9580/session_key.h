@@ -48,4 +48,11 @@ enum rfc9580_result rfc9580_session_key_recover(const struct rfc9580_encrypted *
 bool rfc9580_session_key_invent(const struct rfc9580_encrypted *encrypted,
 				struct rfc9580_session_key *key_r);
 
+/* Makes a key for a new message. It fails in the same way. */
+bool rfc9580_session_key_make(unsigned cipher, struct rfc9580_session_key *key_r);
+
+/* Appends a packet of `version` 3 or 6 with the key for `recipient`. False if OpenSSL cannot. */
+bool rfc9580_session_key_write(const struct key_packet *recipient, unsigned version,
+			       const struct rfc9580_session_key *key, struct buf *out);
+
 #endif

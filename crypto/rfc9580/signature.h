@@ -23,10 +23,13 @@ enum subpacket_type {
 	SUBPACKET_KEY_EXPIRATION_TIME = 9,
 	SUBPACKET_REVOCATION_KEY = 12,
 	SUBPACKET_ISSUER_KEY_ID = 16,
+	SUBPACKET_PREFERRED_COMPRESSION = 22,
 	SUBPACKET_KEY_FLAGS = 27,
+	SUBPACKET_FEATURES = 30,
 	SUBPACKET_EMBEDDED_SIGNATURE = 32,
 	SUBPACKET_ISSUER_FINGERPRINT = 33,
 	SUBPACKET_INTENDED_RECIPIENT = 35,
+	SUBPACKET_PREFERRED_AEAD = 39,
 };
 
 /* Its slices point into the packet. */
@@ -64,6 +67,10 @@ bool signature_packet_may_be_by(const struct signature_packet *signature,
 /* Takes the next subpacket of this type off a copy of `subpackets`. */
 bool signature_packet_next_subpacket(struct slice *rest, enum subpacket_type type,
 				     struct slice *value_r);
+
+/* RFC 9580 5.2.4. Of the signature it needs only `version`, `salt` and `hashed`. */
+bool signature_packet_digest(const struct signature_packet *signature, const EVP_MD *algorithm,
+			     struct slice data, unsigned char *digest_r);
 
 /*
  * Whether `key` made it over exactly these bytes: the caller makes text canonical. What its

@@ -14,9 +14,8 @@ static bool hash_slice(EVP_MD_CTX *context, struct slice data)
 	return EVP_DigestUpdate(context, data.data, data.len) > 0;
 }
 
-/* RFC 9580 5.2.4 */
-static bool compute_digest(const struct signature_packet *signature, const EVP_MD *algorithm,
-			   struct slice data, unsigned char *digest_r)
+bool signature_packet_digest(const struct signature_packet *signature, const EVP_MD *algorithm,
+			     struct slice data, unsigned char *digest_r)
 {
 	EVP_MD_CTX *context = EVP_MD_CTX_new();
 	struct buf trailer = {0};
@@ -143,7 +142,7 @@ bool signature_packet_fits(const struct signature_packet *signature, const struc
 
 	struct slice digest = slice_make(octets, (size_t)EVP_MD_get_size(hash->digest()));
 	/* RFC 9580 5.2.3 has the first octets compared in version 6 alone. */
-	bool ok = compute_digest(signature, hash->digest(), data, octets) &&
+	bool ok = signature_packet_digest(signature, hash->digest(), data, octets) &&
 		  (signature->version != 6 || slice_starts_with(digest, signature->digest_start));
 	EVP_PKEY *pkey = ok ? key_packet_public(key) : NULL;
 

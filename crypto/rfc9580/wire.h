@@ -1,8 +1,11 @@
-/* OpenPGP's data elements (RFC 9580 3), read with util/pack.h. */
+/* OpenPGP's data elements (RFC 9580 3), read and written with util/pack.h. */
 #ifndef CRYPTO_RFC9580_WIRE_H
 #define CRYPTO_RFC9580_WIRE_H
 
 #include "util/pack.h"
+
+/* RFC 9580 11.2.2 */
+#define NATIVE_POINT_PREFIX "\x40"
 
 static inline const unsigned char *wire_octets(struct slice s)
 {
@@ -20,6 +23,33 @@ static inline unsigned wire_u16(struct unpack *in)
 static inline struct slice wire_mpi(struct unpack *in)
 {
 	return unpack_raw(in, (wire_u16(in) + 7) / 8);
+}
+
+/* The bits of a number, less its leading zeroes. */
+static inline unsigned wire_bits(struct slice number)
+{
+	unsigned bits = (unsigned)number.len * 8;
+
+	for (size_t i = 0; bits > 0 && (wire_octets(number)[i / 8] & 0x80 >> i % 8) == 0; i++)
+		bits--;
+	return bits;
+}
+
+static inline struct slice wire_trim(struct slice number)
+{
+	return slice_skip(number, number.len - (wire_bits(number) + 7) / 8);
+}
+
+static inline void wire_put_u16(struct buf *out, unsigned value)
+{
+	pack_u8(out, (uint8_t)(value >> 8));
+	pack_u8(out, (uint8_t)value);
+}
+
+static inline void wire_put_mpi(struct buf *out, struct slice number)
+{
+	wire_put_u16(out, wire_bits(number));
+	buf_add(out, wire_trim(number));
 }
 
 /* Appends an MPI's octets with the leading zeroes that make `size`. False if it is longer. */
@@ -52,6 +82,12 @@ static inline bool wire_ends_with_checksum(struct slice data)
 static inline struct slice wire_counted(struct unpack *in)
 {
 	return unpack_raw(in, unpack_u8(in));
+}
+
+static inline void wire_put_counted(struct buf *out, struct slice field)
+{
+	pack_u8(out, (uint8_t)field.len);
+	buf_add(out, field);
 }
 
 /* What has been read since `in` stood at `start`. */

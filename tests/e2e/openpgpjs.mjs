@@ -59,6 +59,20 @@ const operations = {
     for (let chunk; !(chunk = await reader.read()).done;) armored += chunk.value;
     return armored;
   },
+  // With a certificate, the message must have its signature inside.
+  async decrypt({ ciphertext, key, certificate }) {
+    const { data } = await openpgp.decrypt({
+      message: await openpgp.readMessage({ armoredMessage: text(ciphertext) }), format: 'binary',
+      decryptionKeys: await readKey(key), expectSigned: Boolean(certificate),
+      verificationKeys: certificate ? await readKey(certificate) : [] });
+    return data;
+  },
+  async signatureInside({ ciphertext, key }) {
+    const { signatures } = await openpgp.decrypt({
+      message: await openpgp.readMessage({ armoredMessage: text(ciphertext) }), format: 'binary',
+      decryptionKeys: await readKey(key) });
+    return (await signatures[0].signature).write();
+  },
   async verify({ data, signature, certificate }) {
     await openpgp.verify({
       message: await message(data), verificationKeys: await readKey(certificate), expectSigned: true,

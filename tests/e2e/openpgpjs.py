@@ -14,6 +14,10 @@ def is_installed() -> bool:
     return bool(shutil.which("node")) and (HERE.parent / "node_modules" / "openpgp").is_dir()
 
 
+def _armor_in(message: bytes) -> bytes:
+    return message[message.index(b"-----BEGIN PGP MESSAGE"):]
+
+
 class Refusal(Exception):
     """What OpenPGP.js threw."""
 
@@ -64,6 +68,14 @@ class OpenPGPjs:
         """SEIPD version 2, or with no `mode` version 1."""
         return self._call("encrypt", data=data, recipients=recipients, signers=signers,
                           cipher=cipher, mode=mode, options=options)
+
+    def decrypt(self, message: bytes, key: bytes, signer: Optional[bytes] = None) -> bytes:
+        """Opens the armor inside a mail. With `signer`, it must be signed by that certificate."""
+        return self._call("decrypt", ciphertext=_armor_in(message), key=key, certificate=signer)
+
+    def signature_inside(self, message: bytes, key: bytes) -> bytes:
+        """The packet of the first signature inside a mail's encryption."""
+        return self._call("signatureInside", ciphertext=_armor_in(message), key=key)
 
     def seal(self, packets: bytes, recipient: bytes) -> bytes:
         """SEIPD version 2 around any bytes."""

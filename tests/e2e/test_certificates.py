@@ -75,7 +75,6 @@ def test_which_signatures_count(holding, version):
         proxy.render(signed_mail(address, subjects.signature(name)))) == "signed-only")
 
 
-@pytest.mark.parametrize("version", [4])
 def test_which_keys_sign(holding, version):
     subjects = Subjects(version, "S")
     proxy = holding(subjects.certificates)
@@ -83,7 +82,6 @@ def test_which_keys_sign(holding, version):
         lambda _, address: b"\r\nSig: " in proxy.compose(plain(sender=address, to=ALICE)))
 
 
-@pytest.mark.parametrize("version", [4])
 def test_which_keys_are_encrypted_to(holding, version, mail):
     subjects = Subjects(version, "E")
     proxy = holding(mail.gpg.secret_key(BOB), subjects.certificates)
@@ -168,6 +166,16 @@ def test_a_revocation_in_gnupg_reaches_the_copy_in_the_store(paperknife, mail):
     paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=mail.new_gnupg(
         alice.primary(direct=alice.revocation())).home)
     assert not counts_for(paperknife, alice)
+
+
+def test_gpg_may_not_sign_with_a_subkey_that_it_alone_takes_for_sound(paperknife, mail):
+    bob = Owner(BOB, 4, secret=True)
+    paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=mail.new_gnupg(
+        bob.revoker.certificate("revoker@example.org"),
+        bob.primary(direct=bob.designation()) + bob.sub.subkey() + bob.binding()
+        + bob.subkey_revocation("revoker")).home)
+    done = paperknife.run("compose", paperknife.file(plain(sender=BOB, to=ALICE)), check=False)
+    assert done.returncode != 0 and bob.sub.id.hex().upper().encode() in done.stderr
 
 
 def test_a_version_6_key_needs_a_direct_key_signature(holding):

@@ -4,7 +4,6 @@ import base64
 import contextlib
 import email.utils
 import re
-import smtplib
 
 import pytest
 
@@ -133,14 +132,15 @@ def test_version_6(day, version_6, openpgpjs, engine, locked):
     key = version_6.keys[BOB]
     day.start(engine, version_6.new_gnupg(), openpgpjs.lock(key, PASSPHRASE) if locked else key,
               openpgpjs.certificate(version_6.keys[ALICE]), locked=locked)
-    day.proxy.users[day.proxy.user].update(encrypt="always")
     day.read_and_verify(version_6, "openpgp")
 
-    # These keys neither sign nor are encrypted to.
-    with pytest.raises(smtplib.SMTPDataError) as refusal:
-        day.send(ALICE)
-    assert refusal.value.smtp_code == 554 and b"key" in refusal.value.smtp_error
-    assert day.deliveries == []
+    signature, covered = detached_signature(day.send(CAROL))
+    assert openpgpjs.verify_detached(covered, signature, key) and PHRASE in covered
+
+    sent = day.encrypt()
+    for reader in (ALICE, BOB):
+        assert PHRASE in openpgpjs.decrypt(sent, version_6.keys[reader], signer=key)
+    assert PHRASE in openpgpjs.decrypt(day.save_draft(), key)
 
 
 def test_smime(day, smime, engine, locked):

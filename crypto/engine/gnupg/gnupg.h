@@ -73,9 +73,15 @@ enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_
 					struct slice input, struct buf *output_r, bool *unpadded_r,
 					struct error *error_r);
 
-/* Appends a binary signature, `detached` or around the data. `digest_r` is the algorithm's ID. */
+/* What gpg chose to sign with: a key of the certificate, and the ID of a digest. */
+struct gnupg_signed {
+	uint64_t key_id;
+	unsigned digest;
+};
+
+/* Appends a binary signature, `detached` or around the data. */
 bool gnupg_sign(struct gnupg *gnupg, const struct gnupg_secret *secret, struct slice data,
-		bool detached, struct buf *out, unsigned *digest_r, struct error *error_r);
+		bool detached, struct buf *out, struct gnupg_signed *made_r, struct error *error_r);
 
 /* Imports binary keys, creating the home if need be. Adds each fingerprint, one a line. */
 bool gnupg_import(struct gnupg *gnupg, struct slice keys, struct buf *fingerprints,

@@ -84,7 +84,7 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 }
 
 bool gnupg_sign(struct gnupg *gnupg, const struct gnupg_secret *secret, struct slice data,
-		bool detached, struct buf *out, unsigned *digest_r, struct error *error_r)
+		bool detached, struct buf *out, struct gnupg_signed *made_r, struct error *error_r)
 {
 	struct gnupg_stream input, output;
 	struct buf signed_data = {0};
@@ -107,7 +107,12 @@ bool gnupg_sign(struct gnupg *gnupg, const struct gnupg_secret *secret, struct s
 	bool ok = report != NULL && report->signatures != NULL;
 
 	if (ok) {
-		*digest_r = report->signatures->hash_algo;
+		struct slice fingerprint = slice_of(report->signatures->fpr);
+
+		/* A version 4 fingerprint ends with the key ID. */
+		made_r->key_id =
+			key_id_parse(slice_skip(fingerprint, fingerprint.len - KEY_ID_DIGITS).data);
+		made_r->digest = report->signatures->hash_algo;
 		remove_armor(&signed_data);
 		buf_add(out, buf_slice(&signed_data));
 	}

@@ -3,7 +3,6 @@
 
 #include "crypto/engine/limits.h"
 #include "crypto/engine/openpgp/librnp.h"
-#include "crypto/rfc9580/algorithm.h"
 #include "mime/transfer.h"
 
 #include <errno.h>
@@ -147,11 +146,9 @@ enum rfc9580_result builtin_decrypt(const struct pgp_choice *own, struct slice s
 	return result;
 }
 
-bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detached,
-		  struct buf *out, unsigned *digest_r, struct error *error_r)
+bool builtin_sign(const struct pgp_choice *signer, const char *digest, struct slice data,
+		  bool detached, struct buf *out, struct error *error_r)
 {
-	const struct hash_algorithm *digest = algorithm_hash(
-		key_packet_digest_bits(signer->key->packet) > 256 ? HASH_SHA512 : HASH_SHA256);
 	struct loaded_key key = load_key(signer);
 	rnp_op_sign_t operation = NULL;
 	struct librnp_source source;
@@ -161,7 +158,7 @@ bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detac
 		librnp_sink_open(&sink, out, SIZE_MAX));
 
 	if (result == RNP_SUCCESS)
-		result = rnp_op_sign_set_hash(operation, digest->name);
+		result = rnp_op_sign_set_hash(operation, digest);
 	if (result == RNP_SUCCESS)
 		result = rnp_op_sign_add_signature(operation, key.handle, NULL);
 	if (result == RNP_SUCCESS)
@@ -170,7 +167,6 @@ bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detac
 	librnp_source_close(&source);
 	librnp_sink_close(&sink);
 	unload_key(&key);
-	*digest_r = digest->id;
 	return result == RNP_SUCCESS ||
 	       error_set(error_r, "the OpenPGP key %s cannot sign: %s",
 			 key_id_text(signer->key->id).text, rnp_result_to_string(result));
@@ -211,4 +207,20 @@ bool builtin_encrypt(const struct pgp_choice *recipients, size_t count, struct s
 	free(keys);
 	return result == RNP_SUCCESS ||
 	       error_set(error_r, "OpenPGP encryption failed: %s", rnp_result_to_string(result));
+}
+
+bool builtin_generate(const char *user_id, struct buf *out, struct error *error_r)
+{
+	rnp_ffi_t ffi = librnp_new();
+	rnp_key_handle_t key = NULL, subkey = NULL;
+	/* librnp's keys expire after two years, and nobody is there to extend this one. */
+	bool ok = rnp_generate_key_25519(ffi, user_id, NULL, &key) == RNP_SUCCESS &&
+		  rnp_key_get_subkey_at(key, 0, &subkey) == RNP_SUCCESS &&
+		  rnp_key_set_expiration(key, 0) == RNP_SUCCESS &&
+		  rnp_key_set_expiration(subkey, 0) == RNP_SUCCESS && librnp_export(key, true, out);
+
+	rnp_key_handle_destroy(subkey);
+	rnp_key_handle_destroy(key);
+	rnp_ffi_destroy(ffi);
+	return ok || error_set(error_r, "librnp failed to make a key");
 }

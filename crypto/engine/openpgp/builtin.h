@@ -21,12 +21,15 @@ enum rfc9580_result builtin_decrypt(const struct pgp_choice *own, struct slice s
 				    struct slice container, size_t max_size,
 				    struct rfc9580_content *content_r, struct error *error_r);
 
-/* As gnupg_sign(). */
-bool builtin_sign(const struct pgp_choice *signer, struct slice data, bool detached,
-		  struct buf *out, unsigned *digest_r, struct error *error_r);
+/* Appends a binary signature, `detached` or around the data. `digest` is such as "SHA256". */
+bool builtin_sign(const struct pgp_choice *signer, const char *digest, struct slice data,
+		  bool detached, struct buf *out, struct error *error_r);
 
 /* Appends a binary message. If `is_message`, `data` is one already, such as a signed one. */
 bool builtin_encrypt(const struct pgp_choice *recipients, size_t count, struct slice data,
 		     bool is_message, struct buf *out, struct error *error_r);
+
+/* Appends a new secret key: Ed25519 with a Curve25519 subkey, no expiry and no passphrase. */
+bool builtin_generate(const char *user_id, struct buf *out, struct error *error_r);
 
 #endif

@@ -54,10 +54,10 @@ struct pgp_certificate *pgp_certificate_parse(struct slice packets, bool with_se
 		if (component_is_key(&structure->components.items[i]))
 			add_key(certificate, &structure->components.items[i], with_secrets);
 	}
-	ERR_clear_error();
 	buf_add_hex(&certificate->fingerprint,
 		    key_packet_fingerprint(&certificate_primary(structure)->key));
 	pgp_certificate_establish(certificate);
+	ERR_clear_error();
 	pgp_certificate_addresses(certificate, time(NULL), &certificate->addresses);
 	return certificate;
 }
@@ -104,6 +104,30 @@ void pgp_certificate_addresses(const struct pgp_certificate *certificate, int64_
 		if (!user_id->distrusted && time < user_id->expires)
 			user_id_add_address(addresses, user_id->text);
 	}
+}
+
+/* Takes the subpacket from `binding`, if it has one and was made after `latest`. */
+static void take_preference(struct slice binding, enum subpacket_type type, int64_t *latest,
+			    struct slice *value_r)
+{
+	struct signature_packet signature;
+
+	if (signature_packet_parse(binding, &signature) && signature.created > *latest &&
+	    signature_packet_next_subpacket(&signature.subpackets, type, value_r))
+		*latest = signature.created;
+}
+
+bool pgp_certificate_preference(const struct pgp_certificate *certificate, enum subpacket_type type,
+				struct slice *value_r)
+{
+	int64_t latest = -1;
+
+	take_preference(pgp_certificate_primary(certificate)->binding, type, &latest, value_r);
+	if (latest >= 0)
+		return true;
+	for (size_t i = 0; i < certificate->user_ids.count; i++)
+		take_preference(certificate->user_ids.items[i].binding, type, &latest, value_r);
+	return latest >= 0;
 }
 
 void pgp_certificate_name_record(const struct pgp_certificate *certificate,

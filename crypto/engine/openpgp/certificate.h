@@ -9,6 +9,7 @@
 #include "crypto/engine/operation.h"
 #include "crypto/engine/record.h"
 #include "crypto/rfc9580/certificate.h"
+#include "crypto/rfc9580/signature.h"
 
 enum key_usage {
 	KEY_USAGE_SIGN = KEY_FLAG_SIGN,
@@ -85,6 +86,10 @@ const struct pgp_key *pgp_certificate_find_key(const struct pgp_certificate *cer
 /* Adds the addresses that it is accepted for at `time`. */
 void pgp_certificate_addresses(const struct pgp_certificate *certificate, int64_t time,
 			       struct address_names *addresses);
+
+/* A subpacket of the Direct Key signature, or else of the latest User ID that has it. */
+bool pgp_certificate_preference(const struct pgp_certificate *certificate, enum subpacket_type type,
+				struct slice *value_r);
 
 /* Gives a record the certificate's fingerprint, key IDs and addresses. */
 void pgp_certificate_name_record(const struct pgp_certificate *certificate,

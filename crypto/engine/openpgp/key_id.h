@@ -6,8 +6,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#define KEY_ID_DIGITS 16
+
 struct key_id_text {
-	char text[17];
+	char text[KEY_ID_DIGITS + 1];
 };
 
 static inline struct key_id_text key_id_text(uint64_t key_id)

@@ -1,17 +1,14 @@
 /*
- * Chooses the OpenPGP keys for outgoing mail, and signs and encrypts with them. Encrypting is
+ * Chooses the OpenPGP keys for outgoing mail, for write.c to sign and encrypt with. Encrypting is
  * done in this process under either engine, so gpg.conf adds no recipient, and a learned
  * certificate never enters the user's keyring.
  */
 #include "crypto/engine/internal.h"
 #include "crypto/engine/openpgp.h"
-#include "crypto/engine/openpgp/builtin.h"
 #include "crypto/engine/openpgp/directory.h"
 #include "crypto/engine/openpgp/validity.h"
-#include "crypto/rfc9580/algorithm.h"
+#include "crypto/engine/openpgp/write.h"
 #include "crypto/rfc9580/armor.h"
-
-typedef ARRAY(struct pgp_choice) choice_list;
 
 /* What a key must be to be chosen. */
 struct need {
@@ -35,7 +32,18 @@ static bool has_secret(const struct pgp_key *key, const struct need *need)
 	return secret != NULL && !(need->usage == KEY_USAGE_SIGN && secret->subkey->expired);
 }
 
-/* Replaces the choice with any fit key that is newer. */
+/* The newer key; but of the user's own, one that every correspondent can read comes first. */
+static bool is_better(const struct pgp_choice *candidate, const struct pgp_choice *choice,
+		      const struct need *need)
+{
+	if (choice->key == NULL)
+		return true;
+	if (need->secret && pgp_choice_is_classic(candidate) != pgp_choice_is_classic(choice))
+		return pgp_choice_is_classic(candidate);
+	return candidate->key->created >= choice->key->created;
+}
+
+/* Replaces the choice with any fit key that is better. */
 static void consider(const struct pgp_certificate *certificate, const struct need *need,
 		     struct pgp_choice *choice)
 {
@@ -46,11 +54,11 @@ static void consider(const struct pgp_certificate *certificate, const struct nee
 		return;
 	for (size_t i = 0; i < certificate->keys.count; i++) {
 		const struct pgp_key *key = &certificate->keys.items[i];
+		struct pgp_choice candidate = {certificate, key};
 
 		if (pgp_key_is_usable(certificate, key, need->usage) &&
-		    (!need->secret || has_secret(key, need)) &&
-		    (choice->key == NULL || key->created >= choice->key->created))
-			*choice = (struct pgp_choice){certificate, key};
+		    (!need->secret || has_secret(key, need)) && is_better(&candidate, choice, need))
+			*choice = candidate;
 	}
 }
 
@@ -204,61 +212,37 @@ bool openpgp_signing_key_id(struct keyring *keyring, struct slice from, struct b
 	return true;
 }
 
-static bool sign(struct keyring *keyring, struct slice from, struct slice data, bool detached,
-		 struct buf *out, const char **micalg_r, struct error *error_r)
-{
-	const struct gnupg_secrets *held;
-	struct pgp_choice signer;
-	unsigned digest_id = 0;
-
-	if (!choose_signer(keyring, from, &signer, error_r))
-		return false;
-	if (signer.key->secret) {
-		if (!builtin_sign(&signer, data, detached, out, &digest_id, error_r))
-			return false;
-	} else if (!gnupg_secrets(keyring->gnupg, &held, error_r) ||
-		   !gnupg_sign(keyring->gnupg, gnupg_secrets_find(held, signer.key->id), data,
-			       detached, out, &digest_id, error_r)) {
-		return false;
-	}
-
-	const struct hash_algorithm *digest = algorithm_hash(digest_id);
-
-	if (digest == NULL || digest->weak)
-		return error_set(error_r, "gpg signed with a weak digest; remove digest-algo and "
-					  "personal-digest-preferences from gpg.conf");
-	*micalg_r = digest->micalg;
-	return true;
-}
-
 bool openpgp_sign(struct keyring *keyring, struct slice from, struct slice data, bool armor,
 		  struct buf *out, const char **micalg_r, struct error *error_r)
 {
 	struct buf signature = {0};
+	struct pgp_choice signer;
 
 	directory_refresh(keyring->directory);
 
-	bool ok = sign(keyring, from, data, true, &signature, micalg_r, error_r);
+	bool ok = choose_signer(keyring, from, &signer, error_r) &&
+		  pgp_write_signed(keyring, &signer, data, NULL, &signature, micalg_r, error_r);
 
 	if (ok && armor)
-		armor_write(out, "SIGNATURE", buf_slice(&signature), true);
+		armor_write(out, "SIGNATURE", buf_slice(&signature),
+			    signer.key->packet->version != 6);
 	else if (ok)
 		buf_add(out, buf_slice(&signature));
 	buf_free(&signature);
 	return ok;
 }
 
-static void add_choice(choice_list *choices, struct pgp_choice choice)
+static void add_choice(struct pgp_choices *choices, struct pgp_choice choice)
 {
-	for (size_t i = 0; i < choices->count; i++) {
-		if (choices->items[i].key->id == choice.key->id)
+	for (size_t i = 0; i < choices->list.count; i++) {
+		if (choices->list.items[i].key->id == choice.key->id)
 			return;
 	}
-	*ARRAY_PUSH(choices) = choice;
+	*ARRAY_PUSH(&choices->list) = choice;
 }
 
 static bool choose_all(struct keyring *keyring, const struct encrypt_request *request,
-		       choice_list *choices, struct error *error_r)
+		       struct pgp_choices *choices, struct error *error_r)
 {
 	struct pgp_choice choice;
 
@@ -283,27 +267,44 @@ static bool choose_all(struct keyring *keyring, const struct encrypt_request *re
 	return true;
 }
 
-bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
-		     struct buf *out, struct error *error_r)
+bool openpgp_can_sign_inside(struct keyring *keyring, const struct encrypt_request *request,
+			     bool *readable_r, struct error *error_r)
 {
-	struct buf signed_message = {0}, encrypted = {0};
-	choice_list choices = {0};
-	const char *micalg;
+	struct pgp_choices choices = {0};
+	struct pgp_choice signer;
 
 	directory_refresh(keyring->directory);
 
 	bool ok = choose_all(keyring, request, &choices, error_r) &&
-		  (!request->sign || sign(keyring, request->from, request->cleartext, false,
-					  &signed_message, &micalg, error_r)) &&
-		  builtin_encrypt(choices.items, choices.count,
-				  request->sign ? buf_slice(&signed_message) : request->cleartext,
-				  request->sign, &encrypted, error_r);
+		  choose_signer(keyring, request->from, &signer, error_r);
 
+	*readable_r = ok && (pgp_choice_is_classic(&signer) || pgp_choices_take_seipd_v2(&choices));
+	ARRAY_FREE(&choices.list);
+	return ok;
+}
+
+bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *request,
+		     struct buf *out, struct error *error_r)
+{
+	struct pgp_choices choices = {0};
+	struct buf signed_message = {0};
+	struct pgp_choice signer;
+	const char *micalg;
+
+	directory_refresh(keyring->directory);
+
+	bool ok = choose_all(keyring, request, &choices, error_r);
+
+	if (ok && request->sign)
+		ok = choose_signer(keyring, request->from, &signer, error_r) &&
+		     pgp_write_signed(keyring, &signer, request->cleartext, &choices,
+				      &signed_message, &micalg, error_r);
+	ok = ok &&
+	     pgp_write_encrypted(&choices,
+				 request->sign ? buf_slice(&signed_message) : request->cleartext,
+				 request->sign, out, error_r);
 	buf_free(&signed_message);
-	if (ok)
-		armor_write(out, "MESSAGE", buf_slice(&encrypted), true);
-	buf_free(&encrypted);
-	ARRAY_FREE(&choices);
+	ARRAY_FREE(&choices.list);
 	return ok;
 }
 

@@ -87,7 +87,7 @@ static enum rfc9580_result open_with_stored_key(struct trial *trial)
 	struct buf packet = {0};
 
 	if (result != RFC9580_UNSUPPORTED || trial->recipient->version != 3 ||
-	    key->packet->version != 4)
+	    !key_packet_is_classic(key->packet))
 		return result;
 	opening->session_key.size = 0;
 	result = RFC9580_NO_KEY;

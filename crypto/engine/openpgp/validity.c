@@ -130,12 +130,22 @@ static bool is_weak(const struct key_packet *key)
 	return bits != 0 && bits < ENGINE_MIN_MODULUS_BITS;
 }
 
+/* A key on an unknown curve is good for nothing. ElGamal is librnp's, and for version 4 alone. */
+static bool is_supported(const struct key_packet *key)
+{
+	EVP_PKEY *pkey = key_packet_public(key);
+	bool supported = pkey != NULL || (key->algorithm == KEY_ELGAMAL && key->version == 4);
+
+	EVP_PKEY_free(pkey);
+	return supported;
+}
+
 /* Version 4 keys from before there were flags may do whatever their algorithm can. */
 static unsigned usage_of(const struct key_packet *key, const struct signature_packet *binding)
 {
 	unsigned flags = binding->has_key_flags || key->version == 6 ? binding->key_flags : ~0U;
 
-	return flags & key_packet_abilities(key);
+	return is_supported(key) ? flags & key_packet_abilities(key) : 0;
 }
 
 static void apply_standing(struct pgp_key *key, const struct standing *standing)
@@ -344,7 +354,7 @@ enum signature_outcome pgp_key_judge(const struct pgp_certificate *certificate,
 bool pgp_key_is_usable(const struct pgp_certificate *certificate, const struct pgp_key *key,
 		       enum key_usage usage)
 {
-	return key->packet->version == 4 && !certificate->disabled &&
+	return !certificate->disabled &&
 	       pgp_key_judge(certificate, key, usage, time(NULL)) == SIGNATURE_VALID;
 }
 

@@ -6,7 +6,6 @@
 #define CRYPTO_ENGINE_OPENPGP_VALIDITY_H
 
 #include "crypto/engine/openpgp/certificate.h"
-#include "crypto/rfc9580/signature.h"
 
 /* For pgp_certificate_parse(): checks the self-signatures, and fills in what they establish. */
 void pgp_certificate_establish(struct pgp_certificate *certificate);
