@@ -30,6 +30,7 @@ enum imap_capability {
 	IMAP_CAP_PREVIEW = 1 << 20,
 	IMAP_CAP_MULTIAPPEND = 1 << 21,
 	IMAP_CAP_UIDPLUS = 1 << 22,
+	IMAP_CAP_GMAIL = 1 << 23,
 };
 
 /* The bits of a space-separated list. IMAP4rev2 brings those of what it includes. */

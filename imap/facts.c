@@ -5,6 +5,7 @@
 #include "imap/search/collation.h"
 #include "imap/search/limits.h"
 #include "imap/search/subject.h"
+#include "mime/charset.h"
 #include "mime/date.h"
 #include "mime/header.h"
 #include "mime/message_id.h"
@@ -107,6 +108,12 @@ static struct slice value_with_trailing_space(const struct mime_field *field)
 	return slice_skip(slice_chomp(field->raw), (size_t)(field->value.data - field->raw.data));
 }
 
+/* Any other field is searched in the header itself, so that it is not stored twice. */
+static bool needs_charset(struct slice value)
+{
+	return !mime_is_ascii(value) || slice_find(value, SLICE("=?")) != SLICE_NONE;
+}
+
 static void pack_fields(struct buf *out, struct slice header, bool envelope)
 {
 	struct buf list = {0};
@@ -116,7 +123,8 @@ static void pack_fields(struct buf *out, struct slice header, bool envelope)
 	while (mime_header_next(&header, &field)) {
 		text_maker *make = envelope ? envelope_text_maker(field.name) : imap_fold_header;
 
-		if (make == NULL || field.name.len == 0)
+		if (make == NULL || field.name.len == 0 ||
+		    (!envelope && !needs_charset(field.value)))
 			continue;
 		buf_clear(&text);
 		make(&text, value_with_trailing_space(&field));
@@ -163,6 +171,25 @@ bool imap_facts_read(struct slice packed, struct imap_facts *facts_r)
 	facts_r->envelope = unpack_bytes(&in);
 	facts_r->fields = unpack_bytes(&in);
 	return unpack_done(&in);
+}
+
+bool imap_facts_plain_field_has(struct slice header, struct slice name, struct slice term)
+{
+	struct buf text = {0};
+	struct mime_field field;
+	bool found = false;
+
+	header = slice_head(header, IMAP_SEARCH_MAX_HEADER);
+	while (!found && mime_header_next(&header, &field)) {
+		if (field.name.len == 0 || !slice_equal_nocase(field.name, name) ||
+		    needs_charset(field.value))
+			continue;
+		buf_clear(&text);
+		imap_fold_header(&text, value_with_trailing_space(&field));
+		found = term.len == 0 || slice_find(buf_slice(&text), term) != SLICE_NONE;
+	}
+	buf_free(&text);
+	return found;
 }
 
 void imap_facts_trim(struct slice packed, struct buf *out)

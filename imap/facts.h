@@ -31,7 +31,7 @@ struct imap_facts {
 	struct slice message_id; /* empty if there is no valid one */
 	struct slice references; /* the ancestors' IDs, oldest first, each by pack_bytes() */
 	struct slice envelope;	 /* as `fields`, for the subject and addresses in a normal form */
-	struct slice fields;	 /* for each field, its name and its text, by pack_bytes() */
+	struct slice fields; /* name and text, by pack_bytes(), of each that is not plain ASCII */
 };
 
 /*
@@ -42,6 +42,9 @@ void imap_facts_build(struct slice header, uint64_t size, struct buf *out);
 
 /* Reads what imap_facts_build() made. False if `packed` is anything else. */
 bool imap_facts_read(struct slice packed, struct imap_facts *facts_r);
+
+/* Whether a field of this name that `fields` leaves out holds the folded term. For the loop. */
+bool imap_facts_plain_field_has(struct slice header, struct slice name, struct slice term);
 
 /* Appends a copy of `packed` without `envelope` and `fields`: all that SORT and THREAD need. */
 void imap_facts_trim(struct slice packed, struct buf *out);

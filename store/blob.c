@@ -8,20 +8,23 @@
 #define CHUNK_SIZE (64 * KIB)
 #define CHUNK_NUMBER_BITS 16
 
+/* A spare blob's `last_use` counts up from here, and any other's from 0. */
+#define FIRST_SPARE_USE (INT64_MIN / 2)
+
+_Static_assert(STORE_STEP_BYTES % CHUNK_SIZE == 0, "a step is of whole chunks");
 _Static_assert(STORE_MAX_BLOB / CHUNK_SIZE < 1 << CHUNK_NUMBER_BITS, "chunk numbers must fit");
 
 struct blob {
 	int64_t id;
-	int64_t message;
+	int64_t view;
 	enum store_blob_kind kind;
 	size_t size;
 };
 
 /* The size is in each chunk's seal, so that a blob cannot be cut short unnoticed. */
-static struct seal_place place_of(const struct blob *blob, size_t chunk)
+static struct seal_row seal_row_of(const struct blob *blob, size_t chunk)
 {
-	return seal_place_numbered(SEAL_CHUNK, (uint64_t)blob->message, blob->kind, blob->size,
-				   chunk);
+	return seal_row_numbered(SEAL_CHUNK, (uint64_t)blob->view, blob->kind, blob->size, chunk);
 }
 
 static uint64_t chunk_id(const struct blob *blob, size_t chunk)
@@ -29,103 +32,7 @@ static uint64_t chunk_id(const struct blob *blob, size_t chunk)
 	return (uint64_t)blob->id << CHUNK_NUMBER_BITS | chunk;
 }
 
-/* The order of use matters only when something must go, so reads are written down only then. */
-static void note_use(struct store *store, int64_t id)
-{
-	size_t count = store->used_blobs.count;
-	int64_t *ids = store->used_blobs.items;
-
-	if (count > 0 && ids[count - 1] == id)
-		return;
-	if (count == STORE_MAX_PENDING_USES) {
-		memmove(ids, ids + count / 2, count / 2 * sizeof(*ids));
-		store->used_blobs.count = count / 2;
-	}
-	*ARRAY_PUSH(&store->used_blobs) = id;
-}
-
-bool store_record_blob_uses(struct store *store, struct error *error_r)
-{
-	bool written = true;
-
-	for (size_t i = 0; written && i < store->used_blobs.count; i++)
-		written = db_run(&store->cache,
-				 "UPDATE blob SET last_use = (SELECT max(last_use) + 1"
-				 " FROM blob AS other WHERE other.user = blob.user) WHERE id = ?",
-				 DB_ARGS(DB_INT(store->used_blobs.items[i])), error_r);
-	store->used_blobs.count = 0;
-	return written;
-}
-
-static bool evict_down_to(struct store_user *user, uint64_t bytes, struct error *error_r)
-{
-	struct db *cache = &user->store->cache;
-	const struct db_value *args = DB_ARGS(DB_INT(user->id));
-	int64_t used;
-
-	do {
-		if (db_get_integer(cache, "SELECT bytes FROM usage WHERE user = ?", args, &used,
-				   error_r) == STORE_FAILED)
-			return false;
-		if ((uint64_t)used <= bytes)
-			return true;
-		if (!db_run(cache,
-			    "DELETE FROM blob WHERE id ="
-			    " (SELECT id FROM blob WHERE user = ? ORDER BY last_use LIMIT 1)",
-			    args, error_r))
-			return false;
-	} while (sqlite3_changes(cache->handle) > 0);
-	return db_fail_damaged(cache, "it counts bytes that it does not hold", error_r);
-}
-
-static bool insert(struct store_user *user, struct blob *blob, struct slice bytes,
-		   struct error *error_r)
-{
-	struct db *cache = &user->store->cache;
-	struct buf sealed = {0};
-	bool written = db_run(cache,
-			      "INSERT INTO blob (message, kind, user, size, last_use)"
-			      " SELECT ?1, ?2, ?3, ?4, coalesce(max(last_use), 0) + 1"
-			      " FROM blob WHERE user = ?3",
-			      DB_ARGS(DB_INT(blob->message), DB_INT(blob->kind), DB_INT(user->id),
-				      DB_INT(blob->size)),
-			      error_r);
-
-	blob->id = sqlite3_last_insert_rowid(cache->handle);
-	/* The last chunk is short, or even empty, so that every offset up to the size has one. */
-	for (size_t chunk = 0; written && chunk <= bytes.len / CHUNK_SIZE; chunk++) {
-		struct seal_place place = place_of(blob, chunk);
-
-		seal_close(user->sealer, &place, slice_sub(bytes, chunk * CHUNK_SIZE, CHUNK_SIZE),
-			   &sealed);
-		written =
-			db_run(cache, "REPLACE INTO chunk VALUES (?, ?)",
-			       DB_ARGS(DB_INT(chunk_id(blob, chunk)), DB_BYTES(buf_slice(&sealed))),
-			       error_r);
-	}
-	buf_free(&sealed);
-	return written;
-}
-
-bool store_blob_put(struct store_mailbox *mailbox, uint32_t uid, enum store_blob_kind kind,
-		    struct slice bytes, struct error *error_r)
-{
-	struct store_user *user = mailbox->user;
-	struct blob blob = {0, store_message_id(mailbox->id, uid), kind, bytes.len};
-	bool fits = bytes.len <= user->quota && bytes.len <= STORE_MAX_BLOB;
-	bool written;
-
-	store_begin(user->store);
-	written = store_mailbox_write(mailbox, error_r) &&
-		  store_record_blob_uses(user->store, error_r) &&
-		  db_run(&user->store->cache, "DELETE FROM blob WHERE message = ? AND kind = ?",
-			 DB_ARGS(DB_INT(blob.message), DB_INT(kind)), error_r) &&
-		  evict_down_to(user, user->quota - (fits ? bytes.len : 0), error_r) &&
-		  (!fits || insert(user, &blob, bytes, error_r));
-	return store_finish(user->store, written, error_r);
-}
-
-#define SELECT_BLOBS "SELECT blob.id, blob.message, blob.kind, blob.size FROM blob "
+#define SELECT_BLOBS "SELECT blob.id, view, kind, size FROM blob "
 
 static bool next_blob(struct db_query *query, struct blob *blob_r)
 {
@@ -139,23 +46,163 @@ static bool next_blob(struct db_query *query, struct blob *blob_r)
 	return false;
 }
 
-static struct db_query select_blob(struct store_mailbox *mailbox, uint32_t uid,
-				   enum store_blob_kind kind)
+static struct db_query select_blob(struct store_user *user, int64_t view, enum store_blob_kind kind)
 {
-	return db_start(&mailbox->user->store->cache, SELECT_BLOBS "WHERE message = ? AND kind = ?",
-			DB_ARGS(DB_INT(store_message_id(mailbox->id, uid)), DB_INT(kind)));
+	return db_start(&user->store->cache, SELECT_BLOBS "WHERE view = ? AND kind = ?",
+			DB_ARGS(DB_INT(view), DB_INT(kind)));
 }
 
-enum store_result store_blob_size(struct store_mailbox *mailbox, uint32_t uid,
-				  enum store_blob_kind kind, size_t *size_r, struct error *error_r)
+/* STORE_MISSING if `size` more bytes would pass the quota even then. */
+static enum store_result make_room(struct store_user *user, size_t size, enum store_room room,
+				   struct error *error_r)
+{
+	static const int64_t evictable_below[] = {
+		[STORE_ROOM_FREE] = INT64_MIN,
+		[STORE_ROOM_SPARE] = 0,
+		[STORE_ROOM_ANY] = INT64_MAX,
+	};
+	bool fits = size <= user->quota && size <= STORE_MAX_BLOB;
+	struct db *cache = &user->store->cache;
+	int64_t used;
+
+	do {
+		if (db_get_integer(cache, "SELECT bytes FROM usage WHERE user = ?",
+				   DB_ARGS(DB_INT(user->id)), &used, error_r) == STORE_FAILED)
+			return STORE_FAILED;
+		if ((uint64_t)used <= user->quota - (fits ? size : 0))
+			return fits ? STORE_FOUND : STORE_MISSING;
+		/* A quota that has been lowered holds against every blob. */
+		if (!db_run(cache,
+			    "DELETE FROM blob WHERE id = (SELECT id FROM blob"
+			    " WHERE user = ? AND last_use < ? ORDER BY last_use LIMIT 1)",
+			    DB_ARGS(DB_INT(user->id),
+				    DB_INT((uint64_t)used > user->quota ? INT64_MAX
+									: evictable_below[room])),
+			    error_r))
+			return STORE_FAILED;
+	} while (sqlite3_changes(cache->handle) > 0);
+	if (room != STORE_ROOM_ANY)
+		return STORE_MISSING;
+	db_fail_damaged(cache, "it counts bytes that it does not hold", error_r);
+	return STORE_FAILED;
+}
+
+/* Adds the blob's row, with no chunks yet. STORE_MISSING if there is no room. */
+static enum store_result begin_blob(struct store_user *user, enum store_room room,
+				    struct blob *blob, struct error *error_r)
+{
+	struct db *cache = &user->store->cache;
+	bool spare = room != STORE_ROOM_ANY;
+	enum store_result result = STORE_FAILED;
+
+	if (db_run(cache, "DELETE FROM blob WHERE view = ? AND kind = ?",
+		   DB_ARGS(DB_INT(blob->view), DB_INT(blob->kind)), error_r))
+		result = make_room(user, blob->size, room, error_r);
+	if (result != STORE_FOUND)
+		return result;
+	if (!db_run(cache,
+		    "INSERT INTO blob (view, kind, user, size, last_use) VALUES (?1, ?2, ?3, ?4,"
+		    " 1 + coalesce((SELECT max(last_use) FROM blob"
+		    " WHERE user = ?3 AND last_use BETWEEN ?5 AND ?6), ?5))",
+		    DB_ARGS(DB_INT(blob->view), DB_INT(blob->kind), DB_INT(user->id),
+			    DB_INT(blob->size), DB_INT(spare ? FIRST_SPARE_USE : 0),
+			    DB_INT(spare ? -1 : INT64_MAX)),
+		    error_r))
+		return STORE_FAILED;
+	blob->id = sqlite3_last_insert_rowid(cache->handle);
+	return STORE_FOUND;
+}
+
+/* The last chunk is short, or even empty, so that every offset up to the size has one. */
+static bool write_chunks(struct store_user *user, const struct blob *blob, struct slice bytes,
+			 size_t *done, struct error *error_r)
+{
+	size_t end = MIN_OF(*done + STORE_STEP_BYTES, bytes.len);
+	size_t end_chunk = end / CHUNK_SIZE + (end == bytes.len);
+	struct buf sealed = {0};
+	bool written = true;
+
+	for (size_t chunk = *done / CHUNK_SIZE; written && chunk < end_chunk; chunk++) {
+		struct seal_row row = seal_row_of(blob, chunk);
+
+		seal_close(user->sealer, &row, slice_sub(bytes, chunk * CHUNK_SIZE, CHUNK_SIZE),
+			   &sealed);
+		written =
+			db_run(&user->store->cache, "REPLACE INTO chunk VALUES (?, ?)",
+			       DB_ARGS(DB_INT(chunk_id(blob, chunk)), DB_BYTES(buf_slice(&sealed))),
+			       error_r);
+	}
+	buf_free(&sealed);
+	*done = end;
+	return written;
+}
+
+static bool put_step(struct store_user *user, const struct store_blob *wanted, size_t *done,
+		     struct error *error_r)
+{
+	struct blob blob = {0, wanted->view, wanted->kind, wanted->bytes.len};
+	/* Between two steps it may have been evicted. */
+	enum store_result result =
+		*done == 0
+			? begin_blob(user, wanted->room, &blob, error_r)
+			: db_get_integer(
+				  &user->store->cache,
+				  "SELECT id FROM blob WHERE view = ? AND kind = ? AND size = ?",
+				  DB_ARGS(DB_INT(blob.view), DB_INT(blob.kind), DB_INT(blob.size)),
+				  &blob.id, error_r);
+
+	if (result == STORE_FOUND)
+		return write_chunks(user, &blob, wanted->bytes, done, error_r);
+	*done = blob.size;
+	return result == STORE_MISSING;
+}
+
+bool store_blob_put(struct store_user *user, const struct store_blob *blob, size_t *done,
+		    struct error *error_r)
+{
+	bool written;
+
+	store_begin(user->store);
+	written = store_lock_both(user->store, error_r) && put_step(user, blob, done, error_r);
+	return store_finish(user->store, written, error_r);
+}
+
+static bool change_blobs(struct store_user *user, const char *sql, int64_t view,
+			 struct error *error_r)
+{
+	bool written;
+
+	store_begin(user->store);
+	written =
+		store_lock_both(user->store, error_r) &&
+		db_run(&user->store->cache, sql, DB_ARGS(DB_INT(view), DB_INT(user->id)), error_r);
+	return store_finish(user->store, written, error_r);
+}
+
+bool store_blob_touch(struct store_user *user, int64_t view, struct error *error_r)
+{
+	return change_blobs(user,
+			    "UPDATE blob SET last_use ="
+			    " 1 + max(0, (SELECT max(last_use) FROM blob WHERE user = ?2))"
+			    " WHERE view = ?1",
+			    view, error_r);
+}
+
+bool store_blob_drop(struct store_user *user, int64_t view, struct error *error_r)
+{
+	return change_blobs(user, "DELETE FROM blob WHERE view = ? AND +user = ?", view, error_r);
+}
+
+enum store_result store_blob_size(struct store_user *user, int64_t view, enum store_blob_kind kind,
+				  size_t *size_r, struct error *error_r)
 {
 	struct db_query query;
 	struct blob blob;
 	bool found;
 
-	if (!store_mailbox_read(mailbox, error_r))
+	if (!store_cache_ready(user->store, error_r))
 		return STORE_FAILED;
-	query = select_blob(mailbox, uid, kind);
+	query = select_blob(user, view, kind);
 	found = next_blob(&query, &blob);
 	*size_r = found ? blob.size : 0;
 	if (!store_cache_read_end(&query, error_r))
@@ -180,11 +227,11 @@ static enum store_result read_range(struct store_user *user, const struct blob *
 	bool read;
 
 	for (; chunk <= last && db_next(&query); chunk++) {
-		struct seal_place place = place_of(blob, chunk);
+		struct seal_row row = seal_row_of(blob, chunk);
 		struct slice wanted;
 
 		buf_clear(&plain);
-		if (!seal_open(user->sealer, &place, db_blob(&query, 0), &plain))
+		if (!seal_open(user->sealer, &row, db_blob(&query, 0), &plain))
 			break;
 		/* Only now is the size known to be true. */
 		buf_reserve(out, end - at);
@@ -194,16 +241,13 @@ static enum store_result read_range(struct store_user *user, const struct blob *
 	}
 	buf_free(&plain);
 	read = store_cache_read_end(&query, error_r);
-	if (read && chunk > last) {
-		note_use(user->store, blob->id);
+	if (read && chunk > last)
 		return STORE_FOUND;
-	}
 	buf_truncate(out, start);
 	return read ? STORE_MISSING : STORE_FAILED;
 }
 
-/* Reads from the first blob of the query that is intact, and ends the query. */
-static enum store_result read_any(struct store_user *user, struct db_query *query, size_t offset,
+enum store_result store_blob_read(struct store_user *user, struct db_query *query, size_t offset,
 				  size_t len, struct buf *out, struct error *error_r)
 {
 	enum store_result result = STORE_MISSING;
@@ -214,29 +258,28 @@ static enum store_result read_any(struct store_user *user, struct db_query *quer
 	return store_cache_read_end(query, error_r) ? result : STORE_FAILED;
 }
 
-enum store_result store_blob_get(struct store_mailbox *mailbox, uint32_t uid,
-				 enum store_blob_kind kind, size_t offset, size_t len,
-				 struct buf *out, struct error *error_r)
+enum store_result store_blob_get(struct store_user *user, int64_t view, enum store_blob_kind kind,
+				 size_t offset, size_t len, struct buf *out, struct error *error_r)
 {
 	struct db_query query;
 
-	if (!store_mailbox_read(mailbox, error_r))
+	if (!store_cache_ready(user->store, error_r))
 		return STORE_FAILED;
-	query = select_blob(mailbox, uid, kind);
-	return read_any(mailbox->user, &query, offset, len, out, error_r);
+	query = select_blob(user, view, kind);
+	return store_blob_read(user, &query, offset, len, out, error_r);
 }
 
 enum store_result store_original_get(struct store_user *user, struct slice fingerprint,
 				     struct buf *out, struct error *error_r)
 {
-	struct seal_place place = seal_place_named(user->sealer, SEAL_FINGERPRINT, fingerprint);
+	struct seal_row row = seal_row_named(user->sealer, SEAL_FINGERPRINT, fingerprint);
 	struct db_query query;
 
 	if (!store_cache_ready(user->store, error_r))
 		return STORE_FAILED;
 	query = db_start(&user->store->cache,
-			 SELECT_BLOBS "JOIN message ON message.id = blob.message"
-				      " WHERE fingerprint = ? AND kind = ?",
-			 DB_ARGS(DB_BYTES(seal_tag(&place)), DB_INT(STORE_BLOB_ORIGINAL)));
-	return read_any(user, &query, 0, SIZE_MAX, out, error_r);
+			 SELECT_BLOBS
+			 "JOIN fingerprint ON fingerprint.id = view WHERE tag = ? AND kind = ?",
+			 DB_ARGS(DB_BYTES(seal_tag(&row)), DB_INT(STORE_BLOB_ORIGINAL)));
+	return store_blob_read(user, &query, 0, SIZE_MAX, out, error_r);
 }

@@ -14,6 +14,7 @@ static bool fail(struct db *db, int code, struct error *error_r)
 	const char *cause = sqlite3_errstr(code);
 	int system_error = db->handle != NULL ? sqlite3_system_errno(db->handle) : 0;
 
+	db->busy = code == SQLITE_BUSY;
 	switch (code) {
 	case SQLITE_ERROR: /* Our statements are constants, so the schema is not ours. */
 		return db_fail_damaged(db, sqlite3_errmsg(db->handle), error_r);

@@ -19,6 +19,7 @@ struct db {
 	sqlite3 *handle;	/* NULL while closed */
 	ARRAY(struct db_statement) statements;
 	unsigned int open_queries;
+	bool busy;     /* its latest failure was another process's lock */
 	bool damaged;  /* SQLite has said so since it was opened */
 	int undone_by; /* the failure at which SQLite rolled the transaction back, or 0 */
 };

@@ -47,16 +47,16 @@ static void generate_password(struct buf *out)
 	wipe(random, sizeof(random));
 }
 
-static struct seal_place verifier_of(const struct store_user *user, struct slice password)
+static struct seal_row verifier_of(const struct store_user *user, struct slice password)
 {
 	struct buf letters = {0};
-	struct seal_place verifier;
+	struct seal_row verifier;
 
 	for (size_t i = 0; i < password.len; i++) {
 		if (password.data[i] != '-' && !ascii_is_space(password.data[i]))
 			buf_add_char(&letters, ascii_lower(password.data[i]));
 	}
-	verifier = seal_place_named(user->sealer, SEAL_DEVICE, buf_slice(&letters));
+	verifier = seal_row_named(user->sealer, SEAL_DEVICE, buf_slice(&letters));
 	buf_free(&letters);
 	return verifier;
 }
@@ -98,7 +98,7 @@ bool store_device_add(struct store_user *user, struct slice label, struct buf *p
 		      struct error *error_r)
 {
 	size_t start = password_out->len;
-	struct seal_place verifier;
+	struct seal_row verifier;
 	struct buf key = {0};
 	struct buf value = {0};
 	enum store_result result;
@@ -167,7 +167,7 @@ static enum store_result run_search(struct store_user *user, struct search *sear
 enum store_result store_device_verify(struct store_user *user, struct slice password,
 				      uint64_t *id_r, struct error *error_r)
 {
-	struct seal_place verifier = verifier_of(user, password);
+	struct seal_row verifier = verifier_of(user, password);
 	struct search search = {.verifier = seal_tag(&verifier)};
 	enum store_result result = run_search(user, &search, error_r);
 

@@ -11,49 +11,43 @@ struct store {
 	struct db precious;
 	struct db cache;
 	struct sealer *root; /* seals the users' secrets */
-	int64_t data_version;
+	int64_t news;	     /* the count that store_changed() last saw */
+	int64_t next_view;   /* 0 until the first is given out */
+	bool shrunk;	     /* store_tidy() owes the cache a checkpoint */
 	int64_t flushed_changes;
 	const char *log_path; /* the precious write-ahead log; SQLite owns the string */
 
 	unsigned int depth; /* of store_begin() */
 	bool failed;	    /* a write of this transaction has, for this reason: */
 	struct error failure;
-
-	/* The blobs read since one was last put, oldest first. */
-	ARRAY(int64_t) used_blobs;
 };
 
 struct store_user {
-	unsigned int references;
 	struct store *store;
 	int64_t id;
 	struct sealer *sealer;
 	uint64_t quota;
 };
 
-struct store_mailbox {
-	unsigned int references;
-	struct store_user *user;
-	int64_t id; /* changes with the server's UIDVALIDITY, and not with the name */
-	uint32_t uidvalidity;
-	uint32_t offset;
-};
-
-static inline int64_t store_message_id(int64_t mailbox_id, uint32_t uid)
+static inline int64_t store_place_id(int64_t mailbox_id, uint32_t uid)
 {
 	return mailbox_id << 32 | uid;
 }
 
-/* folder.c */
+/* The two parameters of "id BETWEEN ? AND ?" for a mailbox's UIDs. */
+#define PLACE_RANGE(mailbox_id, first, last)                                                       \
+	DB_ARGS(DB_INT(store_place_id(mailbox_id, first)), DB_INT(store_place_id(mailbox_id, last)))
+
+/* files.c */
 
 /* Takes the lock under which databases are made and replaced. close() the result, unless -1. */
-int store_folder_lock(const char *directory, struct error *error_r);
+int store_files_lock(const char *directory, struct error *error_r);
 /* Creates an empty file of mode 0600, unless it exists. */
-bool store_folder_create(const char *directory, const char *path, struct error *error_r);
+bool store_files_create(const char *directory, const char *path, struct error *error_r);
 /* Gives a file that root has made to the folder's owner, who runs the proxy. */
-void store_folder_adopt(const char *directory, const char *path);
+void store_files_adopt(const char *directory, const char *path);
 /* Deletes a database with its journal. */
-void store_folder_discard(const struct db *db);
+void store_files_discard(const struct db *db);
 
 /* master.c: both set store->root. `master_key` is as for store_open(). */
 
@@ -65,6 +59,18 @@ bool store_root_unlock(struct store *store, struct slice master_key, struct erro
 /* Comes before any use of the cache: replaces one that is damaged or gone. */
 bool store_cache_ready(struct store *store, struct error *error_r);
 
+/* upgrade.c */
+
+/* Completes the step from format 1 with what that format's cache knows, in the step's transaction.
+ */
+bool store_upgrade_views(struct store *store, struct error *error_r);
+
+/* user.c */
+
+/* The user at which a query for (id, tag, sealed) stands, or NULL. */
+struct store_user *store_user_unseal(struct store *store, const struct db_query *query,
+				     struct error *error_r);
+
 /* transaction.c. A write is store_begin(), a store_lock...(), its statements, store_finish(). */
 
 bool store_lock_precious(struct store *store, struct error *error_r);
@@ -74,24 +80,27 @@ bool store_finish(struct store *store, bool written, struct error *error);
 /* As db_end() for a read of the cache, in which damage is absence. */
 bool store_cache_read_end(struct db_query *query, struct error *error_r);
 /* As seal_close(), but refuses a value that is too large. */
-bool store_seal(struct store_user *user, const struct seal_place *place, struct slice plain,
+bool store_seal(struct store_user *user, const struct seal_row *row, struct slice plain,
 		struct buf *sealed_r, struct error *error_r);
 
-/* mailbox.c: each fails for a stale handle. */
+/* mailbox.c */
 
-bool store_mailbox_read(struct store_mailbox *mailbox, struct error *error_r);
-/* Locks both databases. */
-bool store_mailbox_write(struct store_mailbox *mailbox, struct error *error_r);
-
-/* message.c */
-
-/* Deletes what the cache has of a mailbox's UIDs from `first` to `last`. */
-bool store_cache_forget(struct store *store, int64_t mailbox_id, uint32_t first, uint32_t last,
+/* Locks both databases, and fails if the mailbox is stale. */
+bool store_mailbox_lock(struct store_user *user, const struct store_mailbox *mailbox,
 			struct error *error_r);
+
+/* summary.c */
+
+/* Each deletes from the cache: all that it has of a view, or the facts of ordinary mail. */
+bool store_cache_drop_view(struct store *store, int64_t view, struct error *error_r);
+bool store_cache_drop_places(struct store *store, int64_t mailbox_id, uint32_t first, uint32_t last,
+			     struct error *error_r);
 
 /* blob.c */
 
-/* Writes down store->used_blobs. The cache is locked. */
-bool store_record_blob_uses(struct store *store, struct error *error_r);
+/* As store_blob_get(), from the first intact blob of a query for (id, view, kind, size). Ends it.
+ */
+enum store_result store_blob_read(struct store_user *user, struct db_query *query, size_t offset,
+				  size_t len, struct buf *out, struct error *error_r);
 
 #endif

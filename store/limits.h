@@ -11,16 +11,18 @@
 /* How long a call waits for another process's transaction before it fails. */
 #define STORE_BUSY_TIMEOUT_MS 10000
 
-/* The most that one note, column or pin holds. A larger one is refused. */
+/* The most that one note, column or verdict holds. A larger one is refused. */
 #define STORE_MAX_VALUE (256 * MIB)
 
 /* A larger blob is not cached. */
 #define STORE_MAX_BLOB (2048 * MIB)
 
-/* A larger blob does not follow a COPY or MOVE, and is made again when it is wanted. */
-#define STORE_MAX_COPIED_BLOB (1 * MIB)
+/* Past this many views with one opening, the further ones are neither shared nor found by a hint.
+ */
+#define STORE_MAX_TWINS 16
 
-/* Of more reads than this between two writes of a blob, the oldest do not count as uses. */
-#define STORE_MAX_PENDING_USES 4096
+/* How much of a large piece of work one transaction does, so that other writers get their turn. */
+#define STORE_STEP_BYTES (1 * MIB)
+#define STORE_STEP_VIEWS 64
 
 #endif

@@ -1,7 +1,6 @@
-/* A user's mailboxes. They are precious, so that losing the cache loses no offset and no pin. */
+/* A user's mailboxes. They are precious, so that losing the cache loses no offset and no place. */
 #include "store/internal.h"
 
-#include "store/message.h"
 #include "util/pack.h"
 
 /* What the store has under a name. All zeroes if it has nothing. */
@@ -21,7 +20,7 @@ typedef ARRAY(struct entry) entry_list;
 
 /* A name as the store keeps it. */
 struct address {
-	struct seal_place place;
+	struct seal_row seal;
 	struct buf sealed;
 };
 
@@ -37,18 +36,18 @@ uint32_t store_uidvalidity_upstream(uint32_t shown, uint32_t offset)
 	return offset == 0 ? shown : store_uidvalidity_shown(shown, UINT32_MAX - offset);
 }
 
-/* Free address.sealed afterwards. It stays empty unless `seal` is set. */
+/* Free address.sealed afterwards. It stays empty unless `with_name` is set. */
 static struct address address_of(struct store_user *user, const char *upstream, struct slice name,
-				 bool seal)
+				 bool with_name)
 {
 	struct address address = {0};
 	struct buf plain = {0};
 
 	pack_bytes(&plain, slice_of(upstream));
 	pack_bytes(&plain, slice_is(name, "INBOX") ? SLICE("INBOX") : name);
-	address.place = seal_place_named(user->sealer, SEAL_MAILBOX, buf_slice(&plain));
-	if (seal)
-		seal_close(user->sealer, &address.place, buf_slice(&plain), &address.sealed);
+	address.seal = seal_row_named(user->sealer, SEAL_MAILBOX, buf_slice(&plain));
+	if (with_name)
+		seal_close(user->sealer, &address.seal, buf_slice(&plain), &address.sealed);
 	buf_free(&plain);
 	return address;
 }
@@ -71,18 +70,18 @@ static bool find(struct store_user *user, const char *upstream, struct slice nam
 	struct address address = address_of(user, upstream, name, false);
 	struct db_query query =
 		db_start(&user->store->precious, SELECT_ROWS "WHERE user = ? AND tag = ?",
-			 DB_ARGS(DB_INT(user->id), DB_BYTES(seal_tag(&address.place))));
+			 DB_ARGS(DB_INT(user->id), DB_BYTES(seal_tag(&address.seal))));
 
 	*row_r = db_next(&query) ? row_of(&query) : (struct row){0};
 	return db_end(&query, error_r);
 }
 
-/* Deletes a row with its messages. */
+/* Deletes a row with its places. */
 static bool drop(struct store *store, const struct row *row, struct error *error_r)
 {
 	return row->id == 0 || (db_run(&store->precious, "DELETE FROM mailbox WHERE id = ?",
 				       DB_ARGS(DB_INT(row->id)), error_r) &&
-				store_cache_forget(store, row->id, 0, UINT32_MAX, error_r));
+				store_cache_drop_places(store, row->id, 0, UINT32_MAX, error_r));
 }
 
 /* Random, so that a restored store never mistakes what a later one cached for its own. */
@@ -98,7 +97,8 @@ static bool choose_id(struct store *store, int64_t *id_r, struct error *error_r)
 		taken = db_get_integer(&store->precious, "SELECT id FROM mailbox WHERE id = ?",
 				       DB_ARGS(DB_INT(*id_r)), &ignored, error_r);
 	} while (taken == STORE_FOUND);
-	return taken == STORE_MISSING && store_cache_forget(store, *id_r, 0, UINT32_MAX, error_r);
+	return taken == STORE_MISSING &&
+	       store_cache_drop_places(store, *id_r, 0, UINT32_MAX, error_r);
 }
 
 /* Adds the row under a new ID. That of a deleted mailbox is worth keeping only for an offset. */
@@ -113,7 +113,7 @@ static bool insert(struct store_user *user, const char *upstream, struct slice n
 			"INSERT INTO mailbox (id, user, tag, sealed, uidvalidity, uidvalidity_offset)"
 			" VALUES (?, ?, ?, nullif(?, x''), ?, ?)",
 			DB_ARGS(DB_INT(row->id), DB_INT(user->id),
-				DB_BYTES(seal_tag(&address.place)),
+				DB_BYTES(seal_tag(&address.seal)),
 				DB_BYTES(buf_slice(&address.sealed)), DB_INT(row->uidvalidity),
 				DB_INT(row->offset)),
 			error_r));
@@ -140,73 +140,75 @@ static bool record(struct store_user *user, const char *upstream, struct slice n
 	return store_finish(store, written, error_r);
 }
 
-struct store_mailbox *store_mailbox_open(struct store_user *user, const char *upstream,
-					 struct slice name, uint32_t uidvalidity,
-					 struct error *error_r)
+enum store_result store_mailbox_find(struct store_user *user, const char *upstream,
+				     struct slice name, uint32_t uidvalidity,
+				     struct store_mailbox *mailbox_r, struct error *error_r)
 {
-	struct store_mailbox *mailbox;
 	struct row row;
 
 	if (!find(user, upstream, name, &row, error_r))
-		return NULL;
-	/* If the first try meets damage in the cache, the second has a new one. */
-	if ((!row.exists || row.uidvalidity != uidvalidity) &&
-	    !record(user, upstream, name, true, uidvalidity, &row, error_r) &&
-	    !(user->store->cache.damaged &&
-	      record(user, upstream, name, true, uidvalidity, &row, error_r)))
-		return NULL;
-	mailbox = xmalloc(sizeof(*mailbox));
-	*mailbox = (struct store_mailbox){1, store_user_ref(user), row.id, uidvalidity, row.offset};
-	return mailbox;
+		return STORE_FAILED;
+	*mailbox_r = (struct store_mailbox){row.id, row.uidvalidity, row.offset};
+	return row.exists && row.uidvalidity == uidvalidity ? STORE_FOUND : STORE_MISSING;
 }
 
-struct store_mailbox *store_mailbox_ref(struct store_mailbox *mailbox)
+bool store_mailbox_record(struct store_user *user, const char *upstream, struct slice name,
+			  uint32_t uidvalidity, struct store_mailbox *mailbox_r,
+			  struct error *error_r)
 {
-	mailbox->references++;
-	return mailbox;
+	struct row row;
+
+	if (!record(user, upstream, name, true, uidvalidity, &row, error_r))
+		return false;
+	*mailbox_r = (struct store_mailbox){row.id, row.uidvalidity, row.offset};
+	return true;
 }
 
-void store_mailbox_unref(struct store_mailbox *mailbox)
-{
-	if (mailbox == NULL || --mailbox->references > 0)
-		return;
-	store_user_unref(mailbox->user);
-	free(mailbox);
-}
-
-uint32_t store_mailbox_shown(const struct store_mailbox *mailbox)
-{
-	return store_uidvalidity_shown(mailbox->uidvalidity, mailbox->offset);
-}
-
-enum store_result store_mailbox_current(struct store_mailbox *mailbox, struct error *error_r)
+enum store_result store_mailbox_current(struct store_user *user,
+					const struct store_mailbox *mailbox, struct error *error_r)
 {
 	int64_t id;
 
-	return db_get_integer(&mailbox->user->store->precious,
+	return db_get_integer(&user->store->precious,
 			      "SELECT id FROM mailbox WHERE id = ? AND uidvalidity_offset = ?",
 			      DB_ARGS(DB_INT(mailbox->id), DB_INT(mailbox->offset)), &id, error_r);
 }
 
-static bool require_current(struct store_mailbox *mailbox, struct error *error_r)
+bool store_mailbox_lock(struct store_user *user, const struct store_mailbox *mailbox,
+			struct error *error_r)
 {
-	enum store_result result = store_mailbox_current(mailbox, error_r);
+	enum store_result result = STORE_FAILED;
 
+	if (store_lock_both(user->store, error_r))
+		result = store_mailbox_current(user, mailbox, error_r);
 	if (result == STORE_MISSING)
 		error_set(error_r,
 			  "the mailbox was refreshed, replaced or deleted; select it again");
 	return result == STORE_FOUND;
 }
 
-bool store_mailbox_read(struct store_mailbox *mailbox, struct error *error_r)
+bool store_mailbox_memo(struct store_user *user, const struct store_mailbox *mailbox,
+			struct buf *out, struct error *error_r)
 {
-	return require_current(mailbox, error_r) &&
-	       store_cache_ready(mailbox->user->store, error_r);
+	struct db_query query =
+		db_start(&user->store->precious, "SELECT memo FROM mailbox WHERE id = ?",
+			 DB_ARGS(DB_INT(mailbox->id)));
+
+	if (db_next(&query))
+		buf_add(out, db_blob(&query, 0));
+	return db_end(&query, error_r);
 }
 
-bool store_mailbox_write(struct store_mailbox *mailbox, struct error *error_r)
+bool store_mailbox_set_memo(struct store_user *user, const struct store_mailbox *mailbox,
+			    struct slice memo, struct error *error_r)
 {
-	return store_lock_both(mailbox->user->store, error_r) && require_current(mailbox, error_r);
+	bool written;
+
+	store_begin(user->store);
+	written = store_lock_precious(user->store, error_r) &&
+		  db_run(&user->store->precious, "UPDATE mailbox SET memo = ? WHERE id = ?",
+			 DB_ARGS(DB_BYTES(memo), DB_INT(mailbox->id)), error_r);
+	return store_finish(user->store, written, error_r);
 }
 
 bool store_mailbox_offset(struct store_user *user, const char *upstream, struct slice name,
@@ -244,11 +246,11 @@ static bool list(struct store_user *user, const char *upstream, entry_list *entr
 	bool intact = true;
 
 	while (intact && db_next(&query)) {
-		struct seal_place place = seal_place_tagged(SEAL_MAILBOX, db_blob(&query, 3));
+		struct seal_row seal = seal_row_tagged(SEAL_MAILBOX, db_blob(&query, 3));
 		struct unpack in;
 
 		buf_clear(&plain);
-		intact = seal_open(user->sealer, &place, db_blob(&query, 4), &plain) ||
+		intact = seal_open(user->sealer, &seal, db_blob(&query, 4), &plain) ||
 			 db_fail_damaged(query.db, "a mailbox does not unseal", error_r);
 		in = unpack_start(buf_slice(&plain));
 		if (intact && slice_equal(unpack_bytes(&in), slice_of(upstream))) {
@@ -308,7 +310,7 @@ static bool occupy(struct store_user *user, const char *upstream, const struct e
 		       db_run(&user->store->precious,
 			      "UPDATE mailbox SET tag = ?, sealed = ?, uidvalidity_offset = ?"
 			      " WHERE id = ?",
-			      DB_ARGS(DB_BYTES(seal_tag(&address.place)),
+			      DB_ARGS(DB_BYTES(seal_tag(&address.seal)),
 				      DB_BYTES(buf_slice(&address.sealed)),
 				      DB_INT(MAX_OF(entry->row.offset, former.offset)),
 				      DB_INT(entry->row.id)),
@@ -343,31 +345,17 @@ bool store_mailbox_rename(struct store_user *user, const char *upstream, struct 
 	return store_finish(user->store, written, error_r);
 }
 
-/*
- * The cache commits first here, and durably. A crash after that leaves the pins, which give the
- * same views again; the other order could leave old views under the new UIDVALIDITY.
- */
-bool store_mailbox_refresh(struct store_mailbox *mailbox, const uint32_t *uids, size_t count,
+bool store_mailbox_refresh(struct store_user *user, struct store_mailbox *mailbox,
 			   struct error *error_r)
 {
-	struct store *store = mailbox->user->store;
-	struct error ignored;
 	bool written;
 
-	store_begin(store);
-	written = store_cache_ready(store, error_r) &&
-		  db_script(&store->cache, "PRAGMA synchronous = FULL", error_r) &&
-		  store_mailbox_write(mailbox, error_r);
-	for (size_t i = 0; written && i < count; i++)
-		written = store_message_forget(mailbox, uids[i], uids[i], error_r);
-	written = written &&
-		  db_run(&store->precious, "UPDATE mailbox SET uidvalidity_offset = ? WHERE id = ?",
-			 DB_ARGS(DB_INT(mailbox->offset + 1), DB_INT(mailbox->id)), error_r) &&
-		  db_run(&store->cache, "COMMIT", NULL, error_r);
-	written = store_finish(store, written, error_r);
-	if (written)
-		mailbox->offset++;
-	if (store->cache.handle != NULL)
-		db_script(&store->cache, "PRAGMA synchronous = OFF", &ignored);
+	store_begin(user->store);
+	written = store_mailbox_lock(user, mailbox, error_r) &&
+		  db_run(&user->store->precious,
+			 "UPDATE mailbox SET uidvalidity_offset = ? WHERE id = ?",
+			 DB_ARGS(DB_INT(mailbox->offset + 1), DB_INT(mailbox->id)), error_r);
+	written = store_finish(user->store, written, error_r);
+	mailbox->offset += written;
 	return written;
 }

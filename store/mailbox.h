@@ -9,30 +9,38 @@
 #define STORE_MAILBOX_H
 
 #include "store/user.h"
+#include "util/buf.h"
 
-struct store_mailbox;
+/* A mailbox as it was when it was looked up. */
+struct store_mailbox {
+	int64_t id;	      /* changes with the server's UIDVALIDITY, and not with the name */
+	uint32_t uidvalidity; /* the server's */
+	uint32_t offset;
+};
+
+/* STORE_MISSING unless the name is recorded with this UIDVALIDITY. Writes nothing. */
+enum store_result store_mailbox_find(struct store_user *user, const char *upstream,
+				     struct slice name, uint32_t uidvalidity,
+				     struct store_mailbox *mailbox_r, struct error *error_r);
+
+/* Records the mailbox as the server now has it. Under another UIDVALIDITY its places are forgotten.
+ */
+bool store_mailbox_record(struct store_user *user, const char *upstream, struct slice name,
+			  uint32_t uidvalidity, struct store_mailbox *mailbox_r,
+			  struct error *error_r);
 
 /*
- * A handle on the mailbox as the server now has it. If `uidvalidity` is not the one recorded, its
- * messages are forgotten. Writes only then, and for a new name. Returns NULL on failure. Handles
- * are counted references, and each holds one on its user.
+ * STORE_MISSING once the mailbox is stale: any process has refreshed or deleted it, or seen another
+ * UIDVALIDITY. Every write to a stale mailbox fails, so that no view is kept under the wrong one.
  */
-struct store_mailbox *store_mailbox_open(struct store_user *user, const char *upstream,
-					 struct slice name, uint32_t uidvalidity,
-					 struct error *error_r);
-struct store_mailbox *store_mailbox_ref(struct store_mailbox *mailbox);
-/* NULL is allowed. */
-void store_mailbox_unref(struct store_mailbox *mailbox);
+enum store_result store_mailbox_current(struct store_user *user,
+					const struct store_mailbox *mailbox, struct error *error_r);
 
-/* The UIDVALIDITY for clients. Only store_mailbox_refresh() on this handle changes it. */
-uint32_t store_mailbox_shown(const struct store_mailbox *mailbox);
-
-/*
- * STORE_FOUND while the handle is current. It is stale once any process has refreshed or deleted
- * the mailbox or seen another UIDVALIDITY. Every read and write through a stale handle fails, so
- * that no view is ever kept or served under the wrong UIDVALIDITY.
- */
-enum store_result store_mailbox_current(struct store_mailbox *mailbox, struct error *error_r);
+/* A few bytes of the caller's that go when the mailbox's UIDs do. They are not sealed. */
+bool store_mailbox_memo(struct store_user *user, const struct store_mailbox *mailbox,
+			struct buf *out, struct error *error_r);
+bool store_mailbox_set_memo(struct store_user *user, const struct store_mailbox *mailbox,
+			    struct slice memo, struct error *error_r);
 
 /* The offset of a mailbox, which is 0 for an unknown name. Creates and forgets nothing. */
 bool store_mailbox_offset(struct store_user *user, const char *upstream, struct slice name,
@@ -43,8 +51,8 @@ uint32_t store_uidvalidity_shown(uint32_t uidvalidity, uint32_t offset);
 uint32_t store_uidvalidity_upstream(uint32_t shown, uint32_t offset);
 
 /*
- * Follows a RENAME, of the children too unless `delimiter` is 0. Messages and offsets move, and
- * open handles stay good unless the new name had a higher offset. Renaming INBOX moves nothing
+ * Follows a RENAME, of the children too unless `delimiter` is 0. Places and offsets move, and
+ * a mailbox stays current unless the new name had a higher offset. Renaming INBOX moves nothing
  * here, since INBOX itself stays.
  */
 bool store_mailbox_rename(struct store_user *user, const char *upstream, struct slice from,
@@ -61,11 +69,8 @@ typedef bool store_mailbox_visit(struct slice name, uint32_t uidvalidity, void *
 bool store_mailbox_each(struct store_user *user, const char *upstream, store_mailbox_visit *visit,
 			void *context, struct error *error_r);
 
-/*
- * Forgets the messages with their pins and raises the offset, as one step, outside any
- * store_begin(). This handle then shows the new UIDVALIDITY, and all others are stale.
- */
-bool store_mailbox_refresh(struct store_mailbox *mailbox, const uint32_t *uids, size_t count,
+/* Raises the offset, here and in `mailbox`. Whoever else has looked it up then has it stale. */
+bool store_mailbox_refresh(struct store_user *user, struct store_mailbox *mailbox,
 			   struct error *error_r);
 
 #endif

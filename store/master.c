@@ -21,7 +21,7 @@ static bool create_key_file(const struct store *store, const char *path, struct 
 	buf_add_char(&text, '\n');
 	written = file_write(path, buf_slice(&text), 0600, error_r);
 	if (written)
-		store_folder_adopt(store->directory, path);
+		store_files_adopt(store->directory, path);
 	wipe(random, sizeof(random));
 	buf_free(&text);
 	return written;
@@ -76,7 +76,7 @@ static struct sealer *master_sealer(const struct store *store, struct slice key,
 
 bool store_root_create(struct store *store, struct slice master_key, struct error *error_r)
 {
-	const struct seal_place place = {.kind = SEAL_ROOT};
+	const struct seal_row row = {.kind = SEAL_ROOT};
 	uint8_t salt_bytes[SEAL_SECRET_SIZE];
 	uint8_t secret_bytes[SEAL_SECRET_SIZE];
 	const struct slice salt = slice_make(salt_bytes, sizeof(salt_bytes));
@@ -90,7 +90,7 @@ bool store_root_create(struct store *store, struct slice master_key, struct erro
 	if (master == NULL)
 		return false;
 	seal_random(secret_bytes, sizeof(secret_bytes));
-	seal_close(master, &place, secret, &sealed);
+	seal_close(master, &row, secret, &sealed);
 	store->root = sealer_new(secret, SLICE(""));
 	created = db_run(&store->precious, "INSERT INTO root VALUES (?, ?)",
 			 DB_ARGS(DB_BYTES(salt), DB_BYTES(buf_slice(&sealed))), error_r);
@@ -102,7 +102,7 @@ bool store_root_create(struct store *store, struct slice master_key, struct erro
 
 bool store_root_unlock(struct store *store, struct slice master_key, struct error *error_r)
 {
-	const struct seal_place place = {.kind = SEAL_ROOT};
+	const struct seal_row row = {.kind = SEAL_ROOT};
 	struct db_query query = db_start(&store->precious, "SELECT salt, sealed FROM root", NULL);
 	struct sealer *master = NULL;
 	struct buf secret = {0};
@@ -111,7 +111,7 @@ bool store_root_unlock(struct store *store, struct slice master_key, struct erro
 		master = master_sealer(store, master_key, false, db_blob(&query, 0), error_r);
 	else
 		db_fail_damaged(&store->precious, "its root secret is gone", error_r);
-	if (master != NULL && seal_open(master, &place, db_blob(&query, 1), &secret))
+	if (master != NULL && seal_open(master, &row, db_blob(&query, 1), &secret))
 		store->root = sealer_new(buf_slice(&secret), SLICE(""));
 	else if (master != NULL)
 		error_set(error_r,

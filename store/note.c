@@ -4,17 +4,17 @@
 #include "store/internal.h"
 #include "util/pack.h"
 
-static struct seal_place place_of(const struct store_user *user, enum store_note_space space,
-				  struct slice key)
+static struct seal_row seal_row_of(const struct store_user *user, enum store_note_space space,
+				   struct slice key)
 {
 	struct buf name = {0};
-	struct seal_place place;
+	struct seal_row row;
 
 	pack_u8(&name, (uint8_t)space);
 	buf_add(&name, key);
-	place = seal_place_named(user->sealer, SEAL_NOTE, buf_slice(&name));
+	row = seal_row_named(user->sealer, SEAL_NOTE, buf_slice(&name));
 	buf_free(&name);
-	return place;
+	return row;
 }
 
 /* Opens the row of a query for (tag, sealed). The slices point into `plain`. */
@@ -22,12 +22,12 @@ static bool unseal(struct store_user *user, const struct db_query *query,
 		   enum store_note_space space, struct buf *plain, struct slice *key_r,
 		   struct slice *value_r, struct error *error_r)
 {
-	struct seal_place place = seal_place_tagged(SEAL_NOTE, db_blob(query, 0));
+	struct seal_row row = seal_row_tagged(SEAL_NOTE, db_blob(query, 0));
 	struct unpack in;
 	bool opened;
 
 	buf_clear(plain);
-	opened = seal_open(user->sealer, &place, db_blob(query, 1), plain);
+	opened = seal_open(user->sealer, &row, db_blob(query, 1), plain);
 	in = unpack_start(buf_slice(plain));
 	opened = opened && unpack_u8(&in) == space;
 	*key_r = unpack_bytes(&in);
@@ -39,11 +39,11 @@ static bool unseal(struct store_user *user, const struct db_query *query,
 enum store_result store_note_get(struct store_user *user, enum store_note_space space,
 				 struct slice key, struct buf *out, struct error *error_r)
 {
-	struct seal_place place = place_of(user, space, key);
+	struct seal_row row = seal_row_of(user, space, key);
 	struct db_query query =
 		db_start(&user->store->precious,
 			 "SELECT tag, sealed FROM note WHERE user = ? AND space = ? AND tag = ?",
-			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&place))));
+			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&row))));
 	enum store_result result = STORE_MISSING;
 	struct buf plain = {0};
 	struct slice value;
@@ -103,7 +103,7 @@ static bool holds(struct store_user *user, enum store_note_space space, struct s
 static bool write_note(struct store_user *user, enum store_note_space space, struct slice key,
 		       struct slice value, struct error *error_r)
 {
-	struct seal_place place = place_of(user, space, key);
+	struct seal_row row = seal_row_of(user, space, key);
 	struct buf plain = {0};
 	struct buf sealed = {0};
 	uint64_t generation;
@@ -113,11 +113,11 @@ static bool write_note(struct store_user *user, enum store_note_space space, str
 	pack_bytes(&plain, key);
 	pack_bytes(&plain, value);
 	written = store_key_generation(user, &generation, error_r) &&
-		  store_seal(user, &place, buf_slice(&plain), &sealed, error_r) &&
+		  store_seal(user, &row, buf_slice(&plain), &sealed, error_r) &&
 		  db_run(&user->store->precious,
 			 "INSERT INTO note (user, space, tag, sealed) VALUES (?1, ?2, ?3, ?4)"
 			 " ON CONFLICT (user, space, tag) DO UPDATE SET sealed = ?4",
-			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&place)),
+			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&row)),
 				 DB_BYTES(buf_slice(&sealed))),
 			 error_r) &&
 		  count_change(user, space, error_r);
@@ -140,14 +140,14 @@ bool store_note_put(struct store_user *user, enum store_note_space space, struct
 bool store_note_delete(struct store_user *user, enum store_note_space space, struct slice key,
 		       struct error *error_r)
 {
-	struct seal_place place = place_of(user, space, key);
+	struct seal_row row = seal_row_of(user, space, key);
 	bool written;
 
 	store_begin(user->store);
 	written = store_lock_precious(user->store, error_r) &&
 		  db_run(&user->store->precious,
 			 "DELETE FROM note WHERE user = ? AND space = ? AND tag = ?",
-			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&place))),
+			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&row))),
 			 error_r) &&
 		  count_change(user, space, error_r);
 	return store_finish(user->store, written, error_r);

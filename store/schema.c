@@ -36,6 +36,56 @@ static const char *const precious_steps[] = {
 	"CREATE TRIGGER mailbox_deleted AFTER DELETE ON mailbox BEGIN"
 	" DELETE FROM pin WHERE id BETWEEN old.id << 32 AND old.id << 32 | 0xffffffff;"
 	" END;",
+
+	/*
+	 * Views leave their places. Each keeps the ID that its rows were sealed under, and
+	 * upgrade.c adds what only the cache knows of it. `opening` and `alias` are short tags.
+	 */
+	"CREATE TABLE view ("
+	" id INTEGER PRIMARY KEY,"
+	" user INTEGER NOT NULL REFERENCES user ON DELETE CASCADE,"
+	" state INTEGER NOT NULL,"
+	" opening INTEGER,"
+	" alias INTEGER,"
+	" source BLOB,"
+	" verdict BLOB);"
+	"CREATE INDEX view_opening ON view (user, opening);"
+	"INSERT INTO view (id, user, state, verdict) SELECT pin.id, user, 0, pin.sealed"
+	" FROM pin JOIN mailbox ON mailbox.id = pin.id >> 32;"
+	"DROP TRIGGER mailbox_deleted;"
+	"DROP TABLE pin;"
+
+	/* The ID of a place or a hint is its mailbox's ID << 32 | its UID. */
+	"CREATE TABLE place (id INTEGER PRIMARY KEY, state INTEGER NOT NULL, view INTEGER);"
+	"CREATE INDEX place_view ON place (view) WHERE view IS NOT NULL;"
+	"INSERT INTO place SELECT id, state, id FROM view;"
+	"CREATE TABLE hint (id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, view INTEGER);"
+	"CREATE INDEX hint_view ON hint (view, batch);"
+	"ALTER TABLE mailbox ADD COLUMN memo BLOB;"
+	"CREATE TRIGGER mailbox_deleted AFTER DELETE ON mailbox BEGIN"
+	" DELETE FROM place WHERE id BETWEEN old.id << 32 AND old.id << 32 | 0xffffffff;"
+	" DELETE FROM hint WHERE id BETWEEN old.id << 32 AND old.id << 32 | 0xffffffff;"
+	" END;"
+
+	/* The views that have lost a pointer, which may have been their last. */
+	"CREATE TABLE loose (view INTEGER PRIMARY KEY);"
+	"CREATE TRIGGER place_deleted AFTER DELETE ON place WHEN old.view IS NOT NULL BEGIN"
+	" INSERT OR IGNORE INTO loose VALUES (old.view); END;"
+	"CREATE TRIGGER hint_deleted AFTER DELETE ON hint WHEN old.view IS NOT NULL BEGIN"
+	" INSERT OR IGNORE INTO loose VALUES (old.view); END;"
+
+	/* Counts the changes that running sessions must hear of. Space 2 holds the devices. */
+	"CREATE TABLE news (count INTEGER NOT NULL);"
+	"INSERT INTO news VALUES (1);"
+	"CREATE TRIGGER keys_changed AFTER UPDATE OF key_generation ON user BEGIN"
+	" UPDATE news SET count = count + 1; END;"
+	"CREATE TRIGGER user_deleted AFTER DELETE ON user BEGIN"
+	" UPDATE news SET count = count + 1; END;"
+	"CREATE TRIGGER device_deleted AFTER DELETE ON note WHEN old.space = 2 BEGIN"
+	" UPDATE news SET count = count + 1; END;"
+	"CREATE TRIGGER offset_raised AFTER UPDATE OF uidvalidity_offset ON mailbox"
+	" WHEN new.uidvalidity_offset != old.uidvalidity_offset BEGIN"
+	" UPDATE news SET count = count + 1; END;",
 };
 
 static const char *const cache_steps[] = {
@@ -67,6 +117,18 @@ static const char *const cache_steps[] = {
 	" DELETE FROM chunk WHERE id BETWEEN old.id << 16 AND old.id << 16 | 0xffff;"
 	" UPDATE usage SET bytes = bytes - old.size WHERE user = old.user;"
 	" END;",
+
+	/* From here on the IDs are those of views, but in `order_facts` of ordinary mail's places.
+	 */
+	"CREATE TABLE order_facts (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
+	"INSERT INTO order_facts SELECT id, sealed FROM facts JOIN message USING (id)"
+	" WHERE state = 1;"
+	"DELETE FROM facts WHERE id IN (SELECT id FROM order_facts);"
+	"CREATE TABLE fingerprint (id INTEGER PRIMARY KEY, tag BLOB NOT NULL);"
+	"INSERT INTO fingerprint SELECT id, fingerprint FROM message WHERE fingerprint IS NOT NULL;"
+	"CREATE INDEX fingerprint_tag ON fingerprint (tag);"
+	"DROP TABLE message;"
+	"ALTER TABLE blob RENAME COLUMN message TO view;",
 };
 
 #define COMMON_SETTINGS                                                                            \
@@ -82,12 +144,12 @@ const struct schema schema_precious = {
 };
 
 /*
- * The cache is not synced, since that would stall every session and a power cut can cost no more
+ * The cache is not synced, since a power cut can cost no more
  * than the cache. It is not mapped either: a damaged file would then end the process with SIGBUS.
  */
 const struct schema schema_cache = {
 	.application_id = 0x704b6e43, /* "pKnC" */
-	.settings = "PRAGMA page_size = 8192;" COMMON_SETTINGS
+	.settings = "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL;" COMMON_SETTINGS
 		    "PRAGMA synchronous = OFF; PRAGMA secure_delete = FAST;"
 		    "PRAGMA cache_size = -4096; PRAGMA wal_autocheckpoint = 500;",
 	.steps = cache_steps,

@@ -69,6 +69,20 @@ struct sealer *sealer_new(struct slice secret, struct slice salt)
 	return sealer;
 }
 
+struct sealer *sealer_copy(const struct sealer *sealer)
+{
+	struct sealer *copy = xmalloc(sizeof(*copy));
+
+	*copy = *sealer;
+	copy->encrypt = EVP_CIPHER_CTX_new();
+	copy->decrypt = EVP_CIPHER_CTX_new();
+	require(copy->encrypt != NULL && copy->decrypt != NULL &&
+			EVP_CIPHER_CTX_copy(copy->encrypt, sealer->encrypt) &&
+			EVP_CIPHER_CTX_copy(copy->decrypt, sealer->decrypt),
+		"copy a cipher");
+	return copy;
+}
+
 void sealer_free(struct sealer *sealer)
 {
 	if (sealer == NULL)
@@ -84,54 +98,53 @@ void seal_random(void *memory, size_t size)
 	require(RAND_bytes(memory, (int)size) == 1, "make random bytes");
 }
 
-struct seal_place seal_place_named(const struct sealer *sealer, enum seal_kind kind,
-				   struct slice name)
+struct seal_row seal_row_named(const struct sealer *sealer, enum seal_kind kind, struct slice name)
 {
-	struct seal_place place = {.kind = (uint8_t)kind};
+	struct seal_row row = {.kind = (uint8_t)kind};
 	struct buf input = {0};
 
 	buf_add_char(&input, (char)kind);
 	buf_add(&input, name);
 	require(HMAC(EVP_sha256(), sealer->tag_key, KEY_SIZE, (const uint8_t *)input.data,
-		     input.len, place.row, NULL) != NULL,
+		     input.len, row.id, NULL) != NULL,
 		"compute an HMAC");
 	buf_free(&input);
-	return place;
+	return row;
 }
 
-struct seal_place seal_place_tagged(enum seal_kind kind, struct slice tag)
+struct seal_row seal_row_tagged(enum seal_kind kind, struct slice tag)
 {
-	struct seal_place place = {.kind = (uint8_t)kind};
+	struct seal_row row = {.kind = (uint8_t)kind};
 
-	if (tag.len == sizeof(place.row))
-		memcpy(place.row, tag.data, tag.len);
-	return place;
+	if (tag.len == sizeof(row.id))
+		memcpy(row.id, tag.data, tag.len);
+	return row;
 }
 
-struct seal_place seal_place_numbered(enum seal_kind kind, uint64_t row, uint64_t blob_kind,
-				      uint64_t blob_size, uint64_t chunk)
+struct seal_row seal_row_numbered(enum seal_kind kind, uint64_t number, uint64_t blob_kind,
+				  uint64_t blob_size, uint64_t chunk)
 {
-	const uint64_t numbers[] = {htobe64(row), htobe64(blob_kind), htobe64(blob_size),
+	const uint64_t numbers[] = {htobe64(number), htobe64(blob_kind), htobe64(blob_size),
 				    htobe64(chunk)};
 
-	return seal_place_tagged(kind, slice_make(numbers, sizeof(numbers)));
+	return seal_row_tagged(kind, slice_make(numbers, sizeof(numbers)));
 }
 
-/* Runs the cipher over `input`, with the format and the place as associated data. */
-static bool transform(EVP_CIPHER_CTX *context, const struct seal_place *place, const char *nonce,
+/* Runs the cipher over `input`, with the format and the row as associated data. */
+static bool transform(EVP_CIPHER_CTX *context, const struct seal_row *row, const char *nonce,
 		      struct slice input, char *output)
 {
-	uint8_t associated[2 + sizeof(place->row)] = {FORMAT, place->kind};
+	uint8_t associated[2 + sizeof(row->id)] = {FORMAT, row->kind};
 	int len;
 
-	memcpy(associated + 2, place->row, sizeof(place->row));
+	memcpy(associated + 2, row->id, sizeof(row->id));
 	return EVP_CipherInit_ex(context, NULL, NULL, NULL, (const uint8_t *)nonce, -1) &&
 	       EVP_CipherUpdate(context, NULL, &len, associated, sizeof(associated)) &&
 	       (input.len == 0 || EVP_CipherUpdate(context, (uint8_t *)output, &len,
 						   (const uint8_t *)input.data, (int)input.len));
 }
 
-void seal_close(struct sealer *sealer, const struct seal_place *place, struct slice plain,
+void seal_close(struct sealer *sealer, const struct seal_row *row, struct slice plain,
 		struct buf *sealed_r)
 {
 	char *nonce;
@@ -143,7 +156,7 @@ void seal_close(struct sealer *sealer, const struct seal_place *place, struct sl
 	nonce = buf_reserve(sealed_r, NONCE_SIZE + plain.len + GCM_TAG_SIZE);
 	tag = nonce + NONCE_SIZE + plain.len;
 	seal_random(nonce, NONCE_SIZE);
-	require(transform(sealer->encrypt, place, nonce, plain, nonce + NONCE_SIZE) &&
+	require(transform(sealer->encrypt, row, nonce, plain, nonce + NONCE_SIZE) &&
 			EVP_EncryptFinal_ex(sealer->encrypt, (uint8_t *)tag, &len) &&
 			EVP_CIPHER_CTX_ctrl(sealer->encrypt, EVP_CTRL_GCM_GET_TAG, GCM_TAG_SIZE,
 					    tag),
@@ -151,7 +164,7 @@ void seal_close(struct sealer *sealer, const struct seal_place *place, struct sl
 	buf_commit(sealed_r, NONCE_SIZE + plain.len + GCM_TAG_SIZE);
 }
 
-bool seal_open(struct sealer *sealer, const struct seal_place *place, struct slice sealed,
+bool seal_open(struct sealer *sealer, const struct seal_row *row, struct slice sealed,
 	       struct buf *out)
 {
 	uint8_t tag[GCM_TAG_SIZE];
@@ -165,7 +178,7 @@ bool seal_open(struct sealer *sealer, const struct seal_place *place, struct sli
 	ciphertext = slice_sub(sealed, 1 + NONCE_SIZE, sealed.len - OVERHEAD);
 	memcpy(tag, ciphertext.data + ciphertext.len, sizeof(tag));
 	plain = buf_reserve(out, ciphertext.len);
-	if (!transform(sealer->decrypt, place, sealed.data + 1, ciphertext, plain) ||
+	if (!transform(sealer->decrypt, row, sealed.data + 1, ciphertext, plain) ||
 	    !EVP_CIPHER_CTX_ctrl(sealer->decrypt, EVP_CTRL_GCM_SET_TAG, sizeof(tag), tag) ||
 	    EVP_DecryptFinal_ex(sealer->decrypt, (uint8_t *)plain + ciphertext.len, &len) <= 0)
 		return false;

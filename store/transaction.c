@@ -21,7 +21,8 @@ static bool commit(struct db *db, struct error *error_r)
 
 void store_begin(struct store *store)
 {
-	store->depth++;
+	if (store->depth++ == 0)
+		store->precious.busy = store->cache.busy = false;
 }
 
 bool store_lock_precious(struct store *store, struct error *error_r)
@@ -65,20 +66,24 @@ bool store_finish(struct store *store, bool written, struct error *error)
 	return store_commit(store, error);
 }
 
-bool store_defer_flush(struct store *store, struct error *error_r)
+void store_abort(struct store *store)
 {
-	/* SQLite follows a symbolic link, and keeps the log beside its target. */
-	store->log_path = sqlite3_filename_wal(sqlite3_db_filename(store->precious.handle, "main"));
-	/* A checkpoint still waits, so there are fewer. */
-	return db_script(&store->precious,
-			 "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 16000", error_r);
+	struct error error = {"the transaction was given up"};
+
+	store_finish(store, false, &error);
+}
+
+bool store_was_busy(const struct store *store)
+{
+	return store->precious.busy || store->cache.busy;
 }
 
 bool store_needs_flush(struct store *store)
 {
 	int64_t before = store->flushed_changes;
 
-	store->flushed_changes = sqlite3_total_changes64(store->precious.handle);
+	if (store->precious.handle != NULL)
+		store->flushed_changes = sqlite3_total_changes64(store->precious.handle);
 	return store->flushed_changes != before;
 }
 
@@ -99,12 +104,12 @@ bool store_cache_read_end(struct db_query *query, struct error *error_r)
 	return db_end(query, error_r) || query->db->damaged;
 }
 
-bool store_seal(struct store_user *user, const struct seal_place *place, struct slice plain,
+bool store_seal(struct store_user *user, const struct seal_row *row, struct slice plain,
 		struct buf *sealed_r, struct error *error_r)
 {
 	if (plain.len > STORE_MAX_VALUE)
 		return error_set(error_r, "the store takes no value of more than %zu bytes",
 				 STORE_MAX_VALUE);
-	seal_close(user->sealer, place, plain, sealed_r);
+	seal_close(user->sealer, row, plain, sealed_r);
 	return true;
 }

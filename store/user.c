@@ -3,33 +3,45 @@
 
 #include "util/pack.h"
 
-static enum store_result load(struct store_user *user, const struct seal_place *place,
-			      struct error *error_r)
+struct store_user *store_user_unseal(struct store *store, const struct db_query *query,
+				     struct error *error_r)
 {
-	struct store *store = user->store;
-	struct db_query query =
-		db_start(&store->precious, "SELECT id, sealed FROM user WHERE tag = ?",
-			 DB_ARGS(DB_BYTES(seal_tag(place))));
-	enum store_result result = STORE_MISSING;
+	struct seal_row row = seal_row_tagged(SEAL_USER, db_blob(query, 1));
+	struct store_user *user = NULL;
 	struct buf plain = {0};
 
-	if (db_next(&query)) {
-		if (seal_open(store->root, place, db_blob(&query, 1), &plain)) {
-			user->id = db_integer(&query, 0);
-			user->sealer = sealer_new(slice_head(buf_slice(&plain), SEAL_SECRET_SIZE),
-						  SLICE(""));
-			result = STORE_FOUND;
-		} else {
-			db_fail_damaged(&store->precious, "a user does not unseal", error_r);
-			result = STORE_FAILED;
-		}
+	if (seal_open(store->root, &row, db_blob(query, 2), &plain)) {
+		user = xmalloc(sizeof(*user));
+		*user = (struct store_user){
+			.store = store,
+			.id = db_integer(query, 0),
+			.sealer = sealer_new(slice_head(buf_slice(&plain), SEAL_SECRET_SIZE),
+					     SLICE("")),
+			.quota = UINT64_MAX,
+		};
+	} else {
+		db_fail_damaged(&store->precious, "a user does not unseal", error_r);
 	}
 	buf_free(&plain);
-	return db_end(&query, error_r) ? result : STORE_FAILED;
+	return user;
+}
+
+static enum store_result load(struct store *store, const struct seal_row *row,
+			      struct store_user **user_r, struct error *error_r)
+{
+	struct db_query query =
+		db_start(&store->precious, "SELECT id, tag, sealed FROM user WHERE tag = ?",
+			 DB_ARGS(DB_BYTES(seal_tag(row))));
+	bool found = db_next(&query);
+
+	*user_r = found ? store_user_unseal(store, &query, error_r) : NULL;
+	if (!db_end(&query, error_r) || (found && *user_r == NULL))
+		return STORE_FAILED;
+	return found ? STORE_FOUND : STORE_MISSING;
 }
 
 /* Leaves the user alone if another process has just made them. */
-static bool create(struct store *store, const struct seal_place *place, struct slice name,
+static bool create(struct store *store, const struct seal_row *row, struct slice name,
 		   struct error *error_r)
 {
 	struct buf plain = {0};
@@ -40,7 +52,7 @@ static bool create(struct store *store, const struct seal_place *place, struct s
 	seal_random(buf_reserve(&plain, SEAL_SECRET_SIZE), SEAL_SECRET_SIZE);
 	buf_commit(&plain, SEAL_SECRET_SIZE);
 	pack_bytes(&plain, name);
-	seal_close(store->root, place, buf_slice(&plain), &sealed);
+	seal_close(store->root, row, buf_slice(&plain), &sealed);
 	/* So that a user who is erased and added again does not repeat a generation. */
 	seal_random(&generation, sizeof(generation));
 
@@ -49,7 +61,7 @@ static bool create(struct store *store, const struct seal_place *place, struct s
 		store_lock_precious(store, error_r) &&
 		db_run(&store->precious,
 		       "INSERT OR IGNORE INTO user (tag, sealed, key_generation) VALUES (?, ?, ?)",
-		       DB_ARGS(DB_BYTES(seal_tag(place)), DB_BYTES(buf_slice(&sealed)),
+		       DB_ARGS(DB_BYTES(seal_tag(row)), DB_BYTES(buf_slice(&sealed)),
 			       DB_INT(generation)),
 		       error_r);
 	buf_free(&plain);
@@ -59,36 +71,34 @@ static bool create(struct store *store, const struct seal_place *place, struct s
 
 struct store_user *store_user_open(struct store *store, const char *name, struct error *error_r)
 {
-	struct store_user *user = xmalloc(sizeof(*user));
+	struct store_user *user;
 	struct buf lower = {0};
-	struct seal_place place;
+	struct seal_row row;
 	enum store_result result;
 
-	*user = (struct store_user){.references = 1, .store = store, .quota = UINT64_MAX};
 	buf_add_lower(&lower, slice_of(name));
-	place = seal_place_named(store->root, SEAL_USER, buf_slice(&lower));
-	result = load(user, &place, error_r);
-	if (result == STORE_MISSING && create(store, &place, buf_slice(&lower), error_r)) {
-		result = load(user, &place, error_r);
+	row = seal_row_named(store->root, SEAL_USER, buf_slice(&lower));
+	result = load(store, &row, &user, error_r);
+	if (result == STORE_MISSING && create(store, &row, buf_slice(&lower), error_r)) {
+		result = load(store, &row, &user, error_r);
 		if (result == STORE_MISSING)
 			error_set(error_r, "the user has just been removed; try again");
 	}
 	buf_free(&lower);
-	if (result == STORE_FOUND)
-		return user;
-	store_user_unref(user);
-	return NULL;
-}
-
-struct store_user *store_user_ref(struct store_user *user)
-{
-	user->references++;
 	return user;
 }
 
-void store_user_unref(struct store_user *user)
+struct store_user *store_user_copy(const struct store_user *user, struct store *store)
 {
-	if (user == NULL || --user->references > 0)
+	struct store_user *copy = xmalloc(sizeof(*copy));
+
+	*copy = (struct store_user){store, user->id, sealer_copy(user->sealer), user->quota};
+	return copy;
+}
+
+void store_user_close(struct store_user *user)
+{
+	if (user == NULL)
 		return;
 	sealer_free(user->sealer);
 	free(user);
@@ -120,13 +130,12 @@ static bool count_states(struct store *store, int64_t mailbox_id, struct store_u
 			 struct error *error_r)
 {
 	struct db_query query =
-		db_start(&store->cache, "SELECT state FROM message WHERE id BETWEEN ? AND ?",
-			 DB_ARGS(DB_INT(store_message_id(mailbox_id, 0)),
-				 DB_INT(store_message_id(mailbox_id, UINT32_MAX))));
+		db_start(&store->precious, "SELECT state FROM place WHERE id BETWEEN ? AND ?",
+			 PLACE_RANGE(mailbox_id, 0, UINT32_MAX));
 
 	while (db_next(&query))
 		usage->messages[(uint8_t)db_integer(&query, 0)]++;
-	return store_cache_read_end(&query, error_r);
+	return db_end(&query, error_r);
 }
 
 bool store_user_usage(struct store_user *user, struct store_usage *usage_r, struct error *error_r)

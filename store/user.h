@@ -8,12 +8,13 @@ struct store_user;
 
 /*
  * A handle on the user with this login name, in any ASCII letter case, who is created if new.
- * Returns NULL on failure. Handles are counted references; several on one user see the same data.
+ * Returns NULL on failure. Several handles on one user see the same data.
  */
 struct store_user *store_user_open(struct store *store, const char *name, struct error *error_r);
-struct store_user *store_user_ref(struct store_user *user);
+/* The same user through `store`, which is from store_copy(). Reads nothing. */
+struct store_user *store_user_copy(const struct store_user *user, struct store *store);
 /* NULL is allowed. */
-void store_user_unref(struct store_user *user);
+void store_user_close(struct store_user *user);
 
 /* The store that the handle came from, for store_begin() and store_commit(). */
 struct store *store_user_store(const struct store_user *user);

@@ -109,7 +109,9 @@ static bool leaf_matches(const struct imap_key *key, size_t index,
 	case IMAP_KEY_ENVELOPE:
 		return some_field_matches(facts->envelope, key);
 	case IMAP_KEY_HEADER:
-		return some_field_matches(facts->fields, key);
+		return some_field_matches(facts->fields, key) ||
+		       imap_facts_plain_field_has(evidence->header, buf_slice(&key->name),
+						  buf_slice(&key->term));
 	case IMAP_KEY_LARGER:
 		return facts->size > (uint64_t)key->number;
 	case IMAP_KEY_SMALLER:

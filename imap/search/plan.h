@@ -27,6 +27,7 @@ struct imap_evidence {
 	bool saved;
 	struct slice keywords; /* the proxy's own, in parentheses as in FLAGS */
 	struct imap_facts facts;
+	struct slice header;
 	struct slice text_matches; /* from imap_text_match() */
 };
 

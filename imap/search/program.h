@@ -32,11 +32,12 @@ enum imap_need {
 	IMAP_NEEDS_STATUS = 1 << 1,
 	IMAP_NEEDS_FACTS = 1 << 2,
 	IMAP_NEEDS_BODY = 1 << 3,
+	IMAP_NEEDS_HEADER = 1 << 4, /* comes with IMAP_NEEDS_FACTS */
 };
 
 /* What the server knows of no message, and what it knows only of ordinary ones. */
 #define IMAP_NEEDS_PROXY (IMAP_NEEDS_SAVED | IMAP_NEEDS_STATUS)
-#define IMAP_NEEDS_CONTENT (IMAP_NEEDS_FACTS | IMAP_NEEDS_BODY)
+#define IMAP_NEEDS_CONTENT (IMAP_NEEDS_FACTS | IMAP_NEEDS_HEADER | IMAP_NEEDS_BODY)
 
 struct imap_key {
 	enum imap_key_kind kind;

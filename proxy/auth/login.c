@@ -122,7 +122,7 @@ static enum store_result try_device(struct login *login, struct error *error_r)
 						  &login->credentials, on_secret, login);
 	else
 		login->device = 0;
-	store_user_unref(store_user);
+	store_user_close(store_user);
 	return result;
 }
 

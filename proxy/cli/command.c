@@ -214,11 +214,9 @@ bool command_switch_user(struct command_context *context, const struct config_us
 {
 	if (!command_open_store(context, error_r))
 		return false;
-	store_user_unref(context->store_user);
+	store_user_close(context->store_user);
 	context->user = user;
 	context->store_user = store_user_open(context->store, user->name, error_r);
-	if (context->store_user != NULL)
-		store_user_set_quota(context->store_user, user->cache_size);
 	return context->store_user != NULL;
 }
 

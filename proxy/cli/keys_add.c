@@ -8,7 +8,8 @@
 #include "proxy/cli/command.h"
 #include "proxy/views/peers.h"
 #include "proxy/views/user_keys.h"
-#include "store/message.h"
+#include "store/place.h"
+#include "store/view.h"
 #include "util/file.h"
 
 #include <stdio.h>
@@ -118,27 +119,33 @@ struct census {
 	size_t outdated;
 };
 
-static bool count_message(uint32_t uid, struct slice verdict, void *context)
+static bool count_message(const struct store_place *place, void *context)
 {
 	struct census *census = context;
+	struct buf storage = {0};
+	struct store_view view;
+	struct error ignored;
 
-	(void)uid;
 	census->outdated +=
-		view_verdict_outdated(census->keyring, &census->context->user->view, verdict);
+		place->view != 0 &&
+		store_view_get(census->context->store_user, place->view, &storage, &view,
+			       &ignored) == STORE_FOUND &&
+		view.verdict.len > 0 &&
+		view_verdict_outdated(census->keyring, &census->context->user->view, view.verdict);
+	buf_free(&storage);
 	return true;
 }
 
 static bool count_mailbox(struct slice name, uint32_t uidvalidity, void *context)
 {
 	struct census *census = context;
+	struct store_user *user = census->context->store_user;
+	struct store_mailbox mailbox;
 	struct error ignored;
-	struct store_mailbox *mailbox =
-		store_mailbox_open(census->context->store_user, census->context->user->mailstore,
-				   name, uidvalidity, &ignored);
 
-	if (mailbox != NULL)
-		store_pin_each(mailbox, count_message, census, &ignored);
-	store_mailbox_unref(mailbox);
+	if (store_mailbox_find(user, census->context->user->mailstore, name, uidvalidity, &mailbox,
+			       &ignored) == STORE_FOUND)
+		store_place_each(user, &mailbox, 1, UINT32_MAX, count_message, census, &ignored);
 	return true;
 }
 

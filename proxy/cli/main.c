@@ -222,7 +222,7 @@ int main(int argc, char **argv)
 	signal(SIGXFSZ, SIG_IGN);
 
 	status = dispatch(&context, argc, argv);
-	store_user_unref(context.store_user);
+	store_user_close(context.store_user);
 	store_close(context.store);
 	config_unref(context.config);
 	if ((fflush(stdout) != 0 || ferror(stdout)) && status == COMMAND_OK) {

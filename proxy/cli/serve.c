@@ -40,7 +40,7 @@ static bool serve(struct command_context *context, struct error *error_r)
 {
 	struct error error;
 
-	if (!command_open_store(context, error_r) || !store_defer_flush(context->store, error_r))
+	if (!command_open_store(context, error_r))
 		return false;
 	if (!store_sweep(context->store, &error))
 		log_warning("cannot tidy the cache: %s", error.text);

@@ -10,8 +10,9 @@ struct command {
 	struct list link;
 	struct buf bytes;	    /* with its literals */
 	struct imap_command parsed; /* points into `bytes`; the name is empty if it is malformed */
-	const char *name; /* for the log, once it is dispatched; never the client's text */
-	bool anticipated; /* an earlier FETCH has already loaded its messages */
+	const char *name;   /* for the log, once it is dispatched; never the client's text */
+	bool is_read_ahead; /* see fetch/ahead.h */
+	size_t ahead_start;
 };
 
 static inline void command_free(struct command *command)

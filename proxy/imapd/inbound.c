@@ -4,10 +4,10 @@
 #include "proxy/imapd/forward.h"
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/limits.h"
-#include "proxy/imapd/loader/loader.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
+#include "proxy/imapd/supply.h"
 #include "proxy/imapd/task.h"
 
 void inbound_init(struct inbound *inbound_r, struct session *session, imap_upstream_opened *opened,
@@ -21,13 +21,6 @@ void inbound_init(struct inbound *inbound_r, struct session *session, imap_upstr
 	};
 }
 
-static struct loader *loader_of(const struct session *session)
-{
-	struct task *task = session_task(session);
-
-	return task_is_running(task) ? task->loader : NULL;
-}
-
 static bool learn_uid(struct inbound *inbound, uint32_t uid)
 {
 	if (imap_uid_map_learn(&session_selection(inbound->session)->map, inbound->seq, uid))
@@ -39,23 +32,23 @@ static bool learn_uid(struct inbound *inbound, uint32_t uid)
 static void take_fetch(struct inbound *inbound, const struct imap_response *response)
 {
 	struct session *session = inbound->session;
-	struct loader *loader = loader_of(session);
 	struct slice value;
 	uint64_t told;
 	uint32_t uid;
-	bool awaited;
+	struct feed *feed;
+	size_t max_literal;
 
 	if (imap_item_find(response->arguments, SLICE("UID"), &value) &&
 	    slice_to_u64(value, UINT32_MAX, &told) && !learn_uid(inbound, (uint32_t)told))
 		return;
 	uid = imap_uid_map_uid(&session_selection(session)->map, response->number);
-	awaited = loader != NULL && loader_awaits(loader, uid) > 0;
-	if (awaited)
+	feed = supply_expect(session, uid, &max_literal);
+	if (feed != NULL)
 		forward_flag_change(session, response);
 	else if (!task_take_response(session_task(session), response))
 		forward_fetch(session, response);
-	if (awaited)
-		loader_take(loader, uid, response->arguments, session_upstream(session));
+	if (feed != NULL)
+		feed_take(feed, uid, response->arguments, session_upstream(session));
 }
 
 static void on_response(void *context, const struct imap_response *response)
@@ -86,7 +79,6 @@ static struct imap_upstream_route on_route(void *context, uint32_t seq)
 {
 	struct inbound *inbound = context;
 	struct selection *selection = session_selection(inbound->session);
-	struct loader *loader = loader_of(inbound->session);
 	struct imap_upstream_route route = {IMAP_UPSTREAM_GATHER, SESSION_MAX_COMMAND};
 	enum task_route wish;
 	size_t awaited;
@@ -96,9 +88,9 @@ static struct imap_upstream_route on_route(void *context, uint32_t seq)
 	if (inbound->seq == 0)
 		return route;
 	uid = imap_uid_map_uid(&selection->map, seq);
-	awaited = loader != NULL ? loader_awaits(loader, uid) : 0;
-	if (awaited > 0) {
-		route.way = loader_is_swamped(loader) ? IMAP_UPSTREAM_HOLD : IMAP_UPSTREAM_GATHER;
+	if (supply_expect(inbound->session, uid, &awaited) != NULL) {
+		route.way = supply_is_swamped(inbound->session) ? IMAP_UPSTREAM_HOLD
+								: IMAP_UPSTREAM_GATHER;
 		route.max_literal = awaited;
 		return route;
 	}

@@ -17,15 +17,7 @@
 
 /* Messages in one mailbox. */
 #define SESSION_MAX_MESSAGES 10000000
-/* A header or first part in a probe's answer; with a larger one the message is downloaded. */
-#define SESSION_MAX_PROBED (1 * MIB)
-/* A message that is larger is never held in memory: it is relayed as it is stored. */
-#define SESSION_MAX_DOWNLOAD (448 * MIB)
 /* What the sections of one FETCH response may take to decode. */
 #define SESSION_MAX_DECODED (512 * MIB)
-/* Seconds for which a view that the cache has no room for is held after its last use. */
-#define SESSION_HELD_VIEW_TIMEOUT 60
-/* A message that has cost this many workers is set aside. */
-#define SESSION_MAX_CASUALTIES 3
 
 #endif

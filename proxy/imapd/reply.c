@@ -100,11 +100,15 @@ static bool write_uidvalidity(struct session *session, const struct imap_respons
 			      struct buf *out)
 {
 	const struct selection *selection = session_selection(session);
+	uint32_t uidvalidity = selection != NULL ? selection->uidvalidity : 0;
 
 	(void)response;
-	if (selection == NULL || selection->folder == NULL)
+	if (uidvalidity == 0 ||
+	    !uidvalidity_to_client(session, buf_slice(&selection->name), &uidvalidity))
 		return false;
-	buf_printf(out, "UIDVALIDITY %u", store_mailbox_shown(selection->folder->mailbox));
+	buf_printf(out, "UIDVALIDITY %u",
+		   selection->mailbox != NULL ? mailbox_uidvalidity(selection->mailbox)
+					      : uidvalidity);
 	return true;
 }
 

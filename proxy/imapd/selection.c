@@ -1,30 +1,26 @@
 /* Following the selected mailbox through the server's responses. */
 #include "proxy/imapd/selection.h"
 
-#include "proxy/imapd/held_view.h"
 #include "proxy/imapd/limits.h"
+#include "proxy/imapd/supply.h"
 
 struct selection *selection_new(struct slice name)
 {
 	struct selection *selection = xcalloc(1, sizeof(*selection));
 
 	buf_add(&selection->name, name);
-	error_set(&selection->trouble, "the server gave no UIDVALIDITY");
 	return selection;
 }
 
 bool selection_is_outdated(const struct selection *selection)
 {
-	struct error error;
-
-	return selection->folder != NULL &&
-	       store_mailbox_current(selection->folder->mailbox, &error) == STORE_MISSING;
+	return selection->mailbox != NULL && mailbox_is_stale(selection->mailbox);
 }
 
 void selection_sweep(struct selection *selection)
 {
-	if (selection->folder != NULL)
-		folder_forget(selection->folder, &selection->expunged);
+	if (selection->mailbox != NULL)
+		mailbox_forget(selection->mailbox, &selection->expunged);
 	imap_seqset_free(&selection->expunged);
 }
 
@@ -32,28 +28,40 @@ void selection_free(struct selection *selection)
 {
 	if (selection == NULL)
 		return;
+	supply_free(selection->ahead);
 	selection_sweep(selection);
-	folder_close(selection->folder);
+	mailbox_close(selection->mailbox);
 	imap_uid_map_free(&selection->map);
 	imap_seqset_free(&selection->saved);
 	buf_free(&selection->name);
-	held_view_drop(selection);
 	free(selection);
+}
+
+enum store_result selection_open(struct selection *selection, struct account *account,
+				 struct error *error_r)
+{
+	if (selection->mailbox != NULL)
+		return STORE_FOUND;
+	return mailbox_open(account, buf_slice(&selection->name), selection->uidvalidity,
+			    &selection->mailbox, error_r);
 }
 
 static void observe_uidvalidity(struct session *session, uint32_t uidvalidity)
 {
 	struct selection *selection = session_selection(session);
+	struct error ignored;
 
-	if (selection->folder != NULL && selection->folder->uidvalidity == uidvalidity)
+	if (selection->uidvalidity == uidvalidity)
 		return;
 	if (session_state(session) == SESSION_SELECTED) {
 		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
 		return;
 	}
-	folder_close(selection->folder);
-	selection->folder = folder_open(session_account(session), buf_slice(&selection->name),
-					uidvalidity, &selection->trouble);
+	mailbox_close(selection->mailbox);
+	selection->mailbox = NULL;
+	selection->uidvalidity = uidvalidity;
+	/* Already now, for the keywords in what QRESYNC reports. SELECT looks again at its end. */
+	selection_open(selection, session_account(session), &ignored);
 }
 
 static void observe_code(struct session *session, const struct imap_response *response)
@@ -125,9 +133,9 @@ void selection_observe(struct session *session, const struct imap_response *resp
 
 uint8_t selection_state(const struct selection *selection, uint32_t uid)
 {
-	if (selection == NULL || selection->folder == NULL)
+	if (selection == NULL || selection->mailbox == NULL)
 		return MESSAGE_UNKNOWN;
-	return folder_state(selection->folder, uid);
+	return mailbox_state(selection->mailbox, uid);
 }
 
 bool selection_resolve(const struct selection *selection, struct slice set, bool by_uid,

@@ -4,18 +4,19 @@
 
 #include "imap/command.h"
 #include "proxy/imapd/session.h"
-#include "proxy/views/folder.h"
+#include "proxy/views/changes.h"
 
 struct selection {
 	struct buf name;
-	struct folder *folder; /* NULL only until the server has told the UIDVALIDITY */
-	struct error trouble;  /* why it could not be opened */
+	uint32_t uidvalidity;	 /* the server's; 0 until it has told it */
+	struct mailbox *mailbox; /* NULL only during SELECT, if the store has yet to record it */
 	struct imap_uid_map map;
 	uint32_t uidnext;
 	bool read_only;
 	struct imap_seqset saved;    /* the UIDs that "$" stands for (RFC 5182) */
 	struct imap_seqset expunged; /* UIDs that are yet to leave the store */
-	struct held_view *held_view; /* see held_view.h; or NULL */
+	struct supply *ahead;	     /* see fetch/ahead.h; or NULL */
+	size_t ahead_extent;
 };
 
 /* For session.c. A new one is empty. NULL may be freed. */
@@ -23,6 +24,10 @@ struct selection *selection_new(struct slice name);
 void selection_free(struct selection *selection);
 /* Whether another process has given the mailbox a new UIDVALIDITY. */
 bool selection_is_outdated(const struct selection *selection);
+
+/* Opens `mailbox`, unless it is open. See mailbox_open(). */
+enum store_result selection_open(struct selection *selection, struct account *account,
+				 struct error *error_r);
 
 /* Follows what an untagged response says of the mailbox. It may end the session. */
 void selection_observe(struct session *session, const struct imap_response *response);

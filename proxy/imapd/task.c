@@ -2,10 +2,10 @@
 #include "proxy/imapd/task.h"
 
 #include "proxy/imapd/forward.h"
-#include "proxy/imapd/loader/loader.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
+#include "proxy/imapd/supply.h"
 
 static void set_phase(struct task *task, enum task_phase phase)
 {
@@ -35,7 +35,8 @@ void task_free(struct task *task)
 {
 	if (task == NULL)
 		return;
-	loader_free(task->loader);
+	supply_free(task->supply);
+	write_abandon(task->write);
 	if (task->ops->free != NULL)
 		task->ops->free(task);
 	session_set_task(task->session, NULL);
@@ -134,6 +135,16 @@ void task_relay(struct task *task)
 	task_forward(task, task_finish_as);
 }
 
+void task_written(void *context, const struct error *failure)
+{
+	struct task *task = context;
+
+	task->write = NULL;
+	if (failure != NULL)
+		log_error("user %s: %s", task_account(task)->user->name, failure->text);
+	session_run(task->session);
+}
+
 void task_await_line(struct task *task, struct slice prompt)
 {
 	reply_line(task->session, "+ %.*s", SLICE_ARG(prompt));
@@ -204,7 +215,7 @@ static void leave_queue(struct task *task)
 /* Whether all that came before is answered, so that the task may start, or give its result. */
 static bool is_next(struct task *task)
 {
-	return session_server_is_idle(task->session) &&
+	return task->write == NULL && session_server_is_idle(task->session) &&
 	       session_may_write(task->session, WRITER_ANYONE);
 }
 
@@ -214,8 +225,7 @@ static bool has_released_input(struct task *task)
 	const struct imap_upstream *upstream = session_upstream(task->session);
 
 	return upstream != NULL && imap_upstream_is_held(upstream) &&
-	       session_may_write(task->session, WRITER_ANYONE) &&
-	       !(task_is_running(task) && task->loader != NULL && loader_is_swamped(task->loader));
+	       session_may_write(task->session, WRITER_ANYONE) && !supply_is_swamped(task->session);
 }
 
 static void give_result(struct task *task)
@@ -239,8 +249,8 @@ bool task_run(struct task *task)
 
 	if (phase == TASK_QUEUED && is_next(task))
 		leave_queue(task);
-	if (task_is_running(task) && task->loader != NULL)
-		loader_run(task->loader);
+	if (task_is_running(task) && task->supply != NULL)
+		feed_run(task->supply->feed);
 	if (task_is_running(task) && task->ops->resume != NULL)
 		task->ops->resume(task);
 	if (task->phase != TASK_FINISHED || !is_next(task))

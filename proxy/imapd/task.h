@@ -15,6 +15,7 @@
 #include "proxy/imapd/command.h"
 #include "proxy/imapd/session.h"
 
+struct supply;
 struct task;
 
 enum task_route {
@@ -55,7 +56,9 @@ enum task_phase {
 struct task {
 	struct session *session;
 	struct command *command;
-	struct loader *loader; /* see loader/loader.h; freed with the task */
+	struct supply *supply; /* see supply.h; freed with the task */
+	/* A write to the store that has task_written() as its callback. The result waits for it. */
+	struct write *write;
 	/* The mailbox that APPENDUID and COPYUID will speak of, from imap_scan_mailbox(). */
 	struct buf target;
 
@@ -91,6 +94,9 @@ void task_forward(struct task *task, imap_upstream_done *done);
 void task_relay(struct task *task);
 /* Answers the server's continuation request, which `response` has taken. */
 void task_continue(struct task *task, struct slice line);
+
+/* A write_callback for the task. It logs a failure, and runs the session. */
+void task_written(void *context, const struct error *failure);
 
 /* Sends the client a continuation request; `line` gets the answer. */
 void task_await_line(struct task *task, struct slice prompt);

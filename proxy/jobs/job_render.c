@@ -40,11 +40,20 @@ static void summarize(const struct view *view, struct makings *makings, struct r
 	rendition->notes = buf_slice(&makings->notes);
 }
 
-static void write_reply(const struct view *view, struct buf *reply)
+static void makings_free(struct makings *makings)
+{
+	buf_free(&makings->listing);
+	buf_free(&makings->structure);
+	buf_free(&makings->facts);
+	buf_free(&makings->notes);
+	buf_free(&makings->sightings);
+}
+
+static void write_reply(const struct view *view, struct rendition rendition, struct buf *reply)
 {
 	struct makings makings = {0};
-	struct rendition rendition = {.state = MESSAGE_ORDINARY};
 
+	rendition.state = MESSAGE_ORDINARY;
 	if (!view->unchanged || view->improvable)
 		rendition.verdict = buf_slice(&view->verdict);
 	if (!view->unchanged)
@@ -52,45 +61,82 @@ static void write_reply(const struct view *view, struct buf *reply)
 	peers_sightings_of_view(view, time(NULL), &makings.sightings);
 	rendition.sightings = buf_slice(&makings.sightings);
 	rendition_pack(reply, &rendition);
-	buf_free(&makings.listing);
-	buf_free(&makings.structure);
-	buf_free(&makings.facts);
-	buf_free(&makings.notes);
-	buf_free(&makings.sightings);
+	makings_free(&makings);
 }
 
 static bool make_view(struct keyring *keyring, const struct render_order *order,
-		      struct buf *message, struct view *view_r, struct error *error_r)
+		      struct slice pinned, struct buf *message, struct view *view_r,
+		      struct error *error_r)
 {
 	bool made;
 
-	if (order->set_aside != VIEW_REASON_NONE) {
+	if (order->set_aside != VIEW_REASON_NONE && pinned.len == 0) {
 		view_set_aside(&order->settings, buf_slice(message), order->set_aside, view_r);
 		return true;
 	}
 	keyring_shun_agent(keyring, order->without_agent);
 	made = view_render_consuming(keyring, &order->settings, buf_slice(message),
-				     order->frugal ? message : NULL, order->pinned, view_r,
-				     error_r);
+				     order->frugal ? message : NULL, pinned, view_r, error_r);
 	keyring_shun_agent(keyring, false);
 	return made;
+}
+
+static bool has_summary(const struct view *view, struct slice wanted)
+{
+	struct makings makings = {0};
+	struct rendition rendition = {0};
+	struct digest digest;
+	bool same;
+
+	if (view->unchanged)
+		return false;
+	summarize(view, &makings, &rendition);
+	same = summary_digest(rendition.listing, rendition.structure, &digest) &&
+	       slice_equal(digest_slice(&digest), wanted);
+	makings_free(&makings);
+	return same;
+}
+
+/* A status belongs to the bytes that earned it: any others are rendered as if they were new. */
+static bool make_earned_view(struct keyring *keyring, struct render_order order,
+			     struct buf *message, struct rendition *rendition, struct view *view_r,
+			     struct error *error_r)
+{
+	if (order.pinned.len > 0 && order.pinned_summary.len > 0) {
+		order.frugal = false;
+		if (!make_view(keyring, &order, order.pinned, message, view_r, error_r))
+			return false;
+		rendition->followed = has_summary(view_r, order.pinned_summary);
+		if (rendition->followed)
+			return true;
+		view_free(view_r);
+	}
+	rendition->followed = order.pinned.len > 0 &&
+			      slice_equal(order.pinned_digest, digest_slice(&rendition->digest));
+	return make_view(keyring, &order, rendition->followed ? order.pinned : SLICE(""), message,
+			 view_r, error_r);
 }
 
 bool job_render(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
 		struct error *error_r)
 {
+	struct rendition rendition = {
+		.state = MESSAGE_UNKNOWN,
+		.digest = digest_of(buf_slice(message)),
+		.opening = digest_of_opening(buf_slice(message)),
+	};
 	struct render_order order;
 	struct view view;
 
 	if (!render_order_unpack(args, &order))
 		return error_set(error_r, "a worker was given a malformed job");
-	if (!make_view(keyring, &order, message, &view, error_r))
+	if (!make_earned_view(keyring, order, message, &rendition, &view, error_r))
 		return false;
 	buf_free(message);
 	if (view.spent)
-		rendition_pack(reply, &(struct rendition){.state = MESSAGE_UNKNOWN});
+		rendition_pack(reply, &rendition);
 	else
-		write_reply(&view, reply);
+		write_reply(&view, rendition, reply);
 	*message = buf_take(&view.bytes);
 	view_free(&view);
 	return true;

@@ -86,6 +86,11 @@ void job_cancel(struct job *job)
 		job_complete(job);
 }
 
+bool job_has_started(const struct job *job)
+{
+	return job->running;
+}
+
 static void tell_failed(uv_idle_t *teller)
 {
 	struct pool *pool = CONTAINER_OF(teller, struct pool, teller);

@@ -60,6 +60,7 @@ void pool_free(struct pool *pool);
 struct job *pool_submit(struct pool *pool, struct pool_user *user, struct job_request *request);
 /* `done` will not be called. A job that has started runs on, and its result is dropped. */
 void job_cancel(struct job *job);
+bool job_has_started(const struct job *job);
 
 /* The user's keys or settings changed: jobs that start from now on get new workers. */
 void pool_retire_user(struct pool *pool, const char *user_name);

@@ -1,4 +1,4 @@
-/* Renditions between worker, loop and store. */
+/* Renditions between worker and loop. */
 #include "proxy/jobs/rendition.h"
 
 #include "imap/facts.h"
@@ -13,6 +13,8 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	pack_u8(out, order->without_agent);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
+	pack_bytes(out, order->pinned_digest);
+	pack_bytes(out, order->pinned_summary);
 }
 
 bool render_order_unpack(struct slice packed, struct render_order *order_r)
@@ -24,6 +26,8 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	order_r->without_agent = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);
+	order_r->pinned_digest = unpack_bytes(&in);
+	order_r->pinned_summary = unpack_bytes(&in);
 	return unpack_done(&in) && order_r->set_aside < VIEW_REASON_COUNT;
 }
 
@@ -35,6 +39,9 @@ void rendition_pack(struct buf *out, const struct rendition *rendition)
 	pack_bytes(out, rendition->structure);
 	pack_bytes(out, rendition->facts);
 	pack_bytes(out, rendition->fingerprint);
+	buf_add(out, digest_slice(&rendition->digest));
+	buf_add(out, digest_slice(&rendition->opening));
+	pack_u8(out, rendition->followed);
 	pack_bytes(out, rendition->notes);
 	pack_bytes(out, rendition->sightings);
 }
@@ -72,6 +79,9 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 	rendition_r->structure = unpack_bytes(&in);
 	rendition_r->facts = unpack_bytes(&in);
 	rendition_r->fingerprint = unpack_bytes(&in);
+	rendition_r->digest = digest_from(unpack_raw(&in, DIGEST_SIZE));
+	rendition_r->opening = digest_from(unpack_raw(&in, DIGEST_SIZE));
+	rendition_r->followed = unpack_u8(&in) != 0;
 	rendition_r->notes = unpack_bytes(&in);
 	rendition_r->sightings = unpack_bytes(&in);
 	return unpack_done(&in) &&

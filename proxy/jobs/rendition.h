@@ -1,9 +1,9 @@
-/* All that is kept of one rendering: how a worker is asked for it, replies, and how it is stored.
- */
+/* JOB_RENDER: how a worker is asked for a view, and all that it replies. */
 #ifndef PROXY_JOBS_RENDITION_H
 #define PROXY_JOBS_RENDITION_H
 
 #include "proxy/jobs/state.h"
+#include "util/digest.h"
 
 /* The arguments of JOB_RENDER. */
 struct render_order {
@@ -11,7 +11,14 @@ struct render_order {
 	bool frugal;	    /* save memory, though the message may then have to be sent again */
 	bool without_agent; /* see keyring_shun_agent() */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
-	struct slice pinned;	    /* the verdict of an earlier rendering, or empty */
+	/*
+	 * The verdict of an earlier view, or empty. It is followed only if the message has the
+	 * digest `pinned_digest`. A verdict of store format 1 has none, and has to give the very
+	 * view whose summary_digest() is `pinned_summary`.
+	 */
+	struct slice pinned;
+	struct slice pinned_digest;
+	struct slice pinned_summary;
 };
 
 void render_order_pack(struct buf *out, const struct render_order *order);
@@ -25,6 +32,9 @@ struct rendition {
 	struct slice structure;
 	struct slice facts;
 	struct slice fingerprint;
+	struct digest digest; /* these two are of the stored bytes */
+	struct digest opening;
+	bool followed;		/* this is the view of the pinned verdict */
 	struct slice notes;	/* from confidential_notes() */
 	struct slice sightings; /* from peers_sightings_of_view() */
 };

@@ -50,3 +50,21 @@ bool summary_structure_read(struct slice column, struct summary_structure *struc
 	structure_r->preview = unpack_bytes(&in);
 	return unpack_done(&in);
 }
+
+/* The fingerprint ignores some fields and final line ends, which header and size make up for. */
+bool summary_digest(struct slice listing, struct slice structure, struct digest *digest_r)
+{
+	struct summary_listing listed;
+	struct summary_structure described;
+	struct buf whole = {0};
+
+	if (!summary_listing_read(listing, &listed) ||
+	    !summary_structure_read(structure, &described))
+		return false;
+	pack_u32(&whole, listed.size);
+	pack_bytes(&whole, listed.header);
+	pack_bytes(&whole, described.fingerprint);
+	*digest_r = digest_of(buf_slice(&whole));
+	buf_free(&whole);
+	return true;
+}

@@ -3,6 +3,7 @@
 #define PROXY_JOBS_SUMMARY_H
 
 #include "imap/describe.h"
+#include "util/digest.h"
 
 /* These point into the column. */
 struct summary_listing {
@@ -27,5 +28,8 @@ void summary_structure_write(struct buf *out, struct slice fingerprint,
 /* False if the column is absent or in a form that this release does not know. */
 bool summary_listing_read(struct slice column, struct summary_listing *listing_r);
 bool summary_structure_read(struct slice column, struct summary_structure *structure_r);
+
+/* Equal for two summaries just if they are of equal views. False if either column is unreadable. */
+bool summary_digest(struct slice listing, struct slice structure, struct digest *digest_r);
 
 #endif

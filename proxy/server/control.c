@@ -89,6 +89,8 @@ static void pack_status(struct server *server, struct buf *out)
 	LIST_EACH (link, &server->accounts.all) {
 		const struct account *account = CONTAINER_OF(link, struct account, link);
 
+		if (account->retired)
+			continue;
 		pack_bytes(out, slice_of(account->user->name));
 		pack_u32(out, account->sessions[CONFIG_IMAP]);
 		pack_u32(out, account->sessions[CONFIG_SMTP]);

@@ -92,33 +92,6 @@ static void stop(struct server *server)
 	uv_unref((uv_handle_t *)&server->tick);
 }
 
-/* In one of libuv's threads, so that no session waits for the disk. */
-static void flush_work(uv_work_t *work)
-{
-	struct server *server = CONTAINER_OF(work, struct server, flush);
-	struct error error;
-	bool flushed = store_flush(server->accounts.store, &error);
-
-	/* A lasting failure is logged once. */
-	if (!flushed && !server->flush_failed)
-		log_error("%s", error.text);
-	server->flush_failed = !flushed;
-}
-
-static void flush_done(uv_work_t *work, int status)
-{
-	(void)status;
-	CONTAINER_OF(work, struct server, flush)->flushing = false;
-}
-
-static void flush_store(struct server *server)
-{
-	if (!server->flushing &&
-	    (store_needs_flush(server->accounts.store) || server->flush_failed))
-		server->flushing = uv_queue_work(server->gate.loop, &server->flush, flush_work,
-						 flush_done) == 0;
-}
-
 static void on_tick(uv_timer_t *timer)
 {
 	struct server *server = timer->data;
@@ -126,7 +99,6 @@ static void on_tick(uv_timer_t *timer)
 	if (server->gate.state != GATE_CLOSED) {
 		gate_poll_store(&server->gate);
 		end_clients_due(server);
-		flush_store(server);
 		accounts_tick(&server->accounts);
 	}
 	if (server->gate.state == GATE_DRAINING && server->gate.client_count == 0)
@@ -268,6 +240,7 @@ static bool start(struct server *server, struct error *error_r)
 	if (list_is_empty(&server->listeners))
 		return error_set(error_r, "nowhere to listen; set listen in [imap] or [smtp] of %s",
 				 server->gate.config->path);
+	writer_enrol(server->accounts.writer, server->gate.config);
 	log_info("ready");
 	notify_ready();
 	return true;
@@ -296,8 +269,6 @@ bool server_run(struct config *config, struct store *store, struct error *error_
 	uv_run(&loop, UV_RUN_DEFAULT);
 
 	close_handles(&server);
-	if (store_needs_flush(store))
-		flush_work(&server.flush);
 	uv_loop_close(&loop);
 	penalties_free(&server.gate.penalties);
 	tls_free(&server.gate.tls);

@@ -13,9 +13,6 @@ struct server {
 	struct control *control;
 	uint64_t started;	 /* seconds since the epoch */
 	uint64_t drain_deadline; /* in uv_now() */
-	uv_work_t flush;
-	bool flushing;
-	bool flush_failed; /* the flush's own while it is under way */
 	uv_timer_t tick;
 	uv_signal_t signals[3];
 };

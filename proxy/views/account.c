@@ -1,6 +1,7 @@
 /* The accounts of logged-in users. One lasts as long as something refers to it. */
 #include "proxy/views/account.h"
 
+#include "proxy/views/loader/loader.h"
 #include "proxy/views/user_keys.h"
 #include "store/note.h"
 
@@ -9,7 +10,7 @@ static struct account *find(struct accounts *accounts, const struct config_user 
 	LIST_EACH (link, &accounts->all) {
 		struct account *account = CONTAINER_OF(link, struct account, link);
 
-		if (account->user == user)
+		if (account->user == user && !account->retired)
 			return account;
 	}
 	return NULL;
@@ -21,7 +22,6 @@ static void configure(struct account *account, const struct config_user *user)
 
 	account->config = config_ref(account->accounts->config);
 	account->user = account->pool_user.settings = user;
-	store_user_set_quota(account->store_user, user->cache_size);
 	config_unref(old);
 }
 
@@ -58,7 +58,9 @@ struct account *account_open(struct accounts *accounts, const struct config_user
 	account->pool_user.pack_keys = pack_keys;
 	account->store_user = store_user;
 	account->references = 1;
-	list_init(&account->folders);
+	account->loader = loader_new(account);
+	write_queue_init(&account->writes, accounts->writer, store_user);
+	list_init(&account->mailboxes);
 	expunged_init(&account->expunged);
 	list_append(&accounts->all, &account->link);
 	configure(account, user);
@@ -82,8 +84,10 @@ void account_unref(struct account *account)
 	/* With no account, nobody would notice that a worker's keys are out of date. */
 	account_retire_workers(account);
 	list_remove(&account->link);
+	loader_free(account->loader);
+	write_queue_free(&account->writes);
 	expunged_free(&account->expunged);
-	store_user_unref(account->store_user);
+	store_user_close(account->store_user);
 	config_unref(account->config);
 	free(account);
 }
@@ -91,7 +95,6 @@ void account_unref(struct account *account)
 static void retire(struct account *account)
 {
 	account->retired = true;
-	list_remove(&account->link);
 	account_retire_workers(account);
 }
 
@@ -100,6 +103,8 @@ static void check_keys(struct account *account)
 	uint64_t generation;
 	struct error error;
 
+	if (account->retired)
+		return;
 	if (!store_key_generation(account->store_user, &generation, &error)) {
 		log_warning("ending the sessions of %s: %s", account->user->name, error.text);
 		retire(account);
@@ -119,7 +124,7 @@ static void reconfigure(struct account *account)
 	const struct config_user *user =
 		config_find_user(account->accounts->config, slice_of(account->user->name));
 
-	if (user != NULL && account_same_mailstore(user, account->user))
+	if (!account->retired && user != NULL && account_same_mailstore(user, account->user))
 		configure(account, user);
 	else
 		retire(account);
@@ -132,17 +137,36 @@ void accounts_open(struct accounts *accounts_r, uv_loop_t *loop, struct config *
 		.loop = loop,
 		.config = config_ref(config),
 		.store = store,
+		.writer = writer_new(loop, store),
 		.pool = pool_new(loop, config),
 	};
 	list_init(&accounts_r->all);
+}
+
+/* `action` may let go of the account's last reference. */
+static void for_each(struct accounts *accounts, void (*action)(struct account *account))
+{
+	LIST_EACH (link, &accounts->all) {
+		struct account *account = account_ref(CONTAINER_OF(link, struct account, link));
+
+		action(account);
+		account_unref(account);
+	}
+}
+
+static void stop(struct account *account)
+{
+	loader_stop(account->loader);
 }
 
 void accounts_close(struct accounts *accounts)
 {
 	if (accounts->pool == NULL)
 		return;
+	for_each(accounts, stop);
 	pool_free(accounts->pool);
 	accounts->pool = NULL;
+	writer_close(accounts->writer);
 	config_unref(accounts->config);
 }
 
@@ -151,18 +175,23 @@ void accounts_configure(struct accounts *accounts, struct config *config)
 	config_unref(accounts->config);
 	accounts->config = config_ref(config);
 	pool_configure(accounts->pool, config);
-	LIST_EACH (link, &accounts->all)
-		reconfigure(CONTAINER_OF(link, struct account, link));
+	writer_enrol(accounts->writer, config);
+	for_each(accounts, reconfigure);
 }
 
 void accounts_check_keys(struct accounts *accounts)
 {
-	LIST_EACH (link, &accounts->all)
-		check_keys(CONTAINER_OF(link, struct account, link));
+	for_each(accounts, check_keys);
+}
+
+static void tick(struct account *account)
+{
+	expunged_expire(&account->expunged);
+	loader_tick(account->loader);
 }
 
 void accounts_tick(struct accounts *accounts)
 {
-	LIST_EACH (link, &accounts->all)
-		expunged_expire(&CONTAINER_OF(link, struct account, link)->expunged);
+	for_each(accounts, tick);
+	writer_flush(accounts->writer);
 }

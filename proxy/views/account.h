@@ -5,6 +5,7 @@
 #include "proxy/config/config.h"
 #include "proxy/jobs/pool.h"
 #include "proxy/views/expunged.h"
+#include "proxy/views/writer.h"
 #include "store/user.h"
 #include "util/list.h"
 
@@ -12,7 +13,8 @@
 struct accounts {
 	uv_loop_t *loop;
 	struct config *config;
-	struct store *store;
+	struct store *store; /* only for reading: see writer.h */
+	struct writer *writer;
 	struct pool *pool; /* NULL once they are closed */
 	struct list all;
 };
@@ -23,12 +25,13 @@ struct account {
 	struct config *config;
 	const struct config_user *user;
 	struct store_user *store_user;
-	/* Messages that sessions have set out to examine, and have done with; `status` shows them.
-	 */
+	/* Messages that sessions have set out to examine, and have done with; for `status`. */
 	uint64_t sync_total;
 	uint64_t sync_done;
-	/* The IMAP sessions' open folders. Theirs to fill, and to empty before they detach. */
-	struct list folders;
+
+	struct list mailboxes; /* those that are open */
+	struct loader *loader;
+	struct write_queue writes;
 	struct expunged expunged;
 
 	unsigned int references;
@@ -42,7 +45,8 @@ struct account {
 /* The caller keeps its reference to the configuration, and the store until the loop has run out. */
 void accounts_open(struct accounts *accounts_r, uv_loop_t *loop, struct config *config,
 		   struct store *store);
-/* Ends the workers. Every account has been let go of. Harmless if they are closed. */
+/* Ends the workers, and the rest as the loop runs out. No session is left. Harmless if they are
+ * closed. */
 void accounts_close(struct accounts *accounts);
 
 /*

@@ -2,9 +2,10 @@
 #include "proxy/views/expunged.h"
 
 #include "crypto/compose/fingerprint.h"
-#include "proxy/jobs/state.h"
+#include "proxy/jobs/summary.h"
 #include "store/blob.h"
-#include "store/message.h"
+#include "store/place.h"
+#include "store/summary.h"
 
 #include <time.h>
 
@@ -13,12 +14,6 @@ struct original {
 	struct buf bytes;
 	time_t expiry;
 	struct list link;
-};
-
-struct keeping {
-	struct expunged *expunged;
-	struct store_mailbox *mailbox;
-	size_t allowance; /* so that a great expunge does not stall the loop */
 };
 
 void expunged_init(struct expunged *expunged)
@@ -57,60 +52,52 @@ void expunged_expire(struct expunged *expunged)
 	trim(expunged, EXPUNGED_MAX_BYTES, time(NULL));
 }
 
-static bool load(const struct keeping *keeping, uint32_t uid, enum store_blob_kind kind,
-		 struct buf *out)
+static bool read_fingerprint(struct store_user *user, int64_t view, struct original *original)
 {
+	struct summary_structure structure;
+	struct buf column = {0};
+	struct error ignored;
+	bool read = store_column_get(user, view, STORE_STRUCTURE, &column, &ignored) &&
+		    summary_structure_read(buf_slice(&column), &structure) &&
+		    structure.fingerprint.len == VIEW_FINGERPRINT_SIZE;
+
+	if (read)
+		memcpy(original->fingerprint, structure.fingerprint.data, VIEW_FINGERPRINT_SIZE);
+	buf_free(&column);
+	return read;
+}
+
+void expunged_read(struct expunged *expunged, struct store_user *user, int64_t view)
+{
+	struct original *original;
 	struct error ignored;
 	size_t size;
 
-	return store_blob_size(keeping->mailbox, uid, kind, &size, &ignored) == STORE_FOUND &&
-	       size > 0 && size <= keeping->allowance &&
-	       store_blob_get(keeping->mailbox, uid, kind, 0, size, out, &ignored) == STORE_FOUND;
-}
-
-/* The store has only a keyed hash of the fingerprint, so it is taken from the view again. */
-static bool load_fingerprint(const struct keeping *keeping, uint32_t uid, struct original *original)
-{
-	struct buf view = {0};
-	bool loaded = load(keeping, uid, STORE_BLOB_VIEW, &view);
-
-	if (loaded)
-		view_fingerprint(buf_slice(&view), original->fingerprint);
-	buf_free(&view);
-	return loaded;
-}
-
-static bool keep_one(const struct store_message *message, void *context)
-{
-	struct keeping *keeping = context;
-	struct original *original;
-
-	if (!message_is_rendered(message->state))
-		return true;
+	if (store_place_find_view(user, view, &ignored) != STORE_MISSING ||
+	    store_blob_size(user, view, STORE_BLOB_ORIGINAL, &size, &ignored) != STORE_FOUND ||
+	    size > EXPUNGED_MAX_BYTES - expunged->bytes)
+		return;
 	original = xcalloc(1, sizeof(*original));
-	if (!load(keeping, message->uid, STORE_BLOB_ORIGINAL, &original->bytes) ||
-	    !load_fingerprint(keeping, message->uid, original)) {
+	if (!read_fingerprint(user, view, original) ||
+	    store_blob_get(user, view, STORE_BLOB_ORIGINAL, 0, size, &original->bytes, &ignored) !=
+		    STORE_FOUND) {
 		free_original(original);
-		return true;
+		return;
 	}
 	original->expiry = time(NULL) + EXPUNGED_SECONDS;
-	keeping->allowance -= original->bytes.len;
-	keeping->expunged->bytes += original->bytes.len;
-	list_append(&keeping->expunged->originals, &original->link);
-	expunged_expire(keeping->expunged);
-	return true;
+	expunged->bytes += original->bytes.len;
+	list_append(&expunged->originals, &original->link);
 }
 
-void expunged_keep(struct expunged *expunged, struct store_mailbox *mailbox,
-		   const struct imap_seqset *uids)
+void expunged_adopt(struct expunged *expunged, struct expunged *newer)
 {
-	struct keeping keeping = {expunged, mailbox, EXPUNGED_MAX_BYTES};
-	struct error ignored;
-
-	for (size_t i = 0; i < uids->ranges.count; i++) {
-		store_message_each(mailbox, uids->ranges.items[i].first, uids->ranges.items[i].last,
-				   0, keep_one, &keeping, &ignored);
+	LIST_EACH (link, &newer->originals) {
+		list_remove(link);
+		list_append(&expunged->originals, link);
 	}
+	expunged->bytes += newer->bytes;
+	newer->bytes = 0;
+	expunged_expire(expunged);
 }
 
 bool expunged_find(const struct expunged *expunged, struct slice fingerprint, struct buf *out)

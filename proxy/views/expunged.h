@@ -6,8 +6,8 @@
 #ifndef PROXY_VIEWS_EXPUNGED_H
 #define PROXY_VIEWS_EXPUNGED_H
 
-#include "imap/seqset.h"
-#include "store/mailbox.h"
+#include "store/user.h"
+#include "util/buf.h"
 #include "util/list.h"
 
 /* Past this many bytes for one user, the earlier expunges give way. */
@@ -23,9 +23,10 @@ struct expunged {
 void expunged_init(struct expunged *expunged);
 void expunged_free(struct expunged *expunged);
 
-/* Copies from the store those originals among `uids` that it has, as far as they fit. */
-void expunged_keep(struct expunged *expunged, struct store_mailbox *mailbox,
-		   const struct imap_seqset *uids);
+/* Copies the view's original from the store, if it has lost its last pointer and there is room. */
+void expunged_read(struct expunged *expunged, struct store_user *user, int64_t view);
+/* Moves all of `newer` over. */
+void expunged_adopt(struct expunged *expunged, struct expunged *newer);
 
 /* Appends the original whose view has `fingerprint`, if it is held. */
 bool expunged_find(const struct expunged *expunged, struct slice fingerprint, struct buf *out);

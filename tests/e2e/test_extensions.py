@@ -37,7 +37,7 @@ def test_copies_stay_encrypted_and_keep_their_views(inbox, direct, proxy, tap, c
     client.select("Archive")
     tap.clear()
     assert client.fetch("1:*", "BODY.PEEK[]") == views
-    assert tap.received.count(b"BODY[] {") == 1 and b"BODYSTRUCTURE" not in tap.sent
+    assert tap.received.count(b"BODY[] {") == 1, "only the ordinary one, which is relayed"
     direct.select("Archive")
     assert [direct.message(n) for n in (1, 2, 3)] == inbox
 

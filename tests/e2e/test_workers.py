@@ -120,7 +120,7 @@ def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife
 
 def test_a_silent_agent_costs_one_timeout_and_only_its_own_mail(dovecot, user, paperknife, mail):
     home = mail.new_gnupg(*mail.reader_keys)
-    dovecot.load(user, [mail.protect(plain())] * 6 + [
+    dovecot.load(user, [mail.protect(plain())] * 9 + [
         mail.protect(plain(), to=()), mail.protect(plain(), "smime"), plain()])
     paperknife.settings.update(workers=1, render_timeout=3)
     paperknife.add_reader(user, mail, "gnupg", gnupg_home=home.home)
@@ -135,11 +135,11 @@ def test_a_silent_agent_costs_one_timeout_and_only_its_own_mail(dovecot, user, p
         result = client.command("FETCH 1:* ENVELOPE")
     path.unlink()
     assert (result.status, result.code) == ("NO", "UNAVAILABLE")
-    assert [fetch.number for fetch in result.all("FETCH")] == [7, 8, 9]
+    assert [fetch.number for fetch in result.all("FETCH")] == [10, 11, 12]
     assert paperknife.log.count("UID 1: a worker took longer") == 1
     assert paperknife.log.count("longer than render_timeout") == 2
-    assert [status(items["BODY[]"]) for items in client.fetch("1:7", "BODY[]").values()] == [
-        "signed-and-encrypted"] * 6 + ["signed-only"]
+    assert [status(items["BODY[]"]) for items in client.fetch("1:10", "BODY[]").values()] == [
+        "signed-and-encrypted"] * 9 + ["signed-only"]
 
 
 def test_downloads_wait_for_the_workers_when_sizes_are_wrong(dovecot, user, proxy, mail, meddler):

@@ -94,6 +94,7 @@ static void check_program(const struct mailbox *mailbox, const struct imap_progr
 		struct imap_evidence evidence = {.saved = i % 2,
 						 .keywords = SLICE("($a $b)"),
 						 .facts = mailbox->messages[i].facts,
+						 .header = mailbox->texts[i],
 						 .text_matches = buf_slice(&matches)};
 
 		require(!imap_plan_matches(&plan, i + 1, &evidence) ||

@@ -359,7 +359,7 @@ static void off_loopback_only_a_device_password_logs_in(void **state)
 			    "upstream as bob with typed");
 	/* The two refusals, and the guess that was given up before the server answered. */
 	assert_int_equal(fixture->gate.penalties.table.count, 3);
-	store_user_unref(user);
+	store_user_close(user);
 	buf_free(&device);
 }
 

@@ -19,22 +19,27 @@
 static const char *const all_files[] = {STORE_PRECIOUS_FILE, STORE_CACHE_FILE,
 					STORE_MASTER_KEY_FILE};
 
+/* The view that fill() has put. */
+static int64_t filled;
+
 static void fill(struct store_fixture *f)
 {
-	const struct store_message message = {1, 1, {SLICE("hush-listing")}};
-
 	store_begin(f->store);
 	store_note_put(f->bob, STORE_NOTE_KEY, SLICE("hush-id"), SLICE("hush-key"), &f->error);
-	store_message_put(f->inbox, &message, SLICE("hush-print"), &f->error);
-	store_pin_put(f->inbox, 1, SLICE("hush-pin"), &f->error);
-	store_blob_put(f->inbox, 1, STORE_BLOB_VIEW, SLICE("hush-view"), &f->error);
+	filled = store_fixture_put(f, &f->inbox, 1, "hush-listing");
 	assert_true(store_commit(f->store, &f->error));
+}
+
+static bool put_view(struct store_fixture *f, int64_t view, struct slice bytes)
+{
+	return store_fixture_put_blob(
+		f, &(struct store_blob){view, STORE_BLOB_VIEW, STORE_ROOM_ANY, bytes});
 }
 
 static void assert_precious_is_kept(struct store_fixture *f)
 {
 	assert_string_equal(store_fixture_note(f, f->bob, STORE_NOTE_KEY, "hush-id"), "hush-key");
-	assert_string_equal(store_fixture_verdict(f, f->inbox, 1), "hush-pin");
+	assert_string_equal(store_fixture_verdict(f, filled), "verdict");
 	assert_true(store_verify(f->store, &f->error));
 }
 
@@ -80,7 +85,7 @@ static void the_files_reveal_nothing_and_are_private(void **state)
 	struct stat status;
 
 	fill(f);
-	store_mailbox_unref(store_fixture_mailbox(f, "hush-mailbox", 1));
+	store_fixture_mailbox(f, "hush-mailbox", 1);
 	assert_true(store_device_add(f->bob, SLICE("hush-label"), &f->out, &f->error));
 	store_fixture_close(f);
 	read_files(f, &bytes);
@@ -116,7 +121,7 @@ static void a_wrong_missing_or_exposed_master_key_is_refused(void **state)
 			       &f->error));
 	store_fixture_open(f);
 	assert_precious_is_kept(f);
-	assert_string_equal(store_fixture_list(f, f->inbox, LISTING), "1/1/hush-listing");
+	assert_string_equal(store_fixture_list(f, &f->inbox, LISTING), "1/7/hush-listing");
 	buf_free(&key);
 }
 
@@ -158,20 +163,17 @@ static void damage_to_any_page_of_the_cache_heals(void **state)
 		store_fixture_close(f);
 		overwrite(f, STORE_CACHE_FILE, page * page_size, (size_t)page_size);
 		store_fixture_open(f);
-		assert_string_not_equal(store_fixture_list(f, f->inbox, LISTING), "(failed)");
-		assert_string_not_equal(store_fixture_blob(f, f->inbox, 1, STORE_BLOB_VIEW),
-					"(failed)");
+		assert_string_not_equal(store_fixture_list(f, &f->inbox, LISTING), "(failed)");
+		assert_string_not_equal(store_fixture_blob(f, filled, STORE_BLOB_VIEW), "(failed)");
 		assert_precious_is_kept(f);
 
 		/* These writes touch every page. They may fail; the next ones may not. */
 		store_begin(f->store);
-		store_message_forget(f->inbox, 2, 2, &f->error);
-		store_message_put(f->inbox, &(struct store_message){.uid = 1}, SLICE("x"),
-				  &f->error);
-		store_blob_put(f->inbox, 1, STORE_BLOB_VIEW, SLICE("x"), &f->error);
+		store_place_forget(f->bob, &f->inbox, 2, 2, &f->error);
+		store_fixture_put(f, &f->inbox, 1, "hush-listing");
 		store_commit(f->store, &f->error);
 		fill(f);
-		assert_string_equal(store_fixture_list(f, f->inbox, LISTING), "1/1/hush-listing");
+		assert_string_equal(store_fixture_list(f, &f->inbox, LISTING), "1/7/hush-listing");
 	}
 }
 
@@ -182,9 +184,10 @@ static void a_cache_deleted_under_two_processes_is_shared_again(void **state)
 
 	fill(f);
 	assert_int_equal(unlink(store_fixture_path(f, STORE_CACHE_FILE)), 0);
-	store_fixture_put(twin.inbox, 2, "second");
-	store_fixture_put(f->inbox, 3, "third");
-	assert_string_equal(store_fixture_list(f, twin.inbox, LISTING), "2/1/second 3/1/third");
+	store_fixture_put(&twin, &twin.inbox, 2, "second");
+	store_fixture_put(f, &f->inbox, 3, "third");
+	assert_string_equal(store_fixture_list(&twin, &twin.inbox, LISTING),
+			    "1/7/ 2/7/second 3/7/third");
 	assert_precious_is_kept(f);
 	store_fixture_close(&twin);
 }
@@ -193,27 +196,28 @@ static void a_value_opens_only_in_its_own_row(void **state)
 {
 	struct store_fixture *f = *state;
 
+	int64_t other;
+
 	fill(f);
-	store_fixture_put(f->inbox, 2, "other");
-	assert_true(store_blob_put(f->inbox, 2, STORE_BLOB_VIEW, SLICE("other"), &f->error));
+	other = store_fixture_put(f, &f->inbox, 2, "other");
 	assert_true(store_note_put(f->bob, STORE_NOTE_PEER, SLICE("k"), SLICE("v"), &f->error));
 	store_fixture_close(f);
 	store_fixture_sql(f, STORE_CACHE_FILE,
 			  "UPDATE listing SET sealed = (SELECT sealed FROM listing ORDER BY id);"
-			  "INSERT INTO facts SELECT * FROM listing;"
-			  "UPDATE blob SET kind = 1 WHERE id = 1;"
-			  "UPDATE blob SET size = 3 WHERE id = 2");
+			  "REPLACE INTO facts SELECT * FROM listing;"
+			  "DELETE FROM blob WHERE id = 1; UPDATE blob SET kind = 1 WHERE id = 2;"
+			  "UPDATE blob SET size = 3 WHERE id = 4");
 	store_fixture_sql(f, STORE_PRECIOUS_FILE,
 			  "UPDATE note SET sealed = (SELECT sealed FROM note WHERE id = 1);"
-			  "UPDATE pin SET id = id + 1");
+			  "UPDATE view SET verdict = (SELECT verdict FROM view ORDER BY id)");
 	store_fixture_open(f);
-	assert_string_equal(store_fixture_list(f, f->inbox, LISTING), "1/1/hush-listing 2/1/");
-	assert_string_equal(store_fixture_list(f, f->inbox, STORE_MASK(STORE_FACTS)), "1/1/ 2/1/");
-	assert_string_equal(store_fixture_blob(f, f->inbox, 1, STORE_BLOB_ORIGINAL), "(missing)");
-	assert_string_equal(store_fixture_blob(f, f->inbox, 2, STORE_BLOB_VIEW), "(missing)");
+	assert_string_equal(store_fixture_list(f, &f->inbox, LISTING), "1/7/hush-listing 2/7/");
+	assert_string_equal(store_fixture_list(f, &f->inbox, STORE_MASK(STORE_FACTS)), "1/7/ 2/7/");
+	assert_string_equal(store_fixture_blob(f, filled, STORE_BLOB_ORIGINAL), "(missing)");
+	assert_string_equal(store_fixture_blob(f, other, STORE_BLOB_VIEW), "(missing)");
 	/* What is precious is never taken for absent. */
 	assert_string_equal(store_fixture_note(f, f->bob, STORE_NOTE_PEER, "k"), "(failed)");
-	assert_string_equal(store_fixture_verdict(f, f->inbox, 2), "(failed)");
+	assert_string_equal(store_fixture_verdict(f, other), "(failed)");
 }
 
 static void a_full_disk_fails_the_write_and_no_more(void **state)
@@ -229,9 +233,9 @@ static void a_full_disk_fails_the_write_and_no_more(void **state)
 	signal(SIGXFSZ, SIG_IGN);
 	assert_int_equal(getrlimit(RLIMIT_FSIZE, &normal), 0);
 	assert_int_equal(setrlimit(RLIMIT_FSIZE, &(struct rlimit){MIB, normal.rlim_max}), 0);
-	wrote_blob = store_blob_put(f->inbox, 1, STORE_BLOB_VIEW, bytes, &f->error);
+	wrote_blob = put_view(f, filled, bytes);
 	store_begin(f->store);
-	store_fixture_put(f->inbox, 2, "must not be cached without its note");
+	store_fixture_put(f, &f->inbox, 2, "must not be cached without its note");
 	store_note_put(f->bob, STORE_NOTE_CONFIDENTIAL, SLICE("k"), slice_head(bytes, MIB),
 		       &f->error);
 	wrote_both = store_commit(f->store, &f->error);
@@ -241,9 +245,9 @@ static void a_full_disk_fails_the_write_and_no_more(void **state)
 	assert_false(wrote_both);
 	assert_non_null(strstr(f->error.text, "space"));
 	assert_precious_is_kept(f);
-	assert_string_equal(store_fixture_list(f, f->inbox, 0), "1/1");
-	assert_string_equal(store_fixture_blob(f, f->inbox, 1, STORE_BLOB_VIEW), "hush-view");
-	assert_true(store_blob_put(f->inbox, 1, STORE_BLOB_VIEW, bytes, &f->error));
+	assert_string_equal(store_fixture_list(f, &f->inbox, 0), "1/7");
+	assert_string_equal(store_fixture_blob(f, filled, STORE_BLOB_VIEW), "view");
+	assert_true(put_view(f, filled, bytes));
 	free(large);
 }
 
@@ -273,14 +277,27 @@ static void a_failed_read_fails_the_transaction_that_it_undoes(void **state)
 	assert_true(
 		store_note_put(f->bob, STORE_NOTE_CONFIDENTIAL, SLICE("k"), SLICE("v"), &f->error));
 	file->pMethods = &failing;
-	assert_string_equal(store_fixture_verdict(f, f->inbox, 1), "(failed)");
+	assert_string_equal(store_fixture_verdict(f, filled), "(failed)");
 	file->pMethods = sound;
-	store_blob_put(f->inbox, 2, STORE_BLOB_VIEW, SLICE("view"), &f->error);
+	put_view(f, 2, SLICE("view"));
 	assert_false(store_commit(f->store, &f->error));
 
-	assert_string_equal(store_fixture_blob(f, f->inbox, 2, STORE_BLOB_VIEW), "(missing)");
+	assert_string_equal(store_fixture_blob(f, 2, STORE_BLOB_VIEW), "(missing)");
 	assert_precious_is_kept(f);
-	assert_true(store_blob_put(f->inbox, 2, STORE_BLOB_VIEW, SLICE("view"), &f->error));
+	assert_true(put_view(f, 2, SLICE("view")));
+}
+
+/* Goes on as the thread that writes for `serve` does. */
+static void use_copy(struct store_fixture *f)
+{
+	struct store *store = store_copy(f->store);
+	struct store_user *bob = store_user_copy(f->bob, store);
+
+	store_user_close(f->bob);
+	store_close(f->store);
+	f->store = store;
+	f->bob = bob;
+	assert_true(store_connect(store, &f->error));
 }
 
 static void a_flush_finds_the_log_of_a_linked_database(void **state)
@@ -293,7 +310,7 @@ static void a_flush_finds_the_log_of_a_linked_database(void **state)
 	assert_int_equal(symlink(target, store_fixture_path(f, STORE_PRECIOUS_FILE)), 0);
 	free(target);
 	store_fixture_open(f);
-	assert_true(store_defer_flush(f->store, &f->error));
+	use_copy(f);
 	fill(f);
 	assert_true(store_flush(f->store, &f->error));
 }
@@ -302,11 +319,10 @@ static void a_flush_finds_the_log_of_a_linked_database(void **state)
 static _Noreturn void write_until_killed(struct store_fixture *f, uint32_t uid, int progress)
 {
 	store_fixture_open(f);
-	if (!store_defer_flush(f->store, &f->error) || !store_flush(f->store, &f->error))
-		_exit(1);
+	use_copy(f);
 	for (;; uid++) {
 		store_begin(f->store);
-		store_fixture_put(f->inbox, uid, "listing");
+		store_fixture_put(f, &f->inbox, uid, "listing");
 		store_note_put(f->bob, STORE_NOTE_CONFIDENTIAL, slice_make(&uid, sizeof(uid)),
 			       SLICE(""), &f->error);
 		if (!store_commit(f->store, &f->error) || !fd_write_all(progress, SLICE(".")))
@@ -314,12 +330,12 @@ static _Noreturn void write_until_killed(struct store_fixture *f, uint32_t uid, 
 	}
 }
 
-static bool expect_note(const struct store_message *message, void *context)
+static bool expect_note(const struct store_place *place, void *context)
 {
 	struct store_fixture *f = context;
 
 	assert_int_equal(store_note_get(f->bob, STORE_NOTE_CONFIDENTIAL,
-					slice_make(&message->uid, sizeof(message->uid)), NULL,
+					slice_make(&place->uid, sizeof(place->uid)), NULL,
 					&f->error),
 			 STORE_FOUND);
 	buf_add_char(&f->out, '.');
@@ -352,7 +368,7 @@ static void sigkill_never_leaves_a_message_without_its_note(void **state)
 	store_fixture_open(f);
 	assert_precious_is_kept(f);
 	buf_clear(&f->out);
-	assert_true(store_message_each(f->inbox, 2, UINT32_MAX, 0, expect_note, f, &f->error));
+	assert_true(store_place_each(f->bob, &f->inbox, 2, UINT32_MAX, expect_note, f, &f->error));
 	assert_true(f->out.len >= 2 * rounds);
 }
 
@@ -360,24 +376,22 @@ static void a_restored_store_disowns_what_was_cached_since(void **state)
 {
 	struct store_fixture *f = *state;
 	char *copy = xstrdup(store_fixture_path(f, "copy"));
-	struct store_mailbox *later;
+	struct store_mailbox later;
 
 	fill(f);
 	assert_true(store_backup(f->store, copy, &f->error));
 	assert_false(store_backup(f->store, copy, &f->error));
 	later = store_fixture_mailbox(f, "Later", 1);
-	store_fixture_put(later, 1, "later");
-	store_mailbox_unref(later);
+	store_fixture_put(f, &later, 1, "later");
 	store_fixture_close(f);
 	assert_int_equal(rename(copy, store_fixture_path(f, STORE_PRECIOUS_FILE)), 0);
 
 	store_fixture_open(f);
 	assert_precious_is_kept(f);
 	later = store_fixture_mailbox(f, "Another", 1);
-	assert_string_equal(store_fixture_list(f, later, 0), "");
+	assert_string_equal(store_fixture_list(f, &later, 0), "");
 	assert_true(store_sweep(f->store, &f->error));
 	assert_int_equal(store_fixture_sql(f, STORE_CACHE_FILE, "SELECT count(*) FROM listing"), 1);
-	store_mailbox_unref(later);
 	free(copy);
 }
 

@@ -11,6 +11,10 @@
 #include "util/file.h"
 
 #include <glob.h>
+#include <signal.h>
+#include <sqlite3.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 /* tests/e2e/make_store_sample.py has these messages. The first two need each kind of key. */
 static const enum view_status statuses[] = {
@@ -45,19 +49,25 @@ static bool open_inbox(struct slice name, uint32_t uidvalidity, void *context)
 	struct store_fixture *f = release->f;
 
 	assert_slice(name, "INBOX");
-	f->inbox =
-		store_mailbox_open(f->bob, release->user->mailstore, name, uidvalidity, &f->error);
+	assert_int_equal(store_mailbox_find(f->bob, release->user->mailstore, name, uidvalidity,
+					    &f->inbox, &f->error),
+			 STORE_FOUND);
 	return false;
 }
 
 /* Works on a copy, since opening a store may migrate it. */
-static void open_release(struct release *release)
+static void copy_release(struct release *release)
 {
+	static const char *const journals[] = {STORE_PRECIOUS_FILE "-wal",
+					       STORE_PRECIOUS_FILE "-shm", STORE_CACHE_FILE "-wal",
+					       STORE_CACHE_FILE "-shm", NULL};
 	static const char *const files[] = {STORE_MASTER_KEY_FILE, STORE_PRECIOUS_FILE,
 					    STORE_CACHE_FILE, "config"};
 	struct store_fixture *f = release->f;
 
 	store_fixture_close(f);
+	for (const char *const *name = journals; *name != NULL; name++)
+		unlink(store_fixture_path(f, *name));
 	for (size_t i = 0; i < COUNT_OF(files); i++) {
 		struct buf content = read_sample(release, files[i], 0);
 
@@ -65,6 +75,12 @@ static void open_release(struct release *release)
 				       &f->error));
 		buf_free(&content);
 	}
+}
+
+static void open_release(struct release *release)
+{
+	struct store_fixture *f = release->f;
+
 	release->config = config_load(store_fixture_path(f, "config"), &f->error);
 	assert_non_null(release->config);
 	release->user = &release->config->users.items[0];
@@ -74,7 +90,7 @@ static void open_release(struct release *release)
 	f->bob = store_user_open(f->store, release->user->name, &f->error);
 	assert_true(store_mailbox_each(f->bob, release->user->mailstore, open_inbox, release,
 				       &f->error));
-	assert_non_null(f->inbox);
+	assert_int_not_equal(f->inbox.id, 0);
 	release->keyring = user_keyring_open(f->bob, &release->user->keyring, &f->error);
 	assert_non_null(release->keyring);
 }
@@ -91,7 +107,8 @@ static void check_account(const struct release *release)
 	assert_int_equal(store_note_get(f->bob, STORE_NOTE_ACCOUNT, STORE_UPSTREAM_PASSWORD, NULL,
 					&f->error),
 			 STORE_FOUND);
-	assert_int_equal(store_mailbox_shown(f->inbox), strtoul(buf_cstr(&shown), NULL, 10));
+	assert_int_equal(store_uidvalidity_shown(f->inbox.uidvalidity, f->inbox.offset),
+			 strtoul(buf_cstr(&shown), NULL, 10));
 	buf_free(&password);
 	buf_free(&shown);
 }
@@ -121,46 +138,62 @@ static struct view render(const struct release *release, uint32_t uid, struct sl
 	return view;
 }
 
-static bool check_message(const struct store_message *message, void *context)
+static void check_summary(struct store_fixture *f, int64_t view, struct slice seen)
 {
-	struct release *release = context;
-	struct buf seen = read_sample(release, "view", message->uid);
-	struct buf verdict = {0};
-	struct view view;
+	struct buf columns[STORE_COLUMN_COUNT] = {0};
 	struct summary_structure structure;
 	struct summary_listing listing;
 	struct imap_facts facts;
 
-	assert_int_equal(
-		store_pin_get(release->f->inbox, message->uid, &verdict, &release->f->error),
-		STORE_FOUND);
-	view = render(release, message->uid, buf_slice(&verdict));
-	buf_free(&verdict);
-	assert_int_equal(message_status(message->state), statuses[release->messages++]);
-	assert_true(summary_listing_read(message->columns[STORE_LISTING], &listing));
+	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
+		assert_true(store_column_get(f->bob, view, i, &columns[i], &f->error));
+	assert_true(summary_listing_read(buf_slice(&columns[STORE_LISTING]), &listing));
 	assert_int_equal(listing.size, seen.len);
-	assert_true(slice_starts_with(buf_slice(&seen), listing.header));
-	assert_true(summary_structure_read(message->columns[STORE_STRUCTURE], &structure));
+	assert_true(slice_starts_with(seen, listing.header));
+	assert_true(summary_structure_read(buf_slice(&columns[STORE_STRUCTURE]), &structure));
 	assert_true(imap_index_check(structure.index, seen.len));
-	assert_true(imap_facts_read(message->columns[STORE_FACTS], &facts));
-	assert_string_equal(
-		store_fixture_blob(release->f, release->f->inbox, message->uid, STORE_BLOB_VIEW),
-		buf_cstr(&seen));
+	assert_true(imap_facts_read(buf_slice(&columns[STORE_FACTS]), &facts));
+	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++)
+		buf_free(&columns[i]);
+}
+
+static bool check_message(const struct store_place *place, void *context)
+{
+	struct release *release = context;
+	struct store_fixture *f = release->f;
+	struct buf seen = read_sample(release, "view", place->uid);
+	struct buf original = read_sample(release, "eml", place->uid);
+	struct digest digest = digest_of(buf_slice(&original));
+	struct buf storage = {0};
+	struct store_view stored;
+	struct view view;
+
+	assert_int_equal(store_view_get(f->bob, place->view, &storage, &stored, &f->error),
+			 STORE_FOUND);
+	assert_true(stored.has_source && digest_equal(&stored.source.digest, &digest));
+	assert_int_equal(message_status(place->state), statuses[release->messages++]);
+	check_summary(f, place->view, buf_slice(&seen));
+	assert_string_equal(store_fixture_blob(f, place->view, STORE_BLOB_VIEW), buf_cstr(&seen));
+	view = render(release, place->uid, stored.verdict);
 	assert_slices_equal(buf_slice(&view.bytes), buf_slice(&seen));
-	check_notes(release->f, &view);
+	check_notes(f, &view);
 	view_free(&view);
+	buf_free(&storage);
+	buf_free(&original);
 	buf_free(&seen);
 	return true;
 }
 
-static void check_release(struct store_fixture *f, const char *folder)
+static void check_copy(struct release release)
 {
-	struct release release = {.f = f, .folder = folder};
+	struct store_fixture *f = release.f;
 
 	open_release(&release);
+	assert_true(store_sweep(f->store, &f->error));
+	assert_int_equal(store_fixture_sql(f, STORE_CACHE_FILE, "PRAGMA auto_vacuum"), 2);
 	check_account(&release);
-	assert_true(store_message_each(f->inbox, 1, UINT32_MAX, ~0U, check_message, &release,
-				       &f->error));
+	assert_true(store_place_each(f->bob, &f->inbox, 1, UINT32_MAX, check_message, &release,
+				     &f->error));
 	assert_int_equal(release.messages, COUNT_OF(statuses));
 	/* With no verdict, the stored keys must decrypt. The signers' certificates may have
 	 * expired. */
@@ -180,14 +213,114 @@ static void every_release_s_store_opens(void **state)
 	glob_t folders;
 
 	assert_int_equal(glob("tests/stores/*", GLOB_ONLYDIR, NULL, &folders), 0);
-	for (size_t i = 0; i < folders.gl_pathc; i++)
-		check_release(*state, folders.gl_pathv[i]);
+	for (size_t i = 0; i < folders.gl_pathc; i++) {
+		struct release release = {.f = *state, .folder = folders.gl_pathv[i]};
+
+		copy_release(&release);
+		check_copy(release);
+	}
 	globfree(&folders);
+}
+
+/* How many more calls that change a file the process lives through. */
+static unsigned int calls_left;
+static sqlite3_syscall_ptr real_write, real_truncate, real_unlink;
+
+static void count_call(void)
+{
+	if (calls_left-- == 0)
+		kill(getpid(), SIGKILL);
+}
+
+static ssize_t mortal_write(int fd, const void *data, size_t len, off_t offset)
+{
+	count_call();
+	return ((ssize_t(*)(int, const void *, size_t, off_t))real_write)(fd, data, len, offset);
+}
+
+static int mortal_truncate(int fd, off_t len)
+{
+	count_call();
+	return ((int (*)(int, off_t))real_truncate)(fd, len);
+}
+
+static int mortal_unlink(const char *path)
+{
+	count_call();
+	return ((int (*)(const char *))real_unlink)(path);
+}
+
+static sqlite3_syscall_ptr replace_call(const char *name, sqlite3_syscall_ptr call)
+{
+	sqlite3_vfs *vfs = sqlite3_vfs_find(NULL);
+	sqlite3_syscall_ptr real = vfs->xGetSystemCall(vfs, name);
+
+	if (real != NULL)
+		vfs->xSetSystemCall(vfs, name, call);
+	return real;
+}
+
+/* Does what `serve` does to the store at its start. Returns whether it got through. */
+static bool migrate_until_killed(struct store_fixture *f, unsigned int calls)
+{
+	pid_t child = fork();
+	int status;
+
+	if (child == 0) {
+		calls_left = calls;
+		real_write = replace_call("pwrite64", (sqlite3_syscall_ptr)mortal_write);
+		if (real_write == NULL)
+			real_write = replace_call("pwrite", (sqlite3_syscall_ptr)mortal_write);
+		real_truncate = replace_call("ftruncate", (sqlite3_syscall_ptr)mortal_truncate);
+		real_unlink = replace_call("unlink", (sqlite3_syscall_ptr)mortal_unlink);
+		f->store = store_open(f->directory, SLICE(""), &f->error);
+		status = f->store == NULL || !store_sweep(f->store, &f->error);
+		store_close(f->store);
+		_exit(status);
+	}
+	assert_int_equal(waitpid(child, &status, 0), child);
+	assert_true(WIFSIGNALED(status) ? WTERMSIG(status) == SIGKILL : WEXITSTATUS(status) == 0);
+	return WIFEXITED(status);
+}
+
+static void a_kill_at_any_point_of_the_migration_loses_nothing(void **state)
+{
+	struct release release = {.f = *state, .folder = "tests/stores/0.1.0"};
+	unsigned int calls = 0;
+
+	for (bool survived = false; !survived; calls += 3) {
+		copy_release(&release);
+		survived = migrate_until_killed(release.f, calls);
+		check_copy(release);
+	}
+	assert_true(calls > 100);
+}
+
+static void a_store_that_an_older_release_has_open_is_left_alone(void **state)
+{
+	struct release release = {.f = *state, .folder = "tests/stores/0.1.0"};
+	struct store_fixture *f = release.f;
+	sqlite3 *older;
+
+	copy_release(&release);
+	assert_int_equal(sqlite3_open(store_fixture_path(f, STORE_PRECIOUS_FILE), &older),
+			 SQLITE_OK);
+	assert_int_equal(sqlite3_exec(older, "SELECT * FROM pin", NULL, NULL, NULL), SQLITE_OK);
+	assert_null(store_open(f->directory, SLICE(""), &f->error));
+	assert_non_null(strstr(f->error.text, "an older paperknife is using it"));
+	assert_int_equal(sqlite3_exec(older, "SELECT * FROM pin", NULL, NULL, NULL), SQLITE_OK);
+	sqlite3_close(older);
+	check_copy(release);
 }
 
 int main(void)
 {
-	const struct CMUnitTest tests[] = {STORE_TEST(every_release_s_store_opens)};
+	const struct CMUnitTest tests[] = {
+		STORE_TEST(every_release_s_store_opens),
+		STORE_TEST(a_kill_at_any_point_of_the_migration_loses_nothing),
+		STORE_TEST(a_store_that_an_older_release_has_open_is_left_alone),
+	};
 
+	log_set_level(LOG_LEVEL_ERROR);
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,9 +1,13 @@
-/* COPY and MOVE. The server copies the ciphertext, and the store carries each view to its new UID.
- */
+/* COPY and MOVE. The server copies the ciphertext, and says where each view will be wanted. */
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
+#include "proxy/imapd/limits.h"
 #include "proxy/imapd/selection.h"
-#include "store/message.h"
+
+struct copy_task {
+	struct task task;
+	struct mailbox *source; /* once the task has started */
+};
 
 /* Walks a uid-set in the order written, which is what pairs the two of a COPYUID. */
 struct uid_walk {
@@ -26,82 +30,45 @@ static bool walk_next(struct uid_walk *walk, uint32_t *uid_r)
 	return true;
 }
 
-struct carriage {
-	struct selection *selection;
-	struct store_mailbox *mailbox;
-	struct folder *folder; /* the target, if a session has it open */
-	struct uid_walk from;
-	struct uid_walk to;
-};
-
-/* Copies the rows or, once they are committed, the states in memory. */
-static void carry_each(struct carriage carriage, bool committed)
+/* RFC 4315 3: COPYUID uidvalidity source-uids new-uids. It is only a hint (store/place.h). */
+static void take_copyuid(struct task *task, const struct imap_response *response)
 {
-	struct folder *source = carriage.selection->folder;
-	/* The server cannot make the loop walk 4,000 million UIDs. */
-	size_t left = source->used;
-	struct error error;
-	uint32_t from;
-	uint32_t to;
-
-	left += imap_uid_map_count(&carriage.selection->map);
-	for (; left > 0 && walk_next(&carriage.from, &from) && walk_next(&carriage.to, &to);
-	     left--) {
-		uint8_t state = folder_state(source, from);
-
-		/* Another session may have been quicker, and its view stands. */
-		if (state == MESSAGE_UNKNOWN ||
-		    (carriage.folder != NULL &&
-		     folder_state(carriage.folder, to) != MESSAGE_UNKNOWN))
-			continue;
-		if (committed)
-			folder_set_state(carriage.folder, to, state);
-		else
-			store_message_copy(source->mailbox, from, carriage.mailbox, to, &error);
-	}
-}
-
-/* RFC 4315 3: COPYUID uidvalidity source-uids new-uids. What is not carried is rendered anew. */
-static void carry(struct task *task, const struct imap_response *response)
-{
-	struct account *account = task_account(task);
-	struct store *store = store_user_store(account->store_user);
+	struct selection *selection = task_selection(task);
 	struct imap_scan scan = imap_scan_start(response->code_arguments);
-	struct carriage carriage = {.selection = task_selection(task)};
-	struct slice name = buf_slice(&task->target);
-	struct error error;
+	/* The server cannot make the loop walk 4,000 million UIDs. */
+	size_t most = imap_uid_map_count(&selection->map) + imap_seqset_size(&selection->expunged);
+	ARRAY(struct store_copied) copies = {0};
+	struct uid_walk from = {0};
+	struct uid_walk to = {0};
+	struct store_copied copy;
+	struct write *write;
 	uint32_t uidvalidity;
-	bool carried = false;
 
 	if (!slice_is(response->code, "COPYUID") || !imap_scan_u32(&scan, &uidvalidity) ||
-	    !imap_scan_space(&scan) || !imap_scan_atom(&scan, &carriage.from.rest) ||
-	    !imap_scan_space(&scan) || !imap_scan_atom(&scan, &carriage.to.rest))
+	    uidvalidity == 0 || !imap_scan_space(&scan) || !imap_scan_atom(&scan, &from.rest) ||
+	    !imap_scan_space(&scan) || !imap_scan_atom(&scan, &to.rest))
 		return;
-	carriage.folder = folder_find(account, name, uidvalidity);
-	carriage.mailbox = store_mailbox_open(account->store_user, account->user->mailstore, name,
-					      uidvalidity, &error);
-	if (carriage.mailbox != NULL) {
-		store_begin(store);
-		carry_each(carriage, false);
-		carried = store_commit(store, &error);
+	while (copies.count < MIN_OF(most, SESSION_MAX_MESSAGES) && walk_next(&from, &copy.from) &&
+	       walk_next(&to, &copy.to))
+		*ARRAY_PUSH(&copies) = copy;
+	write = mailbox_hint(selection->mailbox, buf_slice(&task->target), uidvalidity,
+			     copies.items, copies.count, task_written, task);
+	if (write != NULL) {
+		write_abandon(task->write);
+		task->write = write;
 	}
-	if (!carried)
-		log_warning("user %s: cannot carry views along: %s", account->user->name,
-			    error.text);
-	else if (carriage.folder != NULL)
-		carry_each(carriage, true);
-	store_mailbox_unref(carriage.mailbox);
+	ARRAY_FREE(&copies);
 }
 
 static bool on_response(struct task *task, const struct imap_response *response)
 {
-	carry(task, response);
+	take_copyuid(task, response);
 	return false;
 }
 
 static void on_copied(void *context, const struct imap_response *result)
 {
-	carry(context, result);
+	take_copyuid(context, result);
 	task_finish_as(context, result);
 }
 
@@ -112,6 +79,8 @@ static void start(struct task *task)
 	struct buf text = {0};
 	struct slice set;
 
+	((struct copy_task *)task)->source = task_selection(task)->mailbox;
+	mailbox_begin_copy(task_selection(task)->mailbox);
 	if (!imap_scan_atom(&scan, &set) || !imap_scan_space(&scan) ||
 	    !imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target))
 		task_finish(task, "BAD Expected messages and a mailbox name");
@@ -123,9 +92,19 @@ static void start(struct task *task)
 	buf_free(&text);
 }
 
+static void free_copy(struct task *task)
+{
+	if (((struct copy_task *)task)->source != NULL)
+		mailbox_end_copy(((struct copy_task *)task)->source);
+}
+
 void handle_copy(struct session *session, struct command *command)
 {
-	static const struct task_ops ops = {.start = start, .response = on_response};
+	static const struct task_ops ops = {
+		.start = start,
+		.response = on_response,
+		.free = free_copy,
+	};
 
-	task_new(session, command, &ops, sizeof(struct task));
+	task_new(session, command, &ops, sizeof(struct copy_task));
 }

@@ -1,7 +1,7 @@
 /* LIST and STATUS. A list of all mailboxes shows which ones other clients have deleted. */
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
-#include "store/mailbox.h"
+#include "proxy/views/changes.h"
 
 /* A mailbox that the store has. */
 struct known {
@@ -79,14 +79,14 @@ static void on_status(void *context, const struct imap_response *result)
 {
 	struct known *known = context;
 	struct list_task *list = (struct list_task *)known->task;
-	struct account *account = task_account(&list->task);
-	struct error error;
+	struct task *task = &list->task;
 
 	if (slice_is(result->name, "NO") &&
-	    (result->code.len == 0 || slice_is(result->code, "NONEXISTENT")) &&
-	    !store_mailbox_delete(account->store_user, account->user->mailstore,
-				  buf_slice(&known->name), &error))
-		log_error("user %s: %s", account->user->name, error.text);
+	    (result->code.len == 0 || slice_is(result->code, "NONEXISTENT"))) {
+		write_abandon(task->write);
+		task->write = mailbox_delete(task_account(task), buf_slice(&known->name),
+					     task_written, task);
+	}
 	list->doubts--;
 	finish_if_settled(list);
 }

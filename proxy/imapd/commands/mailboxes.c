@@ -1,7 +1,7 @@
 /* Commands on whole mailboxes that the store has to follow. */
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
-#include "proxy/views/folder.h"
+#include "proxy/views/changes.h"
 
 struct mailbox_task {
 	struct task task;
@@ -19,23 +19,14 @@ static void free_mailbox_task(struct task *task)
 static void follow(void *context, const struct imap_response *result)
 {
 	struct mailbox_task *change = context;
-	struct account *account = task_account(&change->task);
-	const char *upstream = account->user->mailstore;
+	struct task *task = &change->task;
 	struct slice name = buf_slice(&change->name);
-	struct error error;
-	bool followed = true;
 
-	if (imap_response_is_ok(result)) {
-		followed =
-			slice_is(change->task.command->parsed.name, "DELETE")
-				? store_mailbox_delete(account->store_user, upstream, name, &error)
-				: store_mailbox_rename(account->store_user, upstream, name,
-						       buf_slice(&change->task.target),
-						       change->delimiter, &error);
-		folder_unlist_all(account);
-	}
-	if (!followed)
-		log_error("user %s: %s", account->user->name, error.text);
+	if (imap_response_is_ok(result) && slice_is(task->command->parsed.name, "DELETE"))
+		task->write = mailbox_delete(task_account(task), name, task_written, task);
+	else if (imap_response_is_ok(result))
+		task->write = mailbox_rename(task_account(task), name, buf_slice(&task->target),
+					     change->delimiter, task_written, task);
 	task_finish_as(&change->task, result);
 }
 

@@ -8,6 +8,7 @@
 struct select_task {
 	struct task task;
 	struct buf result; /* the server's, which the client gets once the UIDs are known */
+	bool recording;	   /* the store has not had this mailbox */
 };
 
 /*
@@ -50,36 +51,74 @@ static void conclude(void *context, const struct imap_response *last)
 	(void)last;
 	/* Higher UIDs may be new mail that another session has already seen. */
 	if (selection->map.unknown == 0) {
-		folder_prune(selection->folder, &selection->map,
-			     MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
-				     1);
+		mailbox_prune(selection->mailbox, &selection->map,
+			      MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
+				      1);
 	}
 	imap_response_parse(buf_slice(&select->result), &result);
 	task_finish_as(&select->task, &result);
 }
 
-static void on_selected(void *context, const struct imap_response *result)
+static void refuse(struct select_task *select, const char *cause)
 {
-	struct select_task *select = context;
-	struct session *session = select->task.session;
-	struct selection *selection = session_selection(session);
+	task_finish(&select->task, "NO [UNAVAILABLE] %s", cause);
+	session_end_selection(select->task.session);
+}
 
-	if (!imap_response_is_ok(result) || selection->folder == NULL) {
-		if (imap_response_is_ok(result))
-			task_finish(&select->task, "NO [UNAVAILABLE] %s", selection->trouble.text);
-		task_finish_as(&select->task, result);
-		session_end_selection(session);
-		return;
-	}
+static void learn_numbering(struct select_task *select)
+{
+	struct session *session = select->task.session;
+
 	session_set_state(session, SESSION_SELECTED);
-	selection->read_only = slice_is(result->code, "READ-ONLY") ||
-			       slice_is(select->task.command->parsed.name, "EXAMINE");
-	buf_add(&select->result, result->whole);
-	if (selection->map.unknown > 0)
+	if (session_selection(session)->map.unknown > 0)
 		task_sendf(&select->task, conclude, select, "UID SEARCH %sALL",
 			   session_server_offers(session, IMAP_CAP_ESEARCH) ? "RETURN (ALL) " : "");
 	else
-		conclude(select, result);
+		conclude(select, NULL);
+}
+
+static void open_mailbox(struct select_task *select)
+{
+	struct task *task = &select->task;
+	struct selection *selection = task_selection(task);
+	struct error error = {"The store cannot be written; see the proxy's log"};
+	enum store_result opened = selection_open(selection, task_account(task), &error);
+	bool was_recorded = select->recording;
+
+	select->recording = opened == STORE_MISSING && !was_recorded;
+	if (opened == STORE_FOUND)
+		learn_numbering(select);
+	else if (select->recording)
+		task->write = mailbox_record(task_account(task), buf_slice(&selection->name),
+					     selection->uidvalidity, task_written, task);
+	else
+		refuse(select, error.text);
+}
+
+static void resume_select(struct task *task)
+{
+	struct select_task *select = (struct select_task *)task;
+
+	if (select->recording && task->write == NULL)
+		open_mailbox(select);
+}
+
+static void on_selected(void *context, const struct imap_response *result)
+{
+	struct select_task *select = context;
+	struct selection *selection = task_selection(&select->task);
+
+	selection->read_only = slice_is(result->code, "READ-ONLY") ||
+			       slice_is(select->task.command->parsed.name, "EXAMINE");
+	buf_add(&select->result, result->whole);
+	if (!imap_response_is_ok(result)) {
+		task_finish_as(&select->task, result);
+		session_end_selection(select->task.session);
+	} else if (selection->uidvalidity == 0) {
+		refuse(select, "the server gave no UIDVALIDITY");
+	} else {
+		open_mailbox(select);
+	}
 }
 
 /* RFC 7162 3.2.5: the UIDVALIDITY that the client remembers has to become the server's. */
@@ -127,6 +166,7 @@ void handle_select(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.start = start_select,
+		.resume = resume_select,
 		.response = take_numbering,
 		.free = free_select,
 	};
@@ -166,7 +206,7 @@ static void start_close(struct task *task)
 	struct selection *selection = task_selection(task);
 
 	close->expunging = slice_is(task->command->parsed.untagged, "CLOSE") &&
-			   !selection->read_only && selection->folder->rendered > 0;
+			   !selection->read_only && selection->mailbox->rendered > 0;
 	if (close->expunging)
 		task_sendf(task, on_expunged, task, "EXPUNGE");
 	else

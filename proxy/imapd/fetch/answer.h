@@ -2,7 +2,7 @@
 #ifndef PROXY_IMAPD_FETCH_ANSWER_H
 #define PROXY_IMAPD_FETCH_ANSWER_H
 
-#include "proxy/imapd/loader/loader.h"
+#include "proxy/imapd/supply.h"
 
 /* Section data that is too large to copy into the text. */
 struct answer_bulk {

@@ -1,21 +1,17 @@
 /*
  * FETCH. One that needs no content, or only that of mail known to be ordinary, is relayed. Any
- * other is a task: the loader makes its messages ready, and merge.h answers them batch by batch.
+ * other is a task: a feed makes its messages ready, and merge.h answers them batch by batch.
  */
 #include "proxy/imapd/commands/with_set.h"
+#include "proxy/imapd/fetch/ahead.h"
 #include "proxy/imapd/fetch/merge.h"
 #include "proxy/imapd/fetch/request.h"
 #include "proxy/imapd/forward.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/selection.h"
 
-/* So many messages of the FETCH commands that wait behind this one are loaded along with its own.
- */
-#define MAX_ANTICIPATED 256
-
 enum fetch_step {
-	STEP_NARROWING,	   /* the server says which messages have changed */
-	STEP_ANTICIPATING, /* loading for the commands behind, so that they share the round trips */
+	STEP_NARROWING, /* the server says which messages have changed */
 	STEP_ANSWERING,
 	STEP_POLLING, /* no message matched: the server only gets its chance to report news */
 };
@@ -29,9 +25,9 @@ struct fetch_task {
 	struct merge merge;
 };
 
-static struct loader_needs needs_of(const struct imap_fetch_items *items)
+static struct feed_needs needs_of(const struct imap_fetch_items *items)
 {
-	return (struct loader_needs){
+	return (struct feed_needs){
 		.columns =
 			((items->needs & IMAP_NEED_LISTING) != 0 ? STORE_MASK(STORE_LISTING) : 0) |
 			((items->needs & IMAP_NEED_STRUCTURE) != 0 ? STORE_MASK(STORE_STRUCTURE)
@@ -43,7 +39,7 @@ static struct loader_needs needs_of(const struct imap_fetch_items *items)
 
 static void conclude(struct fetch_task *fetch)
 {
-	const char *failure = loader_failure(fetch->task.loader);
+	const char *failure = feed_failure(fetch->task.supply->feed);
 	struct merge *merge = &fetch->merge;
 
 	if (failure != NULL)
@@ -58,82 +54,32 @@ static void conclude(struct fetch_task *fetch)
 
 static void begin_answering(struct fetch_task *fetch)
 {
-	struct loader_needs needs = needs_of(&fetch->request.items);
+	struct feed_needs needs = needs_of(&fetch->request.items);
 
 	fetch->step = STEP_ANSWERING;
-	loader_start(&fetch->task, &fetch->uids, &needs);
+	ahead_follow(&fetch->task, &fetch->uids, &needs);
+	fetch->task.supply = supply_new(&fetch->task, &fetch->uids, &needs);
 }
 
 static void resume(struct task *task)
 {
 	struct fetch_task *fetch = (struct fetch_task *)task;
-	struct loader_batch batch;
+	struct feed_batch batch;
 
-	while (task_is_running(task) && task->loader != NULL && merge_run(&fetch->merge)) {
-		enum loader_step step = loader_next(task->loader, &batch);
+	while (task_is_running(task) && task->supply != NULL && merge_run(&fetch->merge)) {
+		enum feed_step step = feed_next(task->supply->feed, &batch);
 
-		if (step == LOADER_WAIT)
-			return;
-		if (fetch->step == STEP_ANSWERING && step == LOADER_BATCH)
+		if (step == FEED_BATCH)
 			merge_start(&fetch->merge, batch);
-		else if (fetch->step == STEP_ANSWERING)
+		else if (step == FEED_WAIT)
+			break;
+		else if (ahead_is_asking(task))
+			return;
+		else
 			conclude(fetch);
-		else if (step == LOADER_END)
-			begin_answering(fetch);
 	}
-}
-
-static void add_all(struct imap_seqset *set, const imap_uids *uids)
-{
-	for (size_t i = 0; i < uids->count; i++)
-		imap_seqset_add(set, uids->items[i]);
-}
-
-/* Adds the messages of a queued UID FETCH, if it is one that asks for content and they fit. */
-static bool anticipate(const struct selection *selection, struct command *command,
-		       struct imap_seqset *wanted)
-{
-	struct fetch_request request;
-	imap_uids uids = {0};
-	struct error error;
-
-	if (!command->parsed.by_uid || !slice_is(command->parsed.name, "FETCH") ||
-	    !fetch_request_parse(command->parsed.arguments, &request, &error))
-		return false;
-	command->anticipated = fetch_request_needs_content(&request) &&
-			       request.modifiers.len == 0 &&
-			       selection_resolve(selection, request.set, true, &uids) &&
-			       imap_seqset_size(wanted) + uids.count <= MAX_ANTICIPATED;
-	if (command->anticipated)
-		add_all(wanted, &uids);
-	ARRAY_FREE(&uids);
-	fetch_request_free(&request);
-	return command->anticipated;
-}
-
-/* mbsync and others pipeline one command a message. Alone, each would cost three round trips. */
-static bool begin_anticipating(struct fetch_task *fetch)
-{
-	struct session *session = fetch->task.session;
-	const struct selection *selection = session_selection(session);
-	struct command *next = session_next_command(session, NULL);
-	/* Only each one's state: what has to be rendered to know it is then in the cache. */
-	const struct loader_needs needs = {0};
-	struct imap_seqset wanted = {0};
-	imap_uids uids = {0};
-
-	if (fetch->task.command->anticipated || fetch->uids.count > MAX_ANTICIPATED)
-		return false;
-	add_all(&wanted, &fetch->uids);
-	while (next != NULL && anticipate(selection, next, &wanted))
-		next = session_next_command(session, next);
-	if (imap_seqset_size(&wanted) > fetch->uids.count) {
-		imap_uid_map_resolve(&selection->map, &wanted, true, &uids);
-		fetch->step = STEP_ANTICIPATING;
-		loader_start(&fetch->task, &uids, &needs);
-	}
-	imap_seqset_free(&wanted);
-	return fetch->task.loader != NULL;
+	if (task_is_running(task) && task->supply != NULL)
+		ahead_run(task);
 }
 
 static void begin_loading(struct fetch_task *fetch)
@@ -141,7 +87,7 @@ static void begin_loading(struct fetch_task *fetch)
 	if (fetch->uids.count == 0 && fetch->task.command->parsed.by_uid) {
 		fetch->step = STEP_POLLING;
 		task_sendf(&fetch->task, task_finish_as, fetch, "NOOP");
-	} else if (!begin_anticipating(fetch)) {
+	} else {
 		begin_answering(fetch);
 	}
 }
@@ -232,6 +178,7 @@ static void free_fetch(struct task *task)
 {
 	struct fetch_task *fetch = (struct fetch_task *)task;
 
+	ahead_leave(task);
 	merge_free(&fetch->merge);
 	fetch_request_free(&fetch->request);
 	imap_seqset_free(&fetch->changed);

@@ -93,7 +93,7 @@ static void ask_about_ordinary(struct merge *merge)
 	task_send(merge->task, &text, on_ordinary_done, merge);
 }
 
-void merge_start(struct merge *merge, struct loader_batch batch)
+void merge_start(struct merge *merge, struct feed_batch batch)
 {
 	merge->batch = batch;
 	merge->next = merge->streamed = merge->last_found = merge->entries.count = 0;

@@ -20,7 +20,7 @@ struct merge {
 	struct task *task;
 	const struct imap_fetch_items *items;
 
-	struct loader_batch batch;
+	struct feed_batch batch;
 	ARRAY(struct merge_entry) entries; /* one for each message of the batch */
 	struct buf served;
 	size_t asked;	      /* how many items the server is asked for, besides UID */
@@ -35,7 +35,7 @@ struct merge {
 };
 
 /* Sends the batch's commands. The batch must stay valid until merge_run() returns true. */
-void merge_start(struct merge *merge, struct loader_batch batch);
+void merge_start(struct merge *merge, struct feed_batch batch);
 /* Writes what can be written. Returns whether the batch is done; true if there is none. */
 bool merge_run(struct merge *merge);
 

@@ -102,13 +102,10 @@ static bool send_fetch(struct search *search, struct imap_seqset *numbers, const
 
 static void keep_facts(struct search *search, struct slice reply)
 {
-	struct store *store = store_user_store(task_account(&search->task)->store_user);
-	struct store_mailbox *mailbox = search_selection(search)->folder->mailbox;
 	struct unpack in = unpack_start(reply);
 	struct imap_facts facts;
-	struct error error;
+	struct buf kept = {0};
 
-	store_begin(store);
 	for (size_t i = 0; i < search->header_uids.count; i++) {
 		uint32_t uid = search->header_uids.items[i];
 		struct slice packed = unpack_bytes(&in);
@@ -118,10 +115,10 @@ static void keep_facts(struct search *search, struct slice reply)
 			break;
 		}
 		buf_set(&find_hit(search, uid)->facts, packed);
-		store_column_put(mailbox, uid, STORE_FACTS, packed, &error);
+		pack_u32(&kept, uid);
+		pack_bytes(&kept, packed);
 	}
-	if (!store_commit(store, &error))
-		log_warning("cannot cache sort keys: %s", error.text);
+	mailbox_keep_facts(search_selection(search)->mailbox, &kept);
 	search->header_uids.count = 0;
 }
 

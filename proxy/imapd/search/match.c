@@ -3,6 +3,7 @@
 
 #include "imap/search/text.h"
 #include "proxy/imapd/keywords.h"
+#include "proxy/jobs/summary.h"
 
 /* Messages evaluated without loading, before the loop serves others. */
 #define MESSAGES_PER_TURN 4096
@@ -71,8 +72,11 @@ static void match_loaded(struct search *search, const struct loaded *message,
 	struct imap_evidence evidence = {.text_matches = text_matches};
 	struct slice facts = message->columns[STORE_FACTS];
 	bool rendered = message->outcome == LOADED_RENDERED;
+	struct summary_listing listing;
 	struct buf keywords = {0};
 
+	if (summary_listing_read(message->columns[STORE_LISTING], &listing))
+		evidence.header = listing.header;
 	if (!imap_facts_read(facts, &evidence.facts))
 		facts = SLICE("");
 	search->met_rendered |= rendered;
@@ -142,32 +146,34 @@ static bool submit_views(struct search *search)
 
 static void start_loading(struct search *search)
 {
-	struct loader_needs needs = {
-		.columns = wants_facts(search) ? STORE_MASK(STORE_FACTS) : 0,
+	struct feed_needs needs = {
+		.columns =
+			(wants_facts(search) ? STORE_MASK(STORE_FACTS) : 0) |
+			(search_needs(search, IMAP_NEEDS_HEADER) ? STORE_MASK(STORE_LISTING) : 0),
 		.view = search_needs(search, IMAP_NEEDS_BODY),
 	};
 	imap_uids uids = {0};
 
 	for (size_t i = 0; i < search->candidates.count; i++)
 		*ARRAY_PUSH(&uids) = search->candidates.items[i];
-	loader_start(&search->task, &uids, &needs);
+	search->task.supply = supply_new(&search->task, &uids, &needs);
 }
 
 bool search_match(struct search *search)
 {
 	if (!wants_facts(search) && !search_needs(search, IMAP_NEEDS_STATUS | IMAP_NEEDS_BODY))
 		return match_unloaded(search);
-	if (search->task.loader == NULL)
+	if (search->task.supply == NULL)
 		start_loading(search);
 
-	enum loader_step step = loader_next(search->task.loader, &search->batch);
+	enum feed_step step = feed_next(search->task.supply->feed, &search->batch);
 
-	if (step == LOADER_BATCH &&
+	if (step == FEED_BATCH &&
 	    !(search_needs(search, IMAP_NEEDS_BODY) && submit_views(search))) {
 		match_batch(search, SLICE(""));
 		session_defer(search->task.session);
 	}
-	if (step == LOADER_END && loader_failure(search->task.loader) != NULL)
-		error_set(&search->failure, "%s", loader_failure(search->task.loader));
-	return step == LOADER_END;
+	if (step == FEED_END && feed_failure(search->task.supply->feed) != NULL)
+		error_set(&search->failure, "%s", feed_failure(search->task.supply->feed));
+	return step == FEED_END;
 }

@@ -9,8 +9,8 @@
 
 #include "imap/search/plan.h"
 #include "imap/search/request.h"
-#include "proxy/imapd/loader/loader.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/imapd/supply.h"
 #include "proxy/jobs/pool.h"
 
 /* In the order in which they run. */
@@ -52,7 +52,7 @@ struct search {
 	imap_uids candidates; /* the messages that the server's answers leave possible */
 	bool met_rendered;
 	bool met_undated;
-	struct loader_batch batch;
+	struct feed_batch batch;
 	ARRAY(struct search_hit) hits; /* ascending */
 
 	/* Ordinary mail's headers on their way to a worker. */

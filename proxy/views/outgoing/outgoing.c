@@ -12,7 +12,10 @@ struct outgoing {
 	struct compose_server server;
 	struct buf envelope; /* pack_bytes() of each recipient */
 	size_t recipient_count;
-	struct job *job;  /* NULL once the result is there */
+	struct job *job;     /* NULL once the result is there */
+	struct write *write; /* of its notes, which come before the result; or NULL */
+	struct compose_result composed;
+	struct buf sent;  /* the message as it was given, if composing may leave it so */
 	struct buf bytes; /* what the copies point into */
 	struct outgoing_result result;
 	outgoing_callback *callback;
@@ -95,27 +98,43 @@ static bool read_composed(const struct outgoing *outgoing, struct job_result *jo
 	    (composed_r->outcome != COMPOSE_REFUSED &&
 	     composed_r->copy_of.count != outgoing->recipient_count))
 		return error_set(&job->error, "a worker's answer is malformed");
-	return lookup_remember(outgoing->account->store_user, buf_slice(&composed_r->notes),
-			       &job->error);
+	return true;
+}
+
+static void on_remembered(void *context, const struct error *failure)
+{
+	struct outgoing *outgoing = context;
+	struct compose_result *composed = &outgoing->composed;
+
+	outgoing->write = NULL;
+	if (failure != NULL) {
+		fail(outgoing, failure);
+	} else if (composed->outcome == COMPOSE_REFUSED) {
+		outgoing->result.reason = composed->refusal;
+		finish(outgoing, OUTGOING_REFUSED, compose_outcome_name(composed->outcome));
+	} else if (composed->outcome == COMPOSE_UNCHANGED) {
+		finish_with_one_copy(outgoing, &outgoing->sent,
+				     compose_outcome_name(composed->outcome));
+	} else {
+		buf_free(&outgoing->sent);
+		finish_with_copies(outgoing, composed);
+	}
 }
 
 static void on_composed(void *context, struct job_result *job)
 {
 	struct outgoing *outgoing = context;
-	struct compose_result composed = {0};
+	struct compose_result *composed = &outgoing->composed;
 
 	outgoing->job = NULL;
-	if (!read_composed(outgoing, job, &composed)) {
+	outgoing->sent = buf_take(&job->sent);
+	if (!read_composed(outgoing, job, composed))
 		fail(outgoing, &job->error);
-	} else if (composed.outcome == COMPOSE_REFUSED) {
-		outgoing->result.reason = composed.refusal;
-		finish(outgoing, OUTGOING_REFUSED, compose_outcome_name(composed.outcome));
-	} else if (composed.outcome == COMPOSE_UNCHANGED) {
-		finish_with_one_copy(outgoing, &job->sent, compose_outcome_name(composed.outcome));
-	} else {
-		finish_with_copies(outgoing, &composed);
-	}
-	compose_result_free(&composed);
+	else if (composed->notes.len > 0)
+		outgoing->write = write_bytes(outgoing->account, lookup_remember, &composed->notes,
+					      on_remembered, outgoing);
+	else
+		on_remembered(outgoing, NULL);
 }
 
 /* A cache that fails has lost the original, and composing then encrypts the view instead. */
@@ -223,6 +242,9 @@ void outgoing_free(struct outgoing *outgoing)
 	for (size_t i = 0; i < outgoing->result.copies.count; i++)
 		ARRAY_FREE(&outgoing->result.copies.items[i].recipients);
 	ARRAY_FREE(&outgoing->result.copies);
+	write_abandon(outgoing->write);
+	compose_result_free(&outgoing->composed);
+	buf_free(&outgoing->sent);
 	buf_free(&outgoing->envelope);
 	buf_free(&outgoing->bytes);
 	free(outgoing);

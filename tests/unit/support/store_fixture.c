@@ -49,8 +49,7 @@ void store_fixture_open(struct store_fixture *fixture)
 
 void store_fixture_close(struct store_fixture *fixture)
 {
-	store_mailbox_unref(fixture->inbox);
-	store_user_unref(fixture->bob);
+	store_user_close(fixture->bob);
 	store_close(fixture->store);
 	buf_free(&fixture->out);
 	buf_free(&fixture->path);
@@ -91,42 +90,90 @@ int64_t store_fixture_sql(struct store_fixture *fixture, const char *file, const
 	return number;
 }
 
-struct store_mailbox *store_fixture_mailbox(struct store_fixture *fixture, const char *name,
-					    uint32_t uidvalidity)
+struct store_mailbox store_fixture_mailbox(struct store_fixture *fixture, const char *name,
+					   uint32_t uidvalidity)
 {
-	struct store_mailbox *mailbox = store_mailbox_open(
-		fixture->bob, FIXTURE_UPSTREAM, slice_of(name), uidvalidity, &fixture->error);
+	struct store_mailbox mailbox;
 
-	if (mailbox == NULL)
+	if (store_mailbox_find(fixture->bob, FIXTURE_UPSTREAM, slice_of(name), uidvalidity,
+			       &mailbox, &fixture->error) != STORE_FOUND &&
+	    !store_mailbox_record(fixture->bob, FIXTURE_UPSTREAM, slice_of(name), uidvalidity,
+				  &mailbox, &fixture->error))
 		fail_msg("%s", fixture->error.text);
 	return mailbox;
 }
 
-void store_fixture_put(struct store_mailbox *mailbox, uint32_t uid, const char *listing)
+struct store_view store_fixture_view(struct store_fixture *fixture, const char *stored)
 {
-	const struct store_message message = {uid, 1, {[STORE_LISTING] = slice_of(listing)}};
-	struct error error;
+	struct slice bytes = slice_of(stored);
 
-	if (!store_message_put(mailbox, &message, SLICE(""), &error))
-		fail_msg("%s", error.text);
+	return (struct store_view){
+		.id = store_view_new_id(fixture->store),
+		.state = 7,
+		.has_source = true,
+		.source = {digest_of(bytes), digest_of_opening(bytes), bytes.len, 0},
+		.verdict = SLICE("verdict"),
+	};
+}
+
+bool store_fixture_put_blob(struct store_fixture *fixture, const struct store_blob *blob)
+{
+	size_t done = 0;
+	bool written;
+
+	do {
+		written = store_blob_put(fixture->bob, blob, &done, &fixture->error);
+	} while (written && done < blob->bytes.len);
+	return written;
+}
+
+int64_t store_fixture_put(struct store_fixture *fixture, const struct store_mailbox *mailbox,
+			  uint32_t uid, const char *stored)
+{
+	const struct slice columns[] = {slice_of(stored), SLICE("s"), SLICE("f")};
+	struct store_view view = store_fixture_view(fixture, stored);
+	struct error *error = &fixture->error;
+
+	store_begin(fixture->store);
+	store_view_put(fixture->bob, &view, SLICE(""), error);
+	store_place_put(fixture->bob, mailbox, &(struct store_place){uid, view.state, view.id}, 0,
+			error);
+	store_summary_put(fixture->bob, view.id, columns, slice_of(stored), error);
+	store_fixture_put_blob(fixture, &(struct store_blob){view.id, STORE_BLOB_ORIGINAL,
+							     STORE_ROOM_ANY, slice_of(stored)});
+	store_fixture_put_blob(fixture, &(struct store_blob){view.id, STORE_BLOB_VIEW,
+							     STORE_ROOM_ANY, SLICE("view")});
+	return store_commit(fixture->store, error) ? view.id : 0;
+}
+
+void store_fixture_tidy(struct store_fixture *fixture)
+{
+	for (bool more = true; more;)
+		assert_true(store_tidy(fixture->store, &more, &fixture->error));
 }
 
 struct listing {
 	struct buf *out;
+	struct store_reader *reader;
+	const struct store_mailbox *mailbox;
 	unsigned int mask;
 };
 
-static bool add_message(const struct store_message *message, void *context)
+static bool add_place(const struct store_place *place, void *context)
 {
 	const struct listing *listing = context;
 
-	buf_printf(listing->out, "%s%u/%u", listing->out->len > 0 ? " " : "", message->uid,
-		   message->state);
+	buf_printf(listing->out, "%s%u/%u", listing->out->len > 0 ? " " : "", place->uid,
+		   place->state);
 	for (size_t i = 0; i < STORE_COLUMN_COUNT; i++) {
-		if ((listing->mask & STORE_MASK(i)) != 0)
-			buf_printf(listing->out, "/%.*s", SLICE_ARG(message->columns[i]));
-		else
-			assert_int_equal(message->columns[i].len, 0);
+		if ((listing->mask & STORE_MASK(i)) == 0)
+			continue;
+		buf_add_char(listing->out, '/');
+		if (place->view != 0)
+			store_read_column(listing->reader, place->view, i, listing->out);
+		else if (i == STORE_FACTS)
+			store_read_order_facts(listing->reader, listing->mailbox, place->uid,
+					       listing->out);
 	}
 	return true;
 }
@@ -145,12 +192,17 @@ static const char *outcome(struct store_fixture *fixture, enum store_result resu
 	return result == STORE_MISSING ? "(missing)" : "(failed)";
 }
 
-const char *store_fixture_list(struct store_fixture *fixture, struct store_mailbox *mailbox,
+const char *store_fixture_list(struct store_fixture *fixture, const struct store_mailbox *mailbox,
 			       unsigned int mask)
 {
-	bool read = store_message_each(mailbox, 1, UINT32_MAX, mask, add_message,
-				       &(struct listing){fresh(fixture), mask}, &fixture->error);
+	struct listing listing = {fresh(fixture), store_reader_start(fixture->bob, &fixture->error),
+				  mailbox, mask};
+	bool read;
 
+	assert_non_null(listing.reader);
+	read = store_place_each(fixture->bob, mailbox, 1, UINT32_MAX, add_place, &listing,
+				&fixture->error);
+	read = store_reader_end(listing.reader, &fixture->error) && read;
 	return outcome(fixture, read ? STORE_FOUND : STORE_FAILED);
 }
 
@@ -161,17 +213,19 @@ const char *store_fixture_note(struct store_fixture *fixture, struct store_user 
 		       store_note_get(user, space, slice_of(key), fresh(fixture), &fixture->error));
 }
 
-const char *store_fixture_verdict(struct store_fixture *fixture, struct store_mailbox *mailbox,
-				  uint32_t uid)
+const char *store_fixture_verdict(struct store_fixture *fixture, int64_t view)
 {
-	return outcome(fixture, store_pin_get(mailbox, uid, fresh(fixture), &fixture->error));
+	struct store_view found;
+
+	return outcome(fixture,
+		       store_view_get(fixture->bob, view, fresh(fixture), &found, &fixture->error));
 }
 
-const char *store_fixture_blob(struct store_fixture *fixture, struct store_mailbox *mailbox,
-			       uint32_t uid, enum store_blob_kind kind)
+const char *store_fixture_blob(struct store_fixture *fixture, int64_t view,
+			       enum store_blob_kind kind)
 {
-	return outcome(fixture, store_blob_get(mailbox, uid, kind, 0, SIZE_MAX, fresh(fixture),
-					       &fixture->error));
+	return outcome(fixture, store_blob_get(fixture->bob, view, kind, 0, SIZE_MAX,
+					       fresh(fixture), &fixture->error));
 }
 
 const char *store_fixture_original(struct store_fixture *fixture, struct store_user *user,

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-void store_folder_adopt(const char *directory, const char *path)
+void store_files_adopt(const char *directory, const char *path)
 {
 	struct stat folder;
 
@@ -18,7 +18,7 @@ void store_folder_adopt(const char *directory, const char *path)
 		log_warning("cannot give %s to the owner of its folder: %s", path, strerror(errno));
 }
 
-bool store_folder_create(const char *directory, const char *path, struct error *error_r)
+bool store_files_create(const char *directory, const char *path, struct error *error_r)
 {
 	/* Never opens a file that exists: closing it again would drop SQLite's locks on it. */
 	int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
@@ -30,16 +30,16 @@ bool store_folder_create(const char *directory, const char *path, struct error *
 	if (fd < 0)
 		return errno == EEXIST || error_set_errno(error_r, "cannot create %s", path);
 	close(fd);
-	store_folder_adopt(directory, path);
+	store_files_adopt(directory, path);
 	return true;
 }
 
-int store_folder_lock(const char *directory, struct error *error_r)
+int store_files_lock(const char *directory, struct error *error_r)
 {
 	char *path = xasprintf("%s/store.lock", directory);
 	int fd = -1;
 
-	if (store_folder_create(directory, path, error_r)) {
+	if (store_files_create(directory, path, error_r)) {
 		fd = open(path, O_RDWR | O_CLOEXEC);
 		if (fd < 0)
 			error_set_errno(error_r, "cannot open %s", path);
@@ -55,7 +55,7 @@ int store_folder_lock(const char *directory, struct error *error_r)
 	return fd;
 }
 
-void store_folder_discard(const struct db *db)
+void store_files_discard(const struct db *db)
 {
 	static const char *const suffixes[] = {"", "-wal", "-shm", "-journal"};
 

@@ -1,0 +1,22 @@
+/*
+ * An account's loader: it probes, downloads and renders each message once, however many commands
+ * want it. Commands use it through a feed (feed.h); this is for the rest of views/.
+ */
+#ifndef PROXY_VIEWS_LOADER_LOADER_H
+#define PROXY_VIEWS_LOADER_LOADER_H
+
+struct account;
+struct load;
+struct loader;
+
+struct loader *loader_new(struct account *account);
+/* Call it each second. */
+void loader_tick(struct loader *loader);
+/* Drops what nobody waits for, now and from now on. No feed is left. */
+void loader_stop(struct loader *loader);
+void loader_free(struct loader *loader);
+
+/* The message has been expunged. The load's mailbox entry no longer points to it afterwards. */
+void load_lose_message(struct load *load);
+
+#endif

@@ -1,0 +1,116 @@
+/* Tells from a probe's answer, without downloading it, whether a message is ordinary or a copy. */
+#include "crypto/view/detect.h"
+#include "imap/structure.h"
+#include "proxy/views/changes.h"
+#include "proxy/views/loader/internal.h"
+
+_Static_assert(VIEW_PROBE_SIZE >= DIGEST_OPENING_TEXT, "a probe must bring the whole opening");
+
+#define STRING(number) #number
+#define TEXT_ITEM(size) "BODY.PEEK[" VIEW_PROBE_SECTION "]<0." STRING(size) ">"
+/* The whole header, since no field list can say "Paperknife-*". The text shows inline OpenPGP. */
+#define ITEMS "UID RFC822.SIZE BODYSTRUCTURE BODY.PEEK[HEADER] " TEXT_ITEM(VIEW_PROBE_SIZE)
+
+struct findings {
+	struct slice header;
+	struct slice text;
+	struct slice structure;
+	struct slice alias;
+	uint64_t size;
+	bool has_text;
+	struct buf scratch[2];
+};
+
+const char *probe_items(const struct feed *feed)
+{
+	return feed->source->has_aliases ? "(X-GM-MSGID " ITEMS ")" : "(" ITEMS ")";
+}
+
+static void read_findings(struct slice items, struct findings *findings)
+{
+	struct imap_scan scan = imap_scan_start(items);
+	struct imap_item item;
+
+	while (imap_item_next(&scan, &item)) {
+		struct imap_scan value = imap_scan_start(item.value);
+
+		if (slice_is(item.label, "BODY[HEADER]"))
+			imap_scan_string(&value, &findings->scratch[0], &findings->header);
+		else if (slice_starts_with_nocase(item.label,
+						  SLICE("BODY[" VIEW_PROBE_SECTION "]")))
+			findings->has_text =
+				imap_scan_nstring(&value, &findings->scratch[1], &findings->text);
+		else if (slice_is(item.label, "BODYSTRUCTURE"))
+			findings->structure = item.value;
+		else if (slice_is(item.label, "RFC822.SIZE"))
+			slice_to_u64(item.value, UINT32_MAX, &findings->size);
+		else if (slice_is(item.label, "X-GM-MSGID"))
+			findings->alias = item.value;
+	}
+	findings->text = slice_head(findings->text, VIEW_PROBE_SIZE);
+}
+
+static bool is_ordinary(const struct load *load, const struct findings *findings)
+{
+	struct mime_outline outline;
+	bool ordinary;
+
+	imap_structure_parse(findings->structure, &outline);
+	ordinary = !outline.unsure && !view_may_differ(&load->loader->account->user->view,
+						       findings->header, &outline, findings->text);
+	mime_outline_free(&outline);
+	return ordinary;
+}
+
+/* Finds the view of a message that the server has called a copy, if the probe bears that out. */
+static bool is_known(const struct load *load, const struct findings *findings,
+		     struct store_view *view_r)
+{
+	struct store_glimpse glimpse = {.reported_size = findings->size, .alias = findings->alias};
+	struct buf opening = {0};
+	struct error ignored;
+
+	buf_add(&opening, findings->header);
+	buf_add(&opening, findings->text);
+	glimpse.opening = digest_of_opening(buf_slice(&opening));
+	buf_free(&opening);
+	return store_view_confirm(loader_store(load->loader), &load->mailbox->stored, load->uid,
+				  &glimpse, view_r, &ignored) == STORE_FOUND;
+}
+
+/* When in doubt, the message is fetched and looked at. */
+static void classify(struct slot *slot, const struct findings *findings, bool overflowed)
+{
+	struct load *load = slot->load;
+	struct feed *feed = slot->feed;
+	bool whole = !overflowed && findings->has_text;
+	struct store_view view;
+
+	load->size = load->reported_size = findings->size;
+	buf_set(&load->alias, findings->alias);
+	if (whole && is_ordinary(load, findings)) {
+		uint64_t offer = learning_offer(feed->loader, findings->header);
+
+		feed->last_offer = MAX_OF(feed->last_offer, offer);
+		mailbox_set_ordinary(load->mailbox, load->uid);
+		load_finish(load, NULL);
+	} else if (whole && is_known(load, findings, &view)) {
+		keep_pointer(load, &view);
+	} else {
+		load_fetch(load);
+	}
+}
+
+bool probe_take(struct slot *slot, struct slice items, bool overflowed)
+{
+	struct findings findings = {0};
+	bool answered;
+
+	read_findings(items, &findings);
+	answered = findings.header.len > 0 || overflowed;
+	if (answered && slot->load != NULL && slot->load->stage == LOAD_PROBING)
+		classify(slot, &findings, overflowed);
+	buf_free(&findings.scratch[0]);
+	buf_free(&findings.scratch[1]);
+	return answered;
+}
