@@ -96,8 +96,8 @@ class Gmail(Provider):
     def labels(self, session: Session) -> Labels:
         with self._lock:
             if session.account not in self._labels:
-                self._labels[session.account] = Labels(self.dovecot.connect(session.account),
-                                                       self.all_mail, self._bins)
+                self._labels[session.account] = Labels(
+                    lambda: self.dovecot.connect(session.account), self.all_mail, self._bins)
             return self._labels[session.account]
 
     def refuse_login(self, login: Login) -> Optional[str]:
@@ -155,7 +155,11 @@ class Gmail(Provider):
         verb, words = command.verb, command.arguments
         if verb == "XLIST":
             return self._xlist(session, command)
-        if verb in ("SELECT", "EXAMINE", "STATUS", "DELETE", "LIST") or (
+        if verb in ("DELETE", "RENAME"):
+            with self.labels(session) as labels:
+                labels.reconnect()
+                return iter(list(super().answer(session, command)))
+        if verb in ("SELECT", "EXAMINE", "STATUS", "LIST") or (
                 verb == "NOOP" and session.mailbox == self.all_mail):
             with self.labels(session):
                 return super().answer(session, command)

@@ -1,7 +1,7 @@
 """Gmail's labels, kept as Dovecot folders. A copy keeps its GUID, which makes it one message."""
 
 import threading
-from typing import Iterable, Sequence
+from typing import Callable, Iterable, Sequence
 
 from ..imap import Client, quote
 from .wire import sequence_set
@@ -21,8 +21,9 @@ class Labels:
     Hold it with `with`, which brings `places` up to date: for each folder, the UID of each GUID.
     """
 
-    def __init__(self, client: Client, all_mail: str, bins: Sequence[str]) -> None:
-        self.client = client
+    def __init__(self, connect: Callable[[], Client], all_mail: str, bins: Sequence[str]) -> None:
+        self._connect = connect
+        self.client = connect()
         self.all_mail = all_mail
         self.bins = bins
         self.places: dict[str, dict[bytes, int]] = {}
@@ -39,10 +40,15 @@ class Labels:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
+    def reconnect(self) -> None:
+        """For when a name is given up: a Dovecot process would keep its old mailbox's index."""
+        self.client.close()
+        self.client = self._connect()
+
     def gather(self) -> None:
         """Puts into All Mail whatever has come into a label."""
         self.survey()
-        for name in list(self.places):
+        for name in sorted(self.places):
             if name not in self.bins and self.add(self.places[name], name, self.all_mail):
                 self.survey()
 
