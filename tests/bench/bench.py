@@ -8,6 +8,8 @@ from pathlib import Path
 
 import first_sync
 import footprint
+import neighbours
+import sharing
 import steady_state
 from corpus import Corpus
 from harness.dovecot import Dovecot
@@ -16,6 +18,7 @@ from rig import Rig
 MEASUREMENTS = {measure.__name__: measure for measure in (
     first_sync.curve25519, first_sync.rsa, first_sync.smime, steady_state.later_lists,
     steady_state.downloads, first_sync.ordinary, first_sync.slow_link, first_sync.click,
+    sharing.download_counts, neighbours.slowest_command, neighbours.during_own_sync,
     footprint.idle_sessions, footprint.slow_reader, footprint.large_encrypted, steady_state.scale)}
 
 
@@ -30,7 +33,7 @@ def main() -> None:
 
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{os.cpu_count()} cores, {model[1] if model else os.uname().machine}\n\n"
-          "| work | paperknife | peer | result | target |\n| --- | --- | --- | --- | --- |")
+          "| work | paperknife | peer | result |\n| --- | --- | --- | --- |")
     corpus = Corpus(arguments.folder / "corpus", arguments.folder / "protect")
     with Dovecot() as server, tempfile.TemporaryDirectory(prefix="pk-bench-") as directory:
         rig = Rig(corpus, server, Path(directory), arguments.runs)

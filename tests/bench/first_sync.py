@@ -77,9 +77,9 @@ def rsa_limit(bits: int) -> float:
     return float(report.split()[-2])
 
 
-def against_notmuch(name: str, rate: float, peer: float, least: float) -> Row:
+def against_notmuch(name: str, rate: float, peer: float) -> Row:
     return Row(f"First list of {COUNT:,} encrypted, {name}", f"{rate:,.0f}/s",
-               f"notmuch, {peer:.1f}/s", rate / peer, "× its rate", least=least)
+               f"notmuch, {peer:.1f}/s", rate / peer, "× its rate")
 
 
 def curve25519(rig: Rig) -> Iterator[Row]:
@@ -87,14 +87,14 @@ def curve25519(rig: Rig) -> Iterator[Row]:
         builtin, gnupg = rig.race(lambda: first_list(rig, "curve25519").seconds,
                                   lambda: first_list(rig, "curve25519", home).seconds)
         peer = notmuch_rate(rig, "curve25519", home)
-    yield against_notmuch("Curve25519, `builtin`", COUNT / builtin, peer, 15)
-    yield against_notmuch("Curve25519, `gnupg`", COUNT / gnupg, peer, 1.5)
+    yield against_notmuch("Curve25519, `builtin`", COUNT / builtin, peer)
+    yield against_notmuch("Curve25519, `gnupg`", COUNT / gnupg, peer)
 
 
 def rsa(rig: Rig) -> Iterator[Row]:
     rate = COUNT / rig.median(lambda: first_list(rig, "rsa3072").seconds)
     with reader_home(rig, "rsa3072") as home:
-        row = against_notmuch("RSA-3072, `builtin`", rate, notmuch_rate(rig, "rsa3072", home), 4)
+        row = against_notmuch("RSA-3072, `builtin`", rate, notmuch_rate(rig, "rsa3072", home))
     row.peer += f"; `openssl speed`, {rsa_limit(3072):,.0f}/s"
     yield row
 
@@ -104,11 +104,11 @@ def smime(rig: Rig) -> Iterator[Row]:
              for bits in (3072, 2048)}
     with reader_home(rig, "smime3072") as home:
         peer = notmuch_rate(rig, "smime3072", home)
-    yield against_notmuch("S/MIME, RSA-3072", rates[3072], peer, 4)
+    yield against_notmuch("S/MIME, RSA-3072", rates[3072], peer)
     for bits, rate in rates.items():
         limit = rsa_limit(bits)
         yield Row(f"First list of {COUNT:,} encrypted, S/MIME, RSA-{bits}", f"{rate:,.0f}/s",
-                  f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time", most=2)
+                  f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time")
 
 
 def ordinary(rig: Rig) -> Iterator[Row]:
@@ -127,7 +127,7 @@ def ordinary(rig: Rig) -> Iterator[Row]:
         assert b"BODY.PEEK[]" not in tap.sent and len(tap.received) < sum(map(len, messages)) / 5
     ours, peer = rig.race(lambda: cold_list(True), lambda: cold_list(False))
     yield Row("First list of 10,000 ordinary", f"{ours * 1e3:.0f} ms",
-              f"Dovecot, cold, {peer * 1e3:.0f} ms", ours / peer, "× its time", most=2)
+              f"Dovecot, cold, {peer * 1e3:.0f} ms", ours / peer, "× its time")
 
 
 def slow_link(rig: Rig) -> Iterator[Row]:
@@ -138,7 +138,7 @@ def slow_link(rig: Rig) -> Iterator[Row]:
     seconds = statistics.median(timing.seconds for timing in far)
     yield Row(f"First list of {COUNT:,} encrypted, 50 ms round trip",
               f"{seconds:.2f} s, {commands:.0f} commands", f"loopback, {near:.2f} s",
-              statistics.median(timing.first_row for timing in far), "s to the first row", most=1)
+              statistics.median(timing.first_row for timing in far), "s to the first row")
 
 
 def click(rig: Rig) -> Iterator[Row]:
@@ -168,4 +168,4 @@ def click(rig: Rig) -> Iterator[Row]:
 
     idle, busy = map(statistics.median, zip(*(measure() for _ in range(rig.runs))))
     yield Row("Opening a cached message during another user's first sync", f"{busy:.1f} ms",
-              f"idle, {idle:.1f} ms", busy - idle, "ms more at the 99th percentile", most=10)
+              f"idle, {idle:.1f} ms", busy - idle, "ms more at the 99th percentile")

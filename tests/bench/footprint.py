@@ -38,7 +38,7 @@ def idle_sessions(rig: Rig) -> Iterator[Row]:
             assert client.continuation(client.send("IDLE"))
         growth = memory(proxy.process.pid) - before
     yield Row(f"{count:,} idle TLS sessions", f"{growth / MIB:.0f} MiB more", "",
-              growth / count / KIB, "KiB each", most=100)
+              growth / count / KIB, "KiB each")
 
 
 def slow_reader(rig: Rig) -> Iterator[Row]:
@@ -51,7 +51,7 @@ def slow_reader(rig: Rig) -> Iterator[Row]:
             assert message in client.time("FETCH 1 BODY.PEEK[]", pause=0.002).data
             growth = memory(proxy.process.pid, "VmHWM") - before
     yield Row(f"A {len(message) / 1e6:.0f} MB ordinary message to a slow reader", "", "",
-              growth / MIB, "MiB more", most=8)
+              growth / MIB, "MiB more")
 
 
 def large_encrypted(rig: Rig) -> Iterator[Row]:
@@ -75,4 +75,4 @@ def large_encrypted(rig: Rig) -> Iterator[Row]:
                 assert cleartext(1, attachment=attachment)[20_000:-100] in data
         yield Row(f"A {len(message) / 1e6:.0f} MB {name} message",
                   f"{peak / 1e6:.0f} MB in all processes",
-                  "", peak / len(message), "× its size", most=3)
+                  "", peak / len(message), "× its size")

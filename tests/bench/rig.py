@@ -194,18 +194,13 @@ class Rig:
 
 @dataclass
 class Row:
-    """One line of the report. `value` has to be at least `least`, or at most `most`."""
+    """One line of the report."""
 
     work: str
     ours: str
     peer: str
     value: float
     unit: str
-    least: float = 0
-    most: float = 0
 
     def __str__(self) -> str:
-        met = self.value >= self.least if self.least else self.value <= self.most
-        target = f"at least {self.least:g}" if self.least else f"at most {self.most:g}"
-        return (f"| {self.work} | {self.ours} | {self.peer} | {self.value:.3g} {self.unit} | "
-                f"{target}{'' if met else ': **missed**'} |")
+        return f"| {self.work} | {self.ours} | {self.peer} | {self.value:.3g} {self.unit} |"

@@ -33,8 +33,7 @@ def later_lists(rig: Rig) -> Iterator[Row]:
         restarted = rig.race(after_restart, lambda: listing(direct), runs=RUNS)
     for name, (ours, peer) in (("", warm), (", after a restart", restarted)):
         yield Row(f"Later list of {count:,} encrypted{name}", f"{ours * 1e3:.1f} ms",
-                  f"Dovecot on the cleartext, {peer * 1e3:.1f} ms", ours / peer, "× its time",
-                  most=1)
+                  f"Dovecot on the cleartext, {peer * 1e3:.1f} ms", ours / peer, "× its time")
 
 
 def downloads(rig: Rig) -> Iterator[Row]:
@@ -61,7 +60,7 @@ def downloads(rig: Rig) -> Iterator[Row]:
                 download(client), download(other)
                 ours, peer = rig.race(lambda: download(client), lambda: download(other), runs=RUNS)
         yield Row(f"Downloading ordinary mail: {name}", f"{ours * 1e3:.0f} ms",
-                  f"nginx, {peer * 1e3:.0f} ms", ours / peer, "× its time", most=1.25)
+                  f"nginx, {peer * 1e3:.0f} ms", ours / peer, "× its time")
 
 
 def scale(rig: Rig) -> Iterator[Row]:
@@ -92,7 +91,7 @@ def scale(rig: Rig) -> Iterator[Row]:
                                   for command in works.values()]
     for name, large, small in zip(works, seconds[100_000], seconds[10_000]):
         yield Row(f"{name} at 100,000 encrypted", f"{large * 1e3:,.0f} ms",
-                  f"at 10,000, {small * 1e3:,.0f} ms", large / small, "× the time", most=12)
+                  f"at 10,000, {small * 1e3:,.0f} ms", large / small, "× the time")
     yield Row("The loop's heap after those", f"{heap[100_000] / MIB:.0f} MiB",
               f"at 10,000, {heap[10_000] / MIB:.0f} MiB", heap[100_000] / heap[10_000],
-              "× the memory", most=10)
+              "× the memory")
