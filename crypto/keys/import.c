@@ -1,6 +1,7 @@
 /* Finds the keys in a file, however it was saved, and hands each to the reader of its format. */
 #include "crypto/keys/reader.h"
 
+#include "crypto/keys/setup_message.h"
 #include "crypto/rfc9580/armor.h"
 #include "mime/transfer.h"
 #include "util/text.h"
@@ -9,6 +10,18 @@
 
 #define BLOCK_BEGIN SLICE("-----BEGIN ")
 #define BLOCK_END SLICE("\n-----END ")
+#define NO_BREAK_SPACE SLICE("\xc2\xa0")
+
+/* One file on its way in. */
+struct reading {
+	struct key_import *import;
+	/* What its X.509 certificates become. Anchors come with nothing of OpenPGP. */
+	enum key_kind kind;
+	struct openpgp_harvest openpgp;
+	/* The content of its encrypted messages. NULL while that is itself being read. */
+	struct buf *decrypted;
+	struct error *error;
+};
 
 const struct key_record *reader_find(const struct key_import *import, enum key_kind kind,
 				     struct slice id)
@@ -33,37 +46,57 @@ bool reader_wrong_passphrase(const char *what, struct error *error_r)
 	return error_set(error_r, "wrong passphrase for %s", what);
 }
 
-static enum read_result read_binary(struct key_import *import, struct slice bytes,
-				    enum key_kind kind, struct error *error_r)
+/* `packets` are those of `data`, which may be armor. */
+static enum read_result read_openpgp(struct reading *reading, struct slice data,
+				     struct slice packets)
 {
-	enum read_result result = reader_der(import, bytes, kind, error_r);
+	if (reading->kind == KEY_X509_ANCHOR)
+		return READ_OTHER;
 
-	if (result == READ_OTHER && kind != KEY_X509_ANCHOR)
-		result = reader_openpgp(import, bytes, error_r);
+	enum read_result result = reader_openpgp_gather(&reading->openpgp, packets, reading->error);
+
+	if (result == READ_OTHER && reading->decrypted != NULL)
+		result = setup_message_open(reading->import, data, reading->decrypted,
+					    reading->error);
 	return result;
 }
 
-static enum read_result read_block(struct key_import *import, struct slice block,
-				   enum key_kind kind, struct error *error_r)
+static enum read_result read_binary(struct reading *reading, struct slice bytes)
 {
-	enum read_result result = READ_OTHER;
-	struct slice rest = block, first_line;
-	struct buf scratch = {0};
+	enum read_result result = reader_der(reading->import, bytes, reading->kind, reading->error);
 
-	if (!slice_starts_with(slice_skip(block, BLOCK_BEGIN.len), SLICE("PGP ")))
-		result = reader_pem(import, block, kind, error_r);
-	else if (kind != KEY_X509_ANCHOR)
-		result = reader_openpgp(import, armor_unwrap(block, &scratch), error_r);
+	return result == READ_OTHER ? read_openpgp(reading, bytes, bytes) : result;
+}
+
+static enum read_result read_block(struct reading *reading, struct slice block)
+{
+	struct buf scratch = {0};
+	enum read_result result =
+		slice_starts_with(slice_skip(block, BLOCK_BEGIN.len), SLICE("PGP "))
+			? read_openpgp(reading, block, armor_unwrap(block, &scratch))
+			: reader_pem(reading->import, block, reading->kind, reading->error);
+	struct slice rest = block, first_line;
+
 	buf_free(&scratch);
 	/* `openssl ecparam -genkey` writes these before the key. */
 	if (result != READ_OTHER || slice_starts_with(block, SLICE("-----BEGIN EC PARAMETERS")))
 		return result == READ_FAILED ? READ_FAILED : READ_OK;
 	slice_next_line(&rest, &first_line);
-	error_set(error_r, "the block \"%.*s\" is damaged, or is not %s",
+	error_set(reading->error, "the block \"%.*s\" is damaged, or is not %s",
 		  SLICE_ARG(slice_head(slice_trim(first_line), 64)),
-		  kind == KEY_X509_ANCHOR ? "an X.509 certificate or revocation list"
-					  : "a key or certificate");
+		  reading->kind == KEY_X509_ANCHOR ? "an X.509 certificate or revocation list"
+						   : "a key or certificate");
 	return READ_FAILED;
+}
+
+static void add_with_plain_spaces(struct buf *out, struct slice line)
+{
+	for (size_t at; (at = slice_find(line, NO_BREAK_SPACE)) != SLICE_NONE;) {
+		buf_add(out, slice_head(line, at));
+		buf_add_char(out, ' ');
+		line = slice_skip(line, at + NO_BREAK_SPACE.len);
+	}
+	buf_add(out, line);
 }
 
 /* Text that was pasted from a mail or a web page is indented, or has spaces at its line ends. */
@@ -81,28 +114,39 @@ static void trim_lines(struct slice text, struct buf *out)
 			buf_add_char(out, '\n');
 			line = slice_skip(line, begin + 1);
 		}
-		buf_add(out, text_trim(line));
+		add_with_plain_spaces(out, text_trim(line));
 		buf_add_char(out, '\n');
 	}
 }
 
-static enum read_result read_text(struct key_import *import, struct slice text, enum key_kind kind,
-				  struct error *error_r)
+/* In HTML, a tag may follow on the same line. */
+static size_t tail_line_size(struct slice text)
+{
+	return MIN_OF(slice_find_char(text, '<'), slice_find_char(text, '\n') + 1);
+}
+
+static enum read_result read_text(struct reading *reading, struct slice text)
 {
 	enum read_result result = READ_OTHER;
-	size_t begin;
 
-	while (result != READ_FAILED && (begin = slice_find(text, BLOCK_BEGIN)) != SLICE_NONE) {
-		text = slice_skip(text, begin);
+	while (result != READ_FAILED) {
+		size_t begin = slice_find(text, BLOCK_BEGIN), end = slice_find(text, BLOCK_END);
 
-		size_t end = slice_find(text, BLOCK_END);
-
-		if (end == SLICE_NONE || slice_find(slice_skip(text, 1), BLOCK_BEGIN) < end) {
-			error_set(error_r, "a block has no END line; the file is cut short");
+		if (end < begin) {
+			error_set(reading->error, "a block has no BEGIN line; copy it again");
 			return READ_FAILED;
 		}
-		end += 1 + slice_find_char(slice_skip(text, end + 1), '\n') + 1;
-		result = read_block(import, slice_head(text, end), kind, error_r);
+		if (begin == SLICE_NONE)
+			break;
+		text = slice_skip(text, begin);
+		if (end == SLICE_NONE ||
+		    slice_find(slice_skip(text, 1), BLOCK_BEGIN) < end - begin) {
+			error_set(reading->error, "a block has no END line; the file is cut short");
+			return READ_FAILED;
+		}
+		end -= begin;
+		end += 1 + tail_line_size(slice_skip(text, end + 1));
+		result = read_block(reading, slice_head(text, end));
 		text = slice_skip(text, end);
 	}
 	return result;
@@ -119,28 +163,72 @@ static const char *why_unreadable(struct slice content, enum key_kind kind)
 	return "it holds no OpenPGP key, PKCS#12 bundle, or X.509 key or certificate in PEM or DER";
 }
 
-static bool read_file(struct key_import *import, struct slice content, enum key_kind kind,
-		      struct error *error_r)
+/* The text of a file, or of its attachment if it is a mail with keys. False if it is binary. */
+static bool find_text(struct slice content, struct buf *out)
 {
-	struct buf decoded = {0}, text = {0}, binary = {0};
+	struct buf decoded = {0}, attachment = {0};
+	bool is_text = text_decode(content, &decoded);
+
+	if (is_text && setup_message_extract(buf_slice(&decoded), &attachment)) {
+		buf_clear(&decoded);
+		is_text = text_decode(buf_slice(&attachment), &decoded);
+	}
+	if (is_text)
+		trim_lines(buf_slice(&decoded), out);
+	buf_free(&decoded);
+	buf_free(&attachment);
+	return is_text;
+}
+
+static bool read_content(struct reading *reading, struct slice content)
+{
+	struct buf text = {0}, binary = {0};
 	enum read_result result = READ_OTHER;
 
-	if (text_decode(content, &decoded)) {
-		trim_lines(buf_slice(&decoded), &text);
-		result = read_text(import, buf_slice(&text), kind, error_r);
+	if (find_text(content, &text)) {
+		result = read_text(reading, buf_slice(&text));
 		/* Bare base64, as in an Autocrypt field. */
 		if (result == READ_OTHER && mime_base64_decode(&binary, buf_slice(&text)))
-			result = read_binary(import, buf_slice(&binary), kind, error_r);
+			result = read_binary(reading, buf_slice(&binary));
 	}
 	if (result == READ_OTHER)
-		result = read_binary(import, content, kind, error_r);
-	buf_free(&decoded);
+		result = read_binary(reading, content);
 	buf_free(&text);
 	buf_free(&binary);
 	ERR_clear_error();
 	if (result == READ_OTHER)
-		error_set(error_r, "%s", why_unreadable(content, kind));
+		error_set(reading->error, "%s", why_unreadable(content, reading->kind));
 	return result == READ_OK;
+}
+
+/* Autocrypt Level 1 has all that follows the key dropped. */
+static struct slice without_trailer(struct slice decrypted)
+{
+	struct slice rest = decrypted;
+	struct armor first;
+
+	if (armor_next(&rest, &first) &&
+	    slice_find(first.raw, SLICE("Autocrypt-Prefer-Encrypt:")) != SLICE_NONE)
+		return first.raw;
+	return decrypted;
+}
+
+static bool read_file(struct key_import *import, struct slice content, enum key_kind kind,
+		      struct error *error_r)
+{
+	struct buf decrypted = {0};
+	struct reading reading = {import, kind, .decrypted = &decrypted, .error = error_r};
+	bool ok = read_content(&reading, content);
+
+	reading.decrypted = NULL;
+	if (ok && decrypted.len > 0)
+		ok = read_content(&reading, without_trailer(buf_slice(&decrypted))) ||
+		     error_prefix(error_r, "once decrypted");
+	ok = ok && reader_openpgp_import(import, &reading.openpgp, error_r);
+	buf_free(&decrypted);
+	buf_free(&reading.openpgp.keys);
+	buf_free(&reading.openpgp.revocations);
+	return ok;
 }
 
 bool key_import_file(struct key_import *import, struct slice content, struct error *error_r)

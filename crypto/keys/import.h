@@ -9,12 +9,17 @@
 typedef bool key_passphrase_fn(void *context, const char *what, struct buf *passphrase_r,
 			       struct error *error_r);
 
-/* Start from zeroes, and set the first four fields. */
+/* Start from zeroes, and set the first five fields. */
 struct key_import {
 	/* What is already known, so that an older copy of a key loses nothing. May be NULL. */
 	const struct key_records *known;
 	/* May be NULL. */
 	key_passphrase_fn *passphrase;
+	/*
+	 * Is told of each OpenPGP key that is left out as unusable, from a file that has usable
+	 * ones. If it is NULL, such a key fails its file.
+	 */
+	void (*skipped)(void *context, const char *why);
 	void *context;
 	/* Where version 4 OpenPGP keys go, as they are, in place of `records`. May be NULL. */
 	struct buf *for_gnupg;
@@ -22,7 +27,10 @@ struct key_import {
 	struct key_records records;
 };
 
-/* Reads OpenPGP keys, certificates and revocations, PKCS #12, and X.509 in PEM or DER. */
+/*
+ * Reads OpenPGP keys, certificates and revocations, PKCS #12, and X.509 in PEM or DER; also inside
+ * an Autocrypt Setup Message.
+ */
 bool key_import_file(struct key_import *import, struct slice content, struct error *error_r);
 
 /* Reads X.509 certificates as trust anchors, and revocation lists. */

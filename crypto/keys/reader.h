@@ -19,9 +19,17 @@ bool reader_ask_passphrase(struct key_import *import, const char *what, struct b
 			   struct error *error_r);
 bool reader_wrong_passphrase(const char *what, struct error *error_r);
 
-/* Binary OpenPGP keys, certificates and revocations. */
-enum read_result reader_openpgp(struct key_import *import, struct slice packets,
-				struct error *error_r);
+/* The OpenPGP packets of one file. They are imported together, since one may complete another. */
+struct openpgp_harvest {
+	struct buf keys;
+	struct buf revocations;
+};
+
+/* Adds binary OpenPGP keys and certificates, or revocations. */
+enum read_result reader_openpgp_gather(struct openpgp_harvest *harvest, struct slice packets,
+				       struct error *error_r);
+bool reader_openpgp_import(struct key_import *import, const struct openpgp_harvest *harvest,
+			   struct error *error_r);
 
 /* One object in DER, and one block of PEM. Certificates become records of `kind`. */
 enum read_result reader_der(struct key_import *import, struct slice der, enum key_kind kind,

@@ -51,6 +51,12 @@ static bool give_passphrase(void *context, const char *what, struct buf *passphr
 	return addition->passphrase_read;
 }
 
+static void name_skipped(void *context, const char *why)
+{
+	(void)context;
+	fprintf(stderr, "paperknife: skipped: %s\n", why);
+}
+
 static bool begin(struct addition *addition, struct error *error_r)
 {
 	struct command_context *context = addition->context;
@@ -60,6 +66,7 @@ static bool begin(struct addition *addition, struct error *error_r)
 	addition->import = (struct key_import){
 		.known = &addition->known,
 		.passphrase = give_passphrase,
+		.skipped = name_skipped,
 		.context = addition,
 		.for_gnupg = context->user->keyring.engine == KEYRING_GNUPG ? &addition->for_gnupg
 									    : NULL,

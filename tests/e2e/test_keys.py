@@ -62,6 +62,7 @@ AS_SAVED: dict[str, Callable[[str], bytes]] = {
     "powershell": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "pasted": lambda text: ("My keys:\n" + "".join(
         f"   {line} \u00a0\n" for line in text.splitlines()) + "Bob").encode(),
+    "web page": lambda text: text.replace(" ", "\u00a0").encode(),
     "joined": lambda text: text.replace("-----\n-----BEGIN", "----------BEGIN").strip().encode(),
 }
 
@@ -92,7 +93,8 @@ def test_a_bad_file_is_named_and_nothing_is_imported(bob: Paperknife, mail: Mail
     armor, binary = mail.reader_keys[0], mail.gpg.run("--export", CAROL)
     for content, cause in ((b"", "empty"), (b"Dear Bob,\n", "holds no"),
                            (armor[:-60], "cut short"), (binary[:-20], "cut short"),
-                           (binary[:53], "self-signature"),
+                           (binary[:53], "self-signature"), (armor[3:] + armor, "no BEGIN"),
+                           (armor.replace(b"\n", b"\0\n", 1) + armor, "NUL"),
                            (mail.gpg.encrypt(b"text", [BOB]), "not a key")):
         path = bob.file(content)
         complaint = refusal(bob, "import", bob.file(armor), path)
