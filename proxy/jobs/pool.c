@@ -69,6 +69,8 @@ static void dispatch(struct pool *pool);
 static void job_complete(struct job *job)
 {
 	list_remove(&job->link);
+	if (job->request.keep_message && !job->running)
+		job->result.sent = buf_take(&job->request.message);
 	if (job->request.done != NULL)
 		job->request.done(job->request.context, &job->result);
 	buf_free(&job->request.args);
@@ -135,6 +137,7 @@ static struct job *worker_release(struct worker *worker)
 {
 	struct job *job = worker->job;
 
+	job->result.sent = process_take_back(worker->process);
 	worker->job = NULL;
 	worker->state = WORKER_IDLE;
 	worker->lane->busy--;
@@ -305,8 +308,12 @@ static void worker_give(struct worker *worker, struct job *job)
 	job->running = true;
 	list_remove(&worker->link);
 	list_append(&pool->workers, &worker->link);
-	process_send(worker->process, (uint8_t)job->request.kind, &job->request.args,
-		     &job->request.message);
+	if (job->request.keep_message)
+		process_lend(worker->process, (uint8_t)job->request.kind, &job->request.args,
+			     &job->request.message);
+	else
+		process_send(worker->process, (uint8_t)job->request.kind, &job->request.args,
+			     &job->request.message);
 	process_set_alarm(worker->process, pool->job_timeout);
 }
 
@@ -361,8 +368,6 @@ struct job *pool_submit(struct pool *pool, struct pool_user *user, struct job_re
 	job->request = *request;
 	job->request.args = buf_take(&request->args);
 	job->request.message = buf_take(&request->message);
-	if (request->keep_message)
-		buf_add(&job->result.sent, buf_slice(&job->request.message));
 	if (request->urgent) {
 		do {
 			before = before->next;

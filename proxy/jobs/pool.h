@@ -40,7 +40,7 @@ struct job_request {
 	enum job_kind kind;
 	struct buf args;
 	struct buf message; /* the bulk, which is freed once the worker has it */
-	bool keep_message;  /* give a copy of it back with the result */
+	bool keep_message;  /* give it back with the result instead */
 	bool urgent;	    /* a person waits for this one: it passes the user's other jobs */
 	void (*done)(void *context, struct job_result *result);
 	void *context;

@@ -11,6 +11,8 @@ struct process {
 	uv_pipe_t socket;
 	uv_timer_t alarm;
 	unsigned int open_handles;
+	struct sending *lending; /* the frame whose second part is lent, while it is written */
+	struct buf lent;	 /* that part afterwards */
 	/* The frame that is arriving. */
 	struct buf raw_head;
 	struct frame_head head;
@@ -29,6 +31,7 @@ static void on_closed(uv_handle_t *handle)
 
 	if (--process->open_handles > 0)
 		return;
+	buf_free(&process->lent);
 	buf_free(&process->raw_head);
 	for (size_t i = 0; i < FRAME_PARTS; i++)
 		buf_free(&process->parts[i]);
@@ -156,6 +159,10 @@ static void on_written(uv_write_t *request, int status)
 
 	if (status != 0 && status != UV_ECANCELED)
 		process_kill(process);
+	if (process->lending == sending) {
+		process->lent = buf_take(&sending->parts[1]);
+		process->lending = NULL;
+	}
 	buf_free(&sending->head);
 	for (size_t i = 0; i < FRAME_PARTS; i++)
 		buf_free(&sending->parts[i]);
@@ -167,9 +174,9 @@ static uv_buf_t uv_buf_of(const struct buf *buf)
 	return uv_buf_init(buf->data, (unsigned int)buf->len);
 }
 
-void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second)
+static void send_frame(struct process *process, struct sending *sending, uint8_t type,
+		       struct buf *first, struct buf *second)
 {
-	struct sending *sending = xcalloc(1, sizeof(*sending));
 	uv_buf_t pieces[1 + FRAME_PARTS];
 	int status = UV_ECANCELED;
 
@@ -186,6 +193,26 @@ void process_send(struct process *process, uint8_t type, struct buf *first, stru
 	}
 	if (status != 0)
 		on_written(&sending->request, status);
+}
+
+void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second)
+{
+	send_frame(process, xcalloc(1, sizeof(struct sending)), type, first, second);
+}
+
+void process_lend(struct process *process, uint8_t type, struct buf *first, struct buf *second)
+{
+	process->lending = xcalloc(1, sizeof(struct sending));
+	send_frame(process, process->lending, type, first, second);
+}
+
+struct buf process_take_back(struct process *process)
+{
+	/* The worker has answered or died before reading it all, so libuv still points into it. */
+	if (process->lending != NULL)
+		buf_add(&process->lent, buf_slice(&process->lending->parts[1]));
+	process->lending = NULL;
+	return buf_take(&process->lent);
 }
 
 static void on_alarm(uv_timer_t *timer)

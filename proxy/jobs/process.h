@@ -25,6 +25,9 @@ struct process *process_spawn(uv_loop_t *loop, const struct process_handler *han
 
 /* Sends a frame. Takes both parts, and frees them as soon as they have been written. */
 void process_send(struct process *process, uint8_t type, struct buf *first, struct buf *second);
+/* The same, but the second part is kept for process_take_back(), which is due before the next. */
+void process_lend(struct process *process, uint8_t type, struct buf *first, struct buf *second);
+struct buf process_take_back(struct process *process);
 
 void process_set_alarm(struct process *process, unsigned int seconds);
 /* Lets the process end by itself. No more frames come. */
