@@ -6,6 +6,7 @@
 #include "proxy/net/tls.h"
 
 #include <openssl/ssl.h>
+#include <poll.h>
 
 /* A write of this size fills TLS records by itself, so nothing is gained by queueing it. */
 #define DIRECT_WRITE_SIZE (32 * KIB)
@@ -161,7 +162,7 @@ bool conn_is_congested(struct conn *conn)
 {
 	if (queue_len(&conn->output) >= NET_HIGH_WATER)
 		conn_flush(conn);
-	if (queue_len(&conn->output) < NET_HIGH_WATER)
+	if (queue_len(&conn->output) < NET_HIGH_WATER && conn->burst < NET_BURST)
 		return false;
 	conn->drained_due = true;
 	conn_wake(conn);
@@ -206,6 +207,20 @@ void conn_connect_tls(struct conn *conn)
 		SSL_free(ssl);
 		start_tls(conn, NULL);
 	}
+}
+
+bool conn_peer_has_finished(struct conn *conn)
+{
+	struct pollfd socket = {.fd = conn->transport.fd, .events = POLLRDHUP};
+
+	if (poll(&socket, 1, 0) > 0 && (socket.revents & (POLLERR | POLLHUP)) != 0)
+		conn_fail(conn, "the peer has closed the connection");
+	return socket.revents != 0 || conn->input_state != CONN_INPUT_OPEN;
+}
+
+uint64_t conn_last_sent(const struct conn *conn)
+{
+	return conn->last_sent;
 }
 
 bool conn_is_tls(const struct conn *conn)

@@ -21,9 +21,10 @@ struct conn_handler {
 	/* The output was congested and has all been sent, or dropped. May be NULL. */
 	void (*drained)(void *context);
 	/*
-	 * No more input will come; called at most once, and conn_close() is still due. `failure` is
-	 * NULL if the peer only finished sending, and may still be reading. Otherwise it gives the
-	 * cause in plain words, and output is dropped from now on. Unconsumed input stays readable.
+	 * No more input will come, and conn_close() is still due. `failure` is NULL if the peer
+	 * only finished sending, and may still be reading; a second call follows if it then fails.
+	 * Otherwise it gives the cause in plain words, and output is dropped from now on.
+	 * Unconsumed input stays readable.
 	 */
 	void (*ended)(void *context, const char *failure);
 };
@@ -77,8 +78,9 @@ void conn_printf(struct conn *conn, const char *format, ...) __attribute__((form
 struct buf *conn_output(struct conn *conn);
 
 /*
- * Whether NET_HIGH_WATER or more is queued that the socket will not take now. If so, `drained`
- * follows: stop producing until then. Feed anything large in pieces, asking between them.
+ * Whether NET_HIGH_WATER or more is queued that the socket will not take now, or the connection has
+ * sent its NET_BURST. If so, `drained` follows: stop producing until then. Feed anything large in
+ * pieces, asking between them.
  */
 bool conn_is_congested(struct conn *conn);
 
@@ -89,6 +91,14 @@ bool conn_is_congested(struct conn *conn);
  */
 void conn_accept_tls(struct conn *conn, SSL_CTX *tls);
 void conn_connect_tls(struct conn *conn);
+
+/*
+ * Asks the socket whether the peer has finished sending, even behind input that is not yet read.
+ * Only a write tells whether it still reads: if not, the next call after that ends the connection.
+ */
+bool conn_peer_has_finished(struct conn *conn);
+/* When a byte was last sent, in uv_now(). */
+uint64_t conn_last_sent(const struct conn *conn);
 
 /* Whether whatever is read or written from now on is under TLS. */
 bool conn_is_tls(const struct conn *conn);

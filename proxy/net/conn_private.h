@@ -50,6 +50,8 @@ struct conn {
 	int write_waits;
 	int polled;
 
+	size_t burst; /* bytes sent since the last turn began */
+	uint64_t last_sent;
 	uint64_t timeout;
 	uint64_t last_progress;
 	unsigned int open_handles;

@@ -66,8 +66,7 @@ void conn_fail(struct conn *conn, const char *failure)
 		return;
 	conn->failure = xstrdup(failure);
 	conn->state = CONN_BROKEN;
-	if (conn->input_state == CONN_INPUT_OPEN)
-		conn->input_state = CONN_INPUT_OVER;
+	conn->input_state = CONN_INPUT_OVER;
 	drop_socket(conn);
 	conn_wake(conn);
 }
@@ -123,8 +122,11 @@ void conn_send(struct conn *conn, struct slice *rest)
 		return;
 	status = transport_write(&conn->transport, rest, &error);
 	conn->write_waits = event_awaited(status);
-	if (rest->len < len)
+	if (rest->len < len) {
 		mark_progress(conn);
+		conn->last_sent = conn->last_progress;
+		conn->burst += len - rest->len;
+	}
 	if (status == TRANSPORT_FAILED)
 		conn_fail(conn, error.text);
 }
@@ -328,6 +330,7 @@ static void advance_output(struct conn *conn)
 
 static void take_turn(struct conn *conn)
 {
+	conn->burst = 0;
 	advance_output(conn);
 	receive(conn);
 	call_owner(conn);

@@ -6,6 +6,8 @@
 
 /* With this much unsent, a connection is congested: whatever feeds it should wait. */
 #define NET_HIGH_WATER (256 * KIB)
+/* So is one that has sent this much since the loop last served others. */
+#define NET_BURST (1 * MIB)
 /* How long a closed connection waits for a peer that takes none of its last bytes. */
 #define NET_FLUSH_TIMEOUT 30000
 /* How long it then waits for the peer to close too. */

@@ -68,7 +68,8 @@ static void on_ended(void *context, const char *failure)
 {
 	struct end *end = context;
 
-	assert_false(end->ended);
+	assert_false(end->failed);
+	assert_true(!end->ended || failure != NULL);
 	end->ended = true;
 	end->failed = failure != NULL;
 }
@@ -187,6 +188,52 @@ static void a_failed_write_is_reported_by_the_loop_even_when_paused(void **state
 	RUN_UNTIL(fixture, fixture->near.ended);
 	assert_true(fixture->near.failed);
 	free(large);
+}
+
+static void a_peer_that_has_finished_sending_can_still_fail(void **state)
+{
+	struct fixture *fixture = *state;
+
+	conn_abort(fixture->far.conn);
+	fixture->far.conn = NULL;
+	RUN_UNTIL(fixture, fixture->near.ended);
+	assert_false(fixture->near.failed);
+	conn_printf(fixture->near.conn, "anyone?");
+	RUN_UNTIL(fixture, fixture->near.failed);
+}
+
+static void a_paused_connection_can_be_asked_whether_its_peer_is_there(void **state)
+{
+	struct fixture *fixture = *state;
+
+	conn_set_paused(fixture->near.conn, true);
+	assert_false(conn_peer_has_finished(fixture->near.conn));
+	conn_abort(fixture->far.conn);
+	fixture->far.conn = NULL;
+	assert_true(conn_peer_has_finished(fixture->near.conn));
+	RUN_UNTIL(fixture, fixture->near.failed);
+}
+
+static void a_quick_reader_does_not_let_the_writer_keep_the_loop(void **state)
+{
+	struct fixture *fixture = *state;
+	static char piece[64 * KIB];
+	size_t sent = 0;
+	int fds[2];
+
+	hang_up(&fixture->near);
+	assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds), 0);
+	fixture->near.conn = conn_adopt(&fixture->loop, fds[0]);
+	conn_set_handler(fixture->near.conn, &recorder, &fixture->near);
+	for (; sent <= NET_BURST && !conn_is_congested(fixture->near.conn); sent += sizeof(piece)) {
+		conn_write(fixture->near.conn, slice_make(piece, sizeof(piece)));
+		while (read(fds[1], piece, sizeof(piece)) > 0)
+			continue;
+	}
+	assert_int_equal(sent, NET_BURST);
+	RUN_UNTIL(fixture, fixture->near.drained);
+	assert_false(conn_is_congested(fixture->near.conn));
+	close(fds[1]);
 }
 
 /* Gives the loop a turn, and returns what SSL_get_error() says of a read after it. */
@@ -392,6 +439,9 @@ int main(void)
 		TEST(closing_from_a_callback_still_sends_what_is_queued),
 		TEST(a_paused_reader_holds_the_writer_back),
 		TEST(a_failed_write_is_reported_by_the_loop_even_when_paused),
+		TEST(a_peer_that_has_finished_sending_can_still_fail),
+		TEST(a_paused_connection_can_be_asked_whether_its_peer_is_there),
+		TEST(a_quick_reader_does_not_let_the_writer_keep_the_loop),
 		TEST(close_notify_waits_for_room_in_the_socket),
 		TEST(a_silent_peer_times_out),
 		TEST(off_loopback_imap_takes_no_password_in_the_clear),
