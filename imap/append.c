@@ -56,7 +56,7 @@ bool imap_append_has_flag(const struct imap_append_message *message, const char 
 	return false;
 }
 
-void imap_append_write(struct buf *out, const struct imap_append_message *message)
+void imap_append_write_start(struct buf *out, const struct imap_append_message *message)
 {
 	if (message->flags.len > 0)
 		buf_printf(out, " %.*s", SLICE_ARG(message->flags));
@@ -64,7 +64,10 @@ void imap_append_write(struct buf *out, const struct imap_append_message *messag
 		buf_printf(out, " %.*s", SLICE_ARG(message->date));
 	buf_add_str(out, message->utf8 ? " UTF8 (" : " ");
 	imap_write_literal_size(out, message->content.len, message->binary);
-	buf_add(out, message->content);
+}
+
+void imap_append_write_end(struct buf *out, const struct imap_append_message *message)
+{
 	if (message->utf8)
 		buf_add_char(out, ')');
 }

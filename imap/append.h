@@ -20,7 +20,9 @@ bool imap_append_scan(struct imap_scan *scan, struct imap_append_message *messag
 
 bool imap_append_has_flag(const struct imap_append_message *message, const char *flag);
 
-/* Appends a space and the message, with a synchronizing literal. */
-void imap_append_write(struct buf *out, const struct imap_append_message *message);
+/* Append what precedes the content, from a space to a synchronizing literal, and what follows it.
+ */
+void imap_append_write_start(struct buf *out, const struct imap_append_message *message);
+void imap_append_write_end(struct buf *out, const struct imap_append_message *message);
 
 #endif

@@ -292,6 +292,17 @@ enum imap_section_result imap_section_from_range(const struct imap_section *sect
 	return result;
 }
 
+bool imap_section_rewrites_body(const struct imap_section *section, struct slice index,
+				struct slice bytes)
+{
+	size_t number = find_part(section, index);
+
+	if (number == NO_PART || !is_of_body(section))
+		return false;
+	return section->binary ? needs_decoding(section, index, number)
+			       : slice_find_char(bytes, '\0') != SLICE_NONE;
+}
+
 const char *imap_section_failure(enum imap_section_result result)
 {
 	return result == IMAP_SECTION_UNKNOWN_CTE

@@ -58,6 +58,10 @@ enum imap_section_result imap_section_from_range(const struct imap_section *sect
 						 struct slice index, struct slice bytes,
 						 struct buf *scratch, struct slice *data_r);
 
+/* Whether that has to decode or rewrite a body in `scratch`, and cannot just point into it. */
+bool imap_section_rewrites_body(const struct imap_section *section, struct slice index,
+				struct slice bytes);
+
 /* The response code and text for a failure, such as "[UNKNOWN-CTE] ...". */
 const char *imap_section_failure(enum imap_section_result result);
 

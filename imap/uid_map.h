@@ -6,21 +6,29 @@
 
 typedef ARRAY(uint32_t) imap_uids;
 
-/* All zeroes is an empty mailbox. */
+/* All zeroes is an empty mailbox. Its users read only `unknown`. */
 struct imap_uid_map {
-	imap_uids uids; /* ascending, but 0 where the UID has not been learned */
+	/*
+	 * The UIDs ascend, but are 0 where they have not been learned. Expunges leave a gap, which
+	 * moves from one to the next: a run of them, upwards or downwards, costs one pass in all.
+	 */
+	imap_uids slots;
+	size_t gap_start;
+	size_t gap_size;
 	size_t unknown; /* how many are 0 */
 };
 
 static inline uint32_t imap_uid_map_count(const struct imap_uid_map *map)
 {
-	return (uint32_t)map->uids.count;
+	return (uint32_t)(map->slots.count - map->gap_size);
 }
 
 /* The UID of a message, or 0 if it is unknown or there is no such message. */
 static inline uint32_t imap_uid_map_uid(const struct imap_uid_map *map, uint32_t seq)
 {
-	return seq >= 1 && seq <= map->uids.count ? map->uids.items[seq - 1] : 0;
+	if (seq < 1 || seq > imap_uid_map_count(map))
+		return 0;
+	return map->slots.items[seq - 1 + (seq > map->gap_start ? map->gap_size : 0)];
 }
 
 /* The sequence number of a UID, or 0. */

@@ -68,6 +68,13 @@ static void on_response(void *context, const struct imap_response *response)
 	forward_untagged(session, response);
 }
 
+static void on_result(void *context, const struct imap_response *result)
+{
+	struct inbound *inbound = context;
+
+	task_see_result(session_task(inbound->session), result);
+}
+
 static bool on_continuation(void *context, const struct imap_response *request)
 {
 	struct inbound *inbound = context;
@@ -189,6 +196,7 @@ const struct imap_upstream_handler inbound_handler = {
 	.opened = on_opened,
 	.lost = on_lost,
 	.response = on_response,
+	.result = on_result,
 	.continuation = on_continuation,
 	.route = on_route,
 	.piece = on_piece,

@@ -12,6 +12,8 @@
 #define SESSION_MAX_LOGIN_MISTAKES 10
 /* Commands that are read ahead, and that are relayed without waiting for their answers. */
 #define SESSION_MAX_PIPELINE 256
+/* Seconds of silence after which a waiting client is told that work goes on. */
+#define SESSION_KEEPALIVE 10
 /* Seconds for which a client may take none of the output that waits for it. */
 #define SESSION_STALL_TIMEOUT (30 * 60)
 
@@ -19,5 +21,6 @@
 #define SESSION_MAX_MESSAGES 10000000
 /* What the sections of one FETCH response may take to decode. */
 #define SESSION_MAX_DECODED (512 * MIB)
+#define SESSION_TOO_MUCH_DECODED "[LIMIT] Too much to decode at once; ask for fewer sections"
 
 #endif

@@ -7,6 +7,7 @@
 #include "proxy/imapd/dispatch.h"
 #include "proxy/imapd/inbound.h"
 #include "proxy/imapd/intake.h"
+#include "proxy/imapd/keepalive.h"
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
@@ -22,6 +23,7 @@ struct session {
 	struct intake intake;
 	struct dispatch dispatch;
 	struct inbound inbound;
+	struct keepalive *keepalive;
 	struct task *task;
 	struct selection *selection;
 	unsigned enabled;     /* the IMAP_CAP_* bits that ENABLE has turned on */
@@ -267,6 +269,7 @@ static void destroy(struct session *session)
 	task_free(session->task);
 	session_end_selection(session);
 	session_disconnect(session);
+	keepalive_free(session->keepalive);
 	intake_free(&session->intake);
 	conn_close(session->conn);
 	client_detach(&session->client);
@@ -363,6 +366,7 @@ void session_run(struct session *session)
 	if (session->selection != NULL && is_at_rest(session))
 		selection_sweep(session->selection);
 	set_timeouts(session);
+	keepalive_set_waiting(session->keepalive, !is_at_rest(session));
 }
 
 static void on_deferred(uv_idle_t *handle)
@@ -433,6 +437,7 @@ void imap_session_accept(struct gate *gate, const struct client_origin *origin, 
 	};
 	intake_init(&session->intake, session);
 	uv_idle_init(gate->loop, &session->deferred);
+	session->keepalive = keepalive_new(session);
 	client_attach(&session->client, &ops, gate, origin);
 	conn_set_handler(conn, &handler, session);
 	reply_capabilities(session, &capabilities);

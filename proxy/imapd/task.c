@@ -1,7 +1,6 @@
 /* A task's phases, from waiting its turn to giving its result. */
 #include "proxy/imapd/task.h"
 
-#include "proxy/imapd/forward.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
@@ -12,7 +11,7 @@ static void set_phase(struct task *task, enum task_phase phase)
 	static const char *const names[] = {
 		[TASK_QUEUED] = "queued",     [TASK_LEARNING_UIDS] = "learning UIDs",
 		[TASK_RUNNING] = "running",   [TASK_AWAITING_LINE] = "awaiting a line",
-		[TASK_FINISHED] = "finished",
+		[TASK_FINISHED] = "finished", [TASK_ASKING_NEWS] = "asking for news",
 	};
 
 	session_trace(task->session, task->command->name, names[task->phase], names[phase]);
@@ -84,8 +83,12 @@ void task_finish_as(void *context, const struct imap_response *result)
 {
 	struct task *task = context;
 
-	if (enter_finished(task))
-		reply_translate_status(task->session, result, &task->result);
+	if (!enter_finished(task))
+		return;
+	reply_translate_status(task->session, result, &task->result);
+	/* The client is to hear it once. */
+	if (slice_is(result->code, "HIGHESTMODSEQ"))
+		task->news.highest_modseq = 0;
 }
 
 void task_answer(struct session *session, struct command *command, const char *format, ...)
@@ -102,6 +105,7 @@ void task_answer(struct session *session, struct command *command, const char *f
 
 void task_send(struct task *task, struct buf *text, imap_upstream_done *done, void *context)
 {
+	news_see_command(&task->news, buf_slice(text), task->command->parsed.by_uid);
 	imap_upstream_send(session_upstream(task->session), text, task->command->parsed.tag,
 			   task->phase != TASK_FINISHED ? done : NULL, context);
 }
@@ -157,23 +161,38 @@ void task_take_line(struct task *task, struct slice line)
 	task->ops->line(task, line);
 }
 
+/* Whether the server is working on a command that this file has sent, not the handler. */
+static bool is_asking_aside(const struct task *task)
+{
+	return task != NULL &&
+	       (task->phase == TASK_LEARNING_UIDS || task->phase == TASK_ASKING_NEWS);
+}
+
 enum task_route task_route(struct task *task, uint32_t uid)
 {
-	if (task != NULL && task->phase == TASK_LEARNING_UIDS)
+	enum task_route route;
+
+	if (is_asking_aside(task))
 		return TASK_ROUTE_GATHER;
-	return task_is_running(task) && task->ops->route != NULL ? task->ops->route(task, uid)
-								 : TASK_ROUTE_DEFAULT;
+	if (!task_is_running(task) || task->ops->route == NULL)
+		return TASK_ROUTE_DEFAULT;
+	route = task->ops->route(task, uid);
+	task->route_waits = route == TASK_ROUTE_WAIT;
+	return route;
 }
 
 bool task_take_response(struct task *task, const struct imap_response *response)
 {
-	if (task != NULL && task->phase == TASK_LEARNING_UIDS &&
-	    slice_is(response->name, "FETCH")) {
-		forward_flag_change(task->session, response);
-		return true;
-	}
+	if (is_asking_aside(task))
+		return news_take_answer(task->session, response);
 	return task_is_running(task) && task->ops->response != NULL &&
 	       task->ops->response(task, response);
+}
+
+void task_see_result(struct task *task, const struct imap_response *result)
+{
+	if (task != NULL && task->phase != TASK_QUEUED && task->ops->brings_news)
+		news_see_result(&task->news, result);
 }
 
 static void start(struct task *task)
@@ -224,12 +243,36 @@ static bool has_released_input(struct task *task)
 {
 	const struct imap_upstream *upstream = session_upstream(task->session);
 
-	return upstream != NULL && imap_upstream_is_held(upstream) &&
+	return upstream != NULL && imap_upstream_is_held(upstream) && !task->route_waits &&
 	       session_may_write(task->session, WRITER_ANYONE) && !supply_is_swamped(task->session);
+}
+
+static void on_news(void *context, const struct imap_response *result)
+{
+	struct task *task = context;
+
+	(void)result;
+	set_phase(task, TASK_FINISHED);
+}
+
+/* False if there is no need. A command that is already queued will bring the news by itself. */
+static bool ask_for_news(struct task *task)
+{
+	struct buf text = {0};
+
+	if (!task->ops->brings_news || task->news.asked ||
+	    session_next_command(task->session, NULL) != NULL ||
+	    slice_starts_with(buf_slice(&task->result), SLICE("BAD")))
+		return false;
+	set_phase(task, TASK_ASKING_NEWS);
+	news_write_command(task->session, task->command->parsed.by_uid, &text);
+	task_send(task, &text, on_news, task);
+	return true;
 }
 
 static void give_result(struct task *task)
 {
+	news_conclude(&task->news, task->session);
 	reply_result(task->session, task->command->parsed.tag, buf_slice(&task->result));
 	if (task->ops->answered != NULL)
 		task->ops->answered(task);
@@ -255,6 +298,7 @@ bool task_run(struct task *task)
 		task->ops->resume(task);
 	if (task->phase != TASK_FINISHED || !is_next(task))
 		return task->phase != phase || has_released_input(task);
-	give_result(task);
+	if (!ask_for_news(task))
+		give_result(task);
 	return true;
 }

@@ -13,6 +13,7 @@
 #define PROXY_IMAPD_TASK_H
 
 #include "proxy/imapd/command.h"
+#include "proxy/imapd/news.h"
 #include "proxy/imapd/session.h"
 
 struct supply;
@@ -21,12 +22,14 @@ struct task;
 enum task_route {
 	TASK_ROUTE_DEFAULT, /* streamed to the client if the message is ordinary, else gathered */
 	TASK_ROUTE_GATHER,  /* gathered even so */
-	TASK_ROUTE_WAIT,    /* the task has more to write first, and the client is congested */
+	TASK_ROUTE_WAIT,    /* the task has more to write first, and the session will run again */
 };
 
 struct task_ops {
 	/* Before `start`, learn every message's UID. */
 	bool needs_uids;
+	/* Before the result, ask the server for news (news.h), unless some has come anyway. */
+	bool brings_news;
 	void (*start)(struct task *task);
 	/* Called at each turn of the session after that, whether or not anything has happened. */
 	void (*resume)(struct task *task);
@@ -51,6 +54,7 @@ enum task_phase {
 	TASK_RUNNING,
 	TASK_AWAITING_LINE, /* running, and the client's next line is its own */
 	TASK_FINISHED,	    /* its result waits for the server to answer what it has sent */
+	TASK_ASKING_NEWS,   /* finished, and for `brings_news` */
 };
 
 struct task {
@@ -66,6 +70,8 @@ struct task {
 	const struct task_ops *ops;
 	enum task_phase phase;
 	struct buf result;
+	struct news news;
+	bool route_waits; /* `route` has last said TASK_ROUTE_WAIT */
 };
 
 /* Allocates `size` zeroed bytes with the task at their start. It owns `command`. */
@@ -130,6 +136,8 @@ void task_take_line(struct task *task, struct slice line);
 /* As the operations `route` and `response`. */
 enum task_route task_route(struct task *task, uint32_t uid);
 bool task_take_response(struct task *task, const struct imap_response *response);
+/* The result of any command, its own or not. */
+void task_see_result(struct task *task, const struct imap_response *result);
 /* The server is gone, but the client is owed the result of a command that has been carried out. */
 void task_give_result_now(struct task *task);
 void task_free(struct task *task);

@@ -46,6 +46,8 @@ struct imap_upstream_handler {
 	void (*lost)(void *context, const char *cause);
 	/* A whole untagged response. */
 	void (*response)(void *context, const struct imap_response *response);
+	/* Any command's tagged response, before its own `done` gets it. */
+	imap_upstream_done *result;
 	/* A continuation request that is for no literal. True promises imap_upstream_continue(). */
 	bool (*continuation)(void *context, const struct imap_response *request);
 	/* A FETCH response about this message begins. By default it is gathered. */

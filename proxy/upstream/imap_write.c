@@ -197,7 +197,9 @@ static void conclude(struct imap_upstream *upstream, struct imap_upstream_comman
 	output->count--;
 	output->owes_line = false;
 	flush(upstream);
-	if (command->done != NULL)
+	if (upstream->state == IMAP_STATE_READY && upstream->handler->result != NULL)
+		upstream->handler->result(upstream->context, result);
+	if (command->done != NULL && upstream->state != IMAP_STATE_CLOSED)
 		command->done(command->context, result);
 	command_free(command);
 }

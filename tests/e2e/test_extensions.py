@@ -122,7 +122,7 @@ def test_rename_carries_children_and_delete_forgets(dovecot, user, proxy, mail, 
     assert not client.ok("RENAME Work Play").untagged
     client.select("Play/B&AOQ-r")
     tap.clear()
-    assert subjects(client) == [b"Kept"] and not tap.sent
+    assert subjects(client) == [b"Kept"] and b"BODY" not in tap.sent
     client.ok("UNSELECT")
     client.ok("DELETE Play/B&AOQ-r")
     assert rendered_count(proxy) == 0

@@ -26,7 +26,9 @@ static void test_each_form_is_written_as_it_was_read(void **state)
 		assert_true(imap_scan_at_end(&scan));
 		assert_true(slice_equal(message.content, SLICE("hi")));
 		assert_int_equal(imap_append_has_flag(&message, "\\draft"), i == 3);
-		imap_append_write(&written, &message);
+		imap_append_write_start(&written, &message);
+		buf_add(&written, message.content);
+		imap_append_write_end(&written, &message);
 		assert_string_equal(buf_cstr(&written), forms[i]);
 		buf_free(&written);
 	}

@@ -102,10 +102,13 @@ static void act(struct model *model, struct imap_uid_map *map, unsigned int *see
 		imap_uid_map_expunge(map, index + 1);
 		model_remove(model, index);
 	} else {
-		imap_seqset_add(&vanished, model->uids[index]);
+		do {
+			imap_seqset_add(&vanished, model->uids[index]);
+			model_remove(model, index);
+			index += (uint32_t)rand_r(seed) % 3;
+		} while (index < model->count && rand_r(seed) % 4 == 0);
 		imap_uid_map_vanish(map, &vanished);
 		imap_seqset_free(&vanished);
-		model_remove(model, index);
 	}
 }
 

@@ -6,13 +6,25 @@
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/keywords.h"
+#include "proxy/imapd/offload.h"
 #include "proxy/views/outgoing/outgoing.h"
+
+/* What is being done with the message in hand. A large one is copied a piece at a time. */
+enum append_step {
+	STEP_TAKING, /* out of the client's command */
+	STEP_COMPOSING,
+	STEP_ADDING, /* to the command for the server */
+	STEP_SENT,
+};
 
 struct append {
 	struct task task;
+	enum append_step step;
 	struct imap_scan scan; /* the messages that have not been started on */
 	enum outgoing_kind mailbox_kind;
 	struct imap_append_message message; /* the one in hand */
+	struct slice uncopied;
+	struct buf content;
 	struct outgoing *outgoing;
 	const struct outgoing_result *result; /* of `outgoing`, once it is there */
 	struct buf upstream_command;
@@ -63,53 +75,79 @@ static void on_result(void *context, const struct outgoing_result *result)
 	session_run(append->task.session);
 }
 
-static void add_message(struct append *append, struct slice content)
+static void start_next_message(struct append *append)
 {
+	if (imap_append_scan(&append->scan, &append->message)) {
+		append->step = STEP_TAKING;
+		append->uncopied = append->message.content;
+	} else {
+		append->step = STEP_SENT;
+		task_send(&append->task, &append->upstream_command, task_finish_as, &append->task);
+	}
+}
+
+/* Each of these three returns whether its step is over. */
+
+static bool take_message(struct append *append)
+{
+	bool draft = imap_append_has_flag(&append->message, "\\Draft");
+
+	if (!offload_copy_step(append->task.session, &append->content, &append->uncopied))
+		return false;
+	append->step = STEP_COMPOSING;
+	append->result = NULL;
+	append->outgoing = outgoing_append(task_account(&append->task), &append->content,
+					   draft ? OUTGOING_KIND_DRAFT : append->mailbox_kind,
+					   on_result, append);
+	return true;
+}
+
+static bool take_composed(struct append *append)
+{
+	const struct outgoing_result *result = append->result;
 	struct imap_append_message message = append->message;
 	struct buf flags = {0};
 
+	if (result == NULL)
+		return false;
+	if (result->outcome != OUTGOING_READY) {
+		task_finish(&append->task, "NO [%s] %s",
+			    result->outcome == OUTGOING_REFUSED ? "CANNOT" : "UNAVAILABLE",
+			    result->reason.text);
+		return false;
+	}
 	if (message.flags.len > 0)
 		keywords_remove(message.flags, &flags);
 	message.flags = buf_slice(&flags);
-	message.content = content;
-	imap_append_write(&append->upstream_command, &message);
+	message.content = append->uncopied = result->copies.items[0].message;
+	imap_append_write_start(&append->upstream_command, &message);
 	buf_free(&flags);
+	append->step = STEP_ADDING;
+	return true;
 }
 
-static void start_next_message(struct append *append)
+static bool add_message(struct append *append)
 {
-	struct buf content = {0};
-
-	if (!imap_append_scan(&append->scan, &append->message)) {
-		task_send(&append->task, &append->upstream_command, task_finish_as, &append->task);
-		return;
-	}
-	bool draft = imap_append_has_flag(&append->message, "\\Draft");
-
-	buf_add(&content, append->message.content);
-	append->outgoing = outgoing_append(task_account(&append->task), &content,
-					   draft ? OUTGOING_KIND_DRAFT : append->mailbox_kind,
-					   on_result, append);
+	if (!offload_copy_step(append->task.session, &append->upstream_command, &append->uncopied))
+		return false;
+	imap_append_write_end(&append->upstream_command, &append->message);
+	outgoing_free(append->outgoing);
+	append->outgoing = NULL;
+	start_next_message(append);
+	return true;
 }
 
 static void append_resume(struct task *task)
 {
+	static bool (*const steps[STEP_SENT])(struct append *) = {
+		[STEP_TAKING] = take_message,
+		[STEP_COMPOSING] = take_composed,
+		[STEP_ADDING] = add_message,
+	};
 	struct append *append = CONTAINER_OF(task, struct append, task);
-	const struct outgoing_result *result = append->result;
 
-	if (result == NULL)
-		return;
-	append->result = NULL;
-	if (result->outcome != OUTGOING_READY) {
-		task_finish(task, "NO [%s] %s",
-			    result->outcome == OUTGOING_REFUSED ? "CANNOT" : "UNAVAILABLE",
-			    result->reason.text);
-		return;
-	}
-	add_message(append, result->copies.items[0].message);
-	outgoing_free(append->outgoing);
-	append->outgoing = NULL;
-	start_next_message(append);
+	while (append->step != STEP_SENT && steps[append->step](append))
+		continue;
 }
 
 /* Why the command cannot be taken, as its result; or NULL. */
@@ -158,6 +196,7 @@ static void append_free(struct task *task)
 	struct append *append = CONTAINER_OF(task, struct append, task);
 
 	outgoing_free(append->outgoing);
+	buf_free(&append->content);
 	buf_free(&append->upstream_command);
 }
 

@@ -16,7 +16,7 @@ struct source {
 	struct slice served;
 	struct summary_listing listing;
 	struct summary_structure structure;
-	size_t held; /* bytes of decoded bulk */
+	size_t next_section;
 };
 
 static void separate(struct buf *text)
@@ -53,49 +53,27 @@ static void add_served(struct buf *text, const struct source *source, struct sli
 	}
 }
 
-static const char *cut_section(struct answer *answer, const struct source *source,
-			       const struct imap_fetch_item *item, struct slice *data_r)
-{
-	const struct loaded *message = source->message;
-	enum imap_section_result result;
-	struct imap_byte_range range;
-
-	if ((item->needs & IMAP_NEED_VIEW) == 0) {
-		*data_r = imap_section_from_header(&item->section, source->listing.header,
-						   &answer->scratch);
-		return NULL;
-	}
-	range = imap_section_range(&item->section, source->structure.index);
-	result = imap_section_from_range(
-		&item->section, source->structure.index,
-		slice_sub(message->view, range.offset - message->view_offset, range.len),
-		&answer->scratch, data_r);
-	return result == IMAP_SECTION_OK ? NULL : imap_section_failure(result);
-}
-
 static const char *add_section(struct answer *answer, struct source *source,
 			       const struct imap_fetch_item *item)
 {
-	struct slice data;
-	const char *failure = cut_section(answer, source, item, &data);
+	bool of_view = (item->needs & IMAP_NEED_VIEW) != 0;
+	struct slice data =
+		of_view ? answer->sections.done.items[source->next_section++].data
+			: imap_section_from_header(&item->section, source->listing.header,
+						   &answer->scratch);
 
-	if (failure != NULL)
-		return failure;
 	if (item->kind == IMAP_FETCH_BINARY_SIZE) {
 		add_number(&answer->text, buf_slice(&item->label), data.len);
 		return NULL;
 	}
 	separate(&answer->text);
 	imap_fetch_item_announce(&answer->text, item, data);
-	if (data.len < STEP) {
+	if (of_view && data.len >= STEP)
+		*ARRAY_PUSH(&answer->bulk) = (struct answer_bulk){answer->text.len, data};
+	else
 		buf_add(&answer->text, data);
-	} else {
-		source->held += answer->scratch.len;
-		*ARRAY_PUSH(&answer->bulk) =
-			(struct answer_bulk){answer->text.len, data, buf_take(&answer->scratch)};
-	}
-	return source->held + answer->text.len > SESSION_MAX_DECODED
-		       ? "[LIMIT] Too much to decode at once; ask for fewer sections"
+	return answer->sections.held + answer->text.len > SESSION_MAX_DECODED
+		       ? SESSION_TOO_MUCH_DECODED
 		       : NULL;
 }
 
@@ -145,10 +123,9 @@ static bool comes_first(const struct imap_fetch_item *item)
 	return item->kind == IMAP_FETCH_SERVER || item->kind == IMAP_FETCH_SIZE;
 }
 
-static void reset(struct answer *answer)
+void answer_clear(struct answer *answer)
 {
-	for (size_t i = 0; i < answer->bulk.count; i++)
-		buf_free(&answer->bulk.items[i].decoded);
+	sections_clear(&answer->sections);
 	answer->bulk.count = answer->bulk_sent = answer->text_sent = 0;
 	buf_clear(&answer->text);
 }
@@ -162,7 +139,7 @@ const char *answer_make(struct answer *answer, const struct task *task,
 						   SLICE_INIT("X-GM-LABELS")};
 	struct source source = {.session = task->session, .message = message, .served = served};
 	struct buf *text = &answer->text;
-	const char *failure = NULL;
+	const char *failure = answer->sections.failure;
 	struct slice value;
 
 	summary_listing_read(message->columns[STORE_LISTING], &source.listing);
@@ -191,8 +168,6 @@ const char *answer_make(struct answer *answer, const struct task *task,
 			failure = add_item(answer, &source, &items->all.items[i]);
 	}
 	buf_add(text, SLICE(")\r\n"));
-	if (failure != NULL)
-		reset(answer);
 	return failure;
 }
 
@@ -214,13 +189,13 @@ bool answer_send(struct answer *answer, struct session *session)
 	}
 	reply_bytes(session, slice_skip(text, answer->text_sent));
 	session_set_writer(session, WRITER_ANYONE);
-	reset(answer);
+	answer_clear(answer);
 	return true;
 }
 
 void answer_free(struct answer *answer)
 {
-	reset(answer);
+	sections_free(&answer->sections);
 	ARRAY_FREE(&answer->bulk);
 	buf_free(&answer->text);
 	buf_free(&answer->scratch);

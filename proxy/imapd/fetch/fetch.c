@@ -13,7 +13,6 @@
 enum fetch_step {
 	STEP_NARROWING, /* the server says which messages have changed */
 	STEP_ANSWERING,
-	STEP_POLLING, /* no message matched: the server only gets its chance to report news */
 };
 
 struct fetch_task {
@@ -82,16 +81,6 @@ static void resume(struct task *task)
 		ahead_run(task);
 }
 
-static void begin_loading(struct fetch_task *fetch)
-{
-	if (fetch->uids.count == 0 && fetch->task.command->parsed.by_uid) {
-		fetch->step = STEP_POLLING;
-		task_sendf(&fetch->task, task_finish_as, fetch, "NOOP");
-	} else {
-		begin_answering(fetch);
-	}
-}
-
 static void on_narrowed(void *context, const struct imap_response *result)
 {
 	struct fetch_task *fetch = context;
@@ -136,8 +125,10 @@ static void start(struct task *task)
 			    "BAD The set is malformed, or names a message that does not exist");
 	else if (fetch->request.modifiers.len > 0)
 		begin_narrowing(fetch);
+	else if (fetch->uids.count == 0)
+		task_finish(task, "OK Fetch completed");
 	else
-		begin_loading(fetch);
+		begin_answering(fetch);
 }
 
 static enum task_route route(struct task *task, uint32_t uid)
@@ -216,6 +207,7 @@ void handle_fetch(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.needs_uids = true,
+		.brings_news = true,
 		.start = start,
 		.resume = resume,
 		.route = route,

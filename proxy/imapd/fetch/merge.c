@@ -115,25 +115,27 @@ static void refuse(struct merge *merge, const char *text)
 		buf_printf(&merge->refusal, "NO %s", text);
 }
 
-static void answer_rendered(struct merge *merge, const struct loaded *message,
+/* False if the message gets no response. */
+static bool answer_rendered(struct merge *merge, const struct loaded *message,
 			    const struct merge_entry *entry)
 {
 	const char *failure;
 
 	if (imap_uid_map_seq(&task_selection(merge->task)->map, message->uid) == 0)
-		return;
+		return false;
 	if (merge->asked > 0 && entry->len == 0) {
 		if (!merge->expunged)
 			refuse(merge, "[UNAVAILABLE] The server left a message out of its answer");
-		return;
+		return false;
 	}
 	failure = answer_make(&merge->answer, merge->task, merge->items, message,
 			      served_of(merge, entry));
 	if (failure != NULL)
 		refuse(merge, failure);
+	return failure == NULL;
 }
 
-/* Writes the responses that are due. False if the client has to catch up first. */
+/* Writes the responses that are due. False if the client, or a thread, has to catch up first. */
 static bool write_due(struct merge *merge)
 {
 	for (;;) {
@@ -151,9 +153,12 @@ static bool write_due(struct merge *merge)
 		if (message->outcome == LOADED_RENDERED) {
 			if (merge->awaits_rendered && merge->entries.items[merge->next].missing > 0)
 				return true;
-			if (!session_may_write(merge->task->session, WRITER_TASK))
+			if (!sections_make(&merge->answer.sections, merge->task->session,
+					   merge->items, message) ||
+			    !session_may_write(merge->task->session, WRITER_TASK))
 				return false;
-			answer_rendered(merge, message, &merge->entries.items[merge->next]);
+			if (!answer_rendered(merge, message, &merge->entries.items[merge->next]))
+				answer_clear(&merge->answer);
 		}
 		merge->expunged |=
 			message->outcome == LOADED_GONE && !merge->task->command->parsed.by_uid;

@@ -23,16 +23,16 @@ static bool is_through(struct search *search, size_t count)
 
 bool search_find_candidates(struct search *search)
 {
-	const imap_uids *uids = &search->numbering.uids;
+	size_t count = imap_uid_map_count(&search->numbering);
 
-	for (size_t end = turn_end(search, uids->count); search->cursor < end; search->cursor++) {
-		uint32_t uid = uids->items[search->cursor];
+	for (size_t end = turn_end(search, count); search->cursor < end; search->cursor++) {
+		uint32_t uid = imap_uid_map_uid(&search->numbering, (uint32_t)search->cursor + 1);
 
 		if (uid != 0 &&
 		    imap_plan_allows(&search->rendered_plan, (uint32_t)search->cursor + 1))
 			*ARRAY_PUSH(&search->candidates) = uid;
 	}
-	return is_through(search, uids->count);
+	return is_through(search, count);
 }
 
 /* `facts` is empty if there are none. */

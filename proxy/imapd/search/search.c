@@ -52,8 +52,9 @@ static bool may_relay(const struct search *search)
 
 static bool is_all_ordinary(const struct selection *selection)
 {
-	for (size_t i = 0; i < selection->map.uids.count; i++) {
-		if (selection_state(selection, selection->map.uids.items[i]) != MESSAGE_ORDINARY)
+	for (uint32_t seq = 1; seq <= imap_uid_map_count(&selection->map); seq++) {
+		if (selection_state(selection, imap_uid_map_uid(&selection->map, seq)) !=
+		    MESSAGE_ORDINARY)
 			return false;
 	}
 	return true;
@@ -151,9 +152,8 @@ static void release(struct task *task)
 
 	if (search->job != NULL)
 		job_cancel(search->job);
-	for (size_t i = 0; i < search->hits.count; i++)
-		buf_free(&search->hits.items[i].facts);
-	ARRAY_FREE(&search->hits);
+	offload_free(search->ordering);
+	search_hits_free(&search->hits);
 	ARRAY_FREE(&search->candidates);
 	ARRAY_FREE(&search->header_uids);
 	buf_free(&search->headers);
@@ -167,6 +167,7 @@ static void handle(struct session *session, struct command *command, enum imap_s
 {
 	static const struct task_ops ops = {
 		.needs_uids = true,
+		.brings_news = true,
 		.start = start,
 		.resume = resume,
 		.route = route,

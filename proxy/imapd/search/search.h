@@ -9,6 +9,7 @@
 
 #include "imap/search/plan.h"
 #include "imap/search/request.h"
+#include "proxy/imapd/offload.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/supply.h"
 #include "proxy/jobs/pool.h"
@@ -35,6 +36,8 @@ struct search_hit {
 	uint64_t modseq;
 };
 
+typedef ARRAY(struct search_hit) search_hits;
+
 struct search {
 	struct task task;
 	struct imap_search_request request;
@@ -53,7 +56,8 @@ struct search {
 	bool met_rendered;
 	bool met_undated;
 	struct feed_batch batch;
-	ARRAY(struct search_hit) hits; /* ascending */
+	search_hits hits;	  /* ascending */
+	struct offload *ordering; /* has the hits while a thread orders them; or NULL */
 
 	/* Ordinary mail's headers on their way to a worker. */
 	struct buf headers;
@@ -84,6 +88,7 @@ bool search_take_details(struct search *search, const struct imap_response *resp
 
 /* answer.c */
 search_step search_answer;
+void search_hits_free(search_hits *hits);
 
 /* search.c */
 
