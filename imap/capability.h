@@ -31,6 +31,9 @@ enum imap_capability {
 	IMAP_CAP_MULTIAPPEND = 1 << 21,
 	IMAP_CAP_UIDPLUS = 1 << 22,
 	IMAP_CAP_GMAIL = 1 << 23,
+	IMAP_CAP_SPECIAL_USE = 1 << 24,
+	IMAP_CAP_LIST_EXTENDED = 1 << 25,
+	IMAP_CAP_XLIST = 1 << 26,
 };
 
 /* The bits of a space-separated list. IMAP4rev2 brings those of what it includes. */

@@ -116,3 +116,14 @@ void imap_write_mailbox(struct buf *out, bool utf8, struct slice name)
 	imap_write_string(out, utf8 ? name : buf_slice(&encoded));
 	buf_free(&encoded);
 }
+
+bool imap_list_parse(struct slice arguments, bool utf8, struct slice *attributes_r,
+		     struct buf *name)
+{
+	struct imap_scan scan = imap_scan_start(arguments);
+	struct slice delimiter;
+
+	return imap_scan_value(&scan, attributes_r) && imap_scan_space(&scan) &&
+	       imap_scan_value(&scan, &delimiter) && imap_scan_space(&scan) &&
+	       imap_scan_mailbox(&scan, utf8, name);
+}

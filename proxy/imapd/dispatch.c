@@ -43,7 +43,7 @@ static const struct rule {
 	{"DELETE", LOGGED_IN, 0, handle_delete},
 	{"STATUS", LOGGED_IN, 0, handle_status},
 	{"LIST", LOGGED_IN, 0, handle_list},
-	{"CREATE", LOGGED_IN, 0, relay_command},
+	{"CREATE", LOGGED_IN, 0, handle_create},
 	{"SUBSCRIBE", LOGGED_IN, 0, relay_command},
 	{"UNSUBSCRIBE", LOGGED_IN, 0, relay_command},
 	{"LSUB", LOGGED_IN, 0, relay_command},

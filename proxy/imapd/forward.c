@@ -36,6 +36,13 @@ static bool write_enabled(struct session *session, const struct imap_response *r
 	return true;
 }
 
+static bool write_list(struct session *session, const struct imap_response *response,
+		       struct buf *out)
+{
+	roles_take(&session_account(session)->roles, response, session_speaks_utf8(session));
+	return write_as_is(session, response, out);
+}
+
 static bool write_flags(struct session *session, const struct imap_response *response,
 			struct buf *out)
 {
@@ -99,8 +106,8 @@ static const struct {
 		      struct buf *out);
 } known[] = {
 	{"EXISTS", write_as_is},     {"EXPUNGE", write_as_is},	 {"RECENT", write_as_is},
-	{"VANISHED", write_as_is},   {"FLAGS", write_flags},	 {"LIST", write_as_is},
-	{"LSUB", write_as_is},	     {"XLIST", write_as_is},	 {"STATUS", write_status},
+	{"VANISHED", write_as_is},   {"FLAGS", write_flags},	 {"LIST", write_list},
+	{"LSUB", write_as_is},	     {"XLIST", write_list},	 {"STATUS", write_status},
 	{"SEARCH", write_as_is},     {"ESEARCH", write_esearch}, {"SORT", write_as_is},
 	{"THREAD", write_as_is},     {"ENABLED", write_enabled}, {"CAPABILITY", write_capability},
 	{"NAMESPACE", write_as_is},  {"ID", write_as_is},	 {"QUOTA", write_as_is},

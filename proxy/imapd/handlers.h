@@ -15,6 +15,7 @@ session_handler handle_append;
 session_handler handle_capability;
 session_handler handle_close; /* and UNSELECT */
 session_handler handle_copy;  /* and MOVE */
+session_handler handle_create;
 session_handler handle_delete;
 session_handler handle_enable;
 session_handler handle_expunge;

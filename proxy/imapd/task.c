@@ -9,9 +9,13 @@
 static void set_phase(struct task *task, enum task_phase phase)
 {
 	static const char *const names[] = {
-		[TASK_QUEUED] = "queued",     [TASK_LEARNING_UIDS] = "learning UIDs",
-		[TASK_RUNNING] = "running",   [TASK_AWAITING_LINE] = "awaiting a line",
-		[TASK_FINISHED] = "finished", [TASK_ASKING_NEWS] = "asking for news",
+		[TASK_QUEUED] = "queued",
+		[TASK_LEARNING_UIDS] = "learning UIDs",
+		[TASK_RUNNING] = "running",
+		[TASK_AWAITING_LINE] = "awaiting a line",
+		[TASK_FINISHED] = "finished",
+		[TASK_ASKING_NEWS] = "asking for news",
+		[TASK_LEARNING_ROLES] = "learning roles",
 	};
 
 	session_trace(task->session, task->command->name, names[task->phase], names[phase]);
@@ -183,6 +187,9 @@ enum task_route task_route(struct task *task, uint32_t uid)
 
 bool task_take_response(struct task *task, const struct imap_response *response)
 {
+	if (task != NULL && task->phase == TASK_LEARNING_ROLES)
+		return roles_take(&task_account(task)->roles, response,
+				  session_speaks_utf8(task->session));
 	if (is_asking_aside(task))
 		return news_take_answer(task->session, response);
 	return task_is_running(task) && task->ops->response != NULL &&
@@ -218,17 +225,33 @@ static void on_uids_learned(void *context, const struct imap_response *result)
 			    SLICE_ARG(result->text));
 }
 
+/* BAD is a server that will never tell, and then names have to do. */
+static void on_roles_learned(void *context, const struct imap_response *result)
+{
+	struct task *task = context;
+
+	if (!slice_is(result->name, "NO"))
+		roles_confirm(&task_account(task)->roles, uv_now(session_loop(task->session)));
+	start(task);
+}
+
 static void leave_queue(struct task *task)
 {
 	const struct imap_uid_map *map = task->ops->needs_uids ? &task_selection(task)->map : NULL;
+	struct session *session = task->session;
 
-	if (map == NULL || map->unknown == 0) {
+	if (map != NULL && map->unknown > 0) {
+		set_phase(task, TASK_LEARNING_UIDS);
+		task_sendf(task, on_uids_learned, task, "FETCH %u:%u (UID)",
+			   imap_uid_map_first_unknown(map), imap_uid_map_count(map));
+	} else if (task->ops->needs_roles &&
+		   !roles_are_current(&task_account(task)->roles, uv_now(session_loop(session)))) {
+		set_phase(task, TASK_LEARNING_ROLES);
+		task_sendf(task, on_roles_learned, task, "%s",
+			   roles_command(imap_upstream_offers(session_upstream(session))));
+	} else {
 		start(task);
-		return;
 	}
-	set_phase(task, TASK_LEARNING_UIDS);
-	task_sendf(task, on_uids_learned, task, "FETCH %u:%u (UID)",
-		   imap_uid_map_first_unknown(map), imap_uid_map_count(map));
 }
 
 /* Whether all that came before is answered, so that the task may start, or give its result. */

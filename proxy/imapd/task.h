@@ -28,6 +28,8 @@ enum task_route {
 struct task_ops {
 	/* Before `start`, learn every message's UID. */
 	bool needs_uids;
+	/* Or ask what the mailboxes are for (views/roles.h). It starts even if that fails. */
+	bool needs_roles;
 	/* Before the result, ask the server for news (news.h), unless some has come anyway. */
 	bool brings_news;
 	void (*start)(struct task *task);
@@ -49,8 +51,9 @@ struct task_ops {
 };
 
 enum task_phase {
-	TASK_QUEUED,	    /* relayed commands are still under way */
-	TASK_LEARNING_UIDS, /* for `needs_uids` */
+	TASK_QUEUED,	     /* relayed commands are still under way */
+	TASK_LEARNING_UIDS,  /* for `needs_uids` */
+	TASK_LEARNING_ROLES, /* for `needs_roles` */
 	TASK_RUNNING,
 	TASK_AWAITING_LINE, /* running, and the client's next line is its own */
 	TASK_FINISHED,	    /* its result waits for the server to answer what it has sent */

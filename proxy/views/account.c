@@ -87,6 +87,7 @@ void account_unref(struct account *account)
 	loader_free(account->loader);
 	write_queue_free(&account->writes);
 	expunged_free(&account->expunged);
+	roles_free(&account->roles);
 	store_user_close(account->store_user);
 	config_unref(account->config);
 	free(account);

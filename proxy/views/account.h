@@ -5,6 +5,7 @@
 #include "proxy/config/config.h"
 #include "proxy/jobs/pool.h"
 #include "proxy/views/expunged.h"
+#include "proxy/views/roles.h"
 #include "proxy/views/writer.h"
 #include "store/user.h"
 #include "util/list.h"
@@ -33,6 +34,7 @@ struct account {
 	struct loader *loader;
 	struct write_queue writes;
 	struct expunged expunged;
+	struct roles roles;
 
 	unsigned int references;
 	bool retired; /* the user is gone: no login finds this account, and its sessions must end */

@@ -140,7 +140,10 @@ enum store_result mailbox_open(struct account *account, struct slice name, uint3
 	if (found != STORE_FOUND)
 		return found;
 	*mailbox_r = open != NULL ? mailbox_ref(open) : read_mailbox(account, &stored, error_r);
-	return *mailbox_r != NULL ? STORE_FOUND : STORE_FAILED;
+	if (*mailbox_r == NULL)
+		return STORE_FAILED;
+	(*mailbox_r)->roles = roles_of(&account->roles, name);
+	return STORE_FOUND;
 }
 
 struct mailbox *mailbox_ref(struct mailbox *mailbox)

@@ -25,6 +25,7 @@ struct mailbox_entry {
 struct mailbox {
 	struct account *account;
 	struct store_mailbox stored;
+	unsigned int roles;	  /* ROLE_* bits, as they were when it was last opened */
 	size_t rendered;	  /* how many of its messages are */
 	uint64_t statuses_gained; /* counts the messages that have been found to have one */
 	struct buf memo;	  /* see mailbox_set_memo() */

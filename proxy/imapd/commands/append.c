@@ -31,40 +31,13 @@ struct append {
 };
 
 /* For clients that do not flag their drafts, and for mail from an address that has no key. */
-static const char *const draft_mailboxes[] = {
-	"Drafts", "Draft",     "postponed",  "postponed-msgs", "Entwürfe", "Brouillons",
-	"Bozze",  "Concepten", "Borradores", "Rascunhos",      NULL,
-};
-static const char *const sent_mailboxes[] = {
-	"Sent",
-	"Sent Items",
-	"Sent Mail",
-	"Sent Messages",
-	"sent-mail",
-	"Gesendet",
-	"Enviados",
-	"Verzonden",
-	"Posta inviata",
-	"Envoyés",
-	"Gesendete Elemente",
-	"Gesendete Objekte",
-	"Éléments envoyés",
-	"Elementos enviados",
-	"Verzonden items",
-	NULL,
-};
-
-static enum outgoing_kind kind_of_mailbox(struct slice name)
+static enum outgoing_kind kind_of_mailbox(const struct task *task)
 {
-	for (size_t i = name.len; i > 0; i--) {
-		if (name.data[i - 1] == '/' || name.data[i - 1] == '.') {
-			name = slice_skip(name, i);
-			break;
-		}
-	}
-	if (slice_is_one_of(name, draft_mailboxes))
+	unsigned int roles = roles_of(&task_account(task)->roles, buf_slice(&task->target));
+
+	if ((roles & ROLE_DRAFTS) != 0)
 		return OUTGOING_KIND_DRAFT;
-	return slice_is_one_of(name, sent_mailboxes) ? OUTGOING_KIND_SENT : OUTGOING_KIND_OTHER;
+	return (roles & ROLE_SENT) != 0 ? OUTGOING_KIND_SENT : OUTGOING_KIND_OTHER;
 }
 
 static void on_result(void *context, const struct outgoing_result *result)
@@ -185,7 +158,12 @@ static void append_start(struct task *task)
 		task_finish(task, "%s", refusal);
 		return;
 	}
-	append->mailbox_kind = kind_of_mailbox(buf_slice(&task->target));
+	if (!roles_are_current(&task_account(task)->roles, uv_now(session_loop(task->session)))) {
+		task_finish(task, "NO [UNAVAILABLE] Not stored: the server does not say which "
+				  "mailboxes hold drafts and sent mail; try again");
+		return;
+	}
+	append->mailbox_kind = kind_of_mailbox(task);
 	buf_add_str(&append->upstream_command, "APPEND ");
 	buf_add(&append->upstream_command, slice_head(arguments, arguments.len - scan->rest.len));
 	start_next_message(append);
@@ -203,6 +181,7 @@ static void append_free(struct task *task)
 void handle_append(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
+		.needs_roles = true,
 		.start = append_start,
 		.resume = append_resume,
 		.free = append_free,

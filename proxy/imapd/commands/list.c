@@ -37,16 +37,13 @@ static bool add_known(struct slice name, uint32_t uidvalidity, void *context)
 
 static void mark_listed(struct list_task *list, struct slice arguments)
 {
-	struct imap_scan scan = imap_scan_start(arguments);
 	struct known wanted = {0};
 	struct known *known = NULL;
 	struct slice attributes;
-	struct slice delimiter;
 
-	if (list->known.count > 0 && imap_scan_value(&scan, &attributes) &&
-	    imap_scan_space(&scan) && imap_scan_value(&scan, &delimiter) &&
-	    imap_scan_space(&scan) &&
-	    imap_scan_mailbox(&scan, session_speaks_utf8(list->task.session), &wanted.name))
+	if (list->known.count > 0 &&
+	    imap_list_parse(arguments, session_speaks_utf8(list->task.session), &attributes,
+			    &wanted.name))
 		known = bsearch(&wanted, list->known.items, list->known.count, sizeof(wanted),
 				compare_known);
 	if (known != NULL && slice_find_nocase(attributes, SLICE("\\Noselect")) == SLICE_NONE &&

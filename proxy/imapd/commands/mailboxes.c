@@ -1,4 +1,4 @@
-/* Commands on whole mailboxes that the store has to follow. */
+/* Commands on whole mailboxes that the store, or the table of roles, has to follow. */
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
 #include "proxy/views/changes.h"
@@ -22,12 +22,35 @@ static void follow(void *context, const struct imap_response *result)
 	struct task *task = &change->task;
 	struct slice name = buf_slice(&change->name);
 
+	if (imap_response_is_ok(result))
+		roles_forget(&task_account(task)->roles, name);
 	if (imap_response_is_ok(result) && slice_is(task->command->parsed.name, "DELETE"))
 		task->write = mailbox_delete(task_account(task), name, task_written, task);
 	else if (imap_response_is_ok(result))
 		task->write = mailbox_rename(task_account(task), name, buf_slice(&task->target),
 					     change->delimiter, task_written, task);
 	task_finish_as(&change->task, result);
+}
+
+/* RFC 6154 3: the client may give it a role, and a server may do so by its name. */
+static void on_created(void *context, const struct imap_response *result)
+{
+	struct task *task = context;
+
+	roles_expire(&task_account(task)->roles);
+	task_finish_as(task, result);
+}
+
+static void start_create(struct task *task)
+{
+	task_forward(task, on_created);
+}
+
+void handle_create(struct session *session, struct command *command)
+{
+	static const struct task_ops ops = {.start = start_create};
+
+	task_new(session, command, &ops, sizeof(struct task));
 }
 
 static void start_delete(struct task *task)

@@ -165,6 +165,7 @@ static void start_select(struct task *task)
 void handle_select(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
+		.needs_roles = true,
 		.start = start_select,
 		.resume = resume_select,
 		.response = take_numbering,

@@ -173,6 +173,12 @@ static inline struct store_user *loader_store(const struct loader *loader)
 	return loader->account->store_user;
 }
 
+/* Autocrypt Level 1, "Updating Autocrypt Peer State": spam brings no certificates. */
+static inline bool load_may_teach(const struct load *load)
+{
+	return (load->mailbox->roles & ROLE_JUNK) == 0;
+}
+
 /* feed.c */
 
 /* How many messages the command still waits to have examined or rendered. */

@@ -351,6 +351,8 @@ void keep_rendition(struct load *load, const struct rendition *rendition, struct
 		load_write_new(load, load->former.id != 0 ? &replacing : &adding, LOAD_STORING);
 
 	storing->rendition = *rendition;
+	if (!load_may_teach(load))
+		storing->rendition.sightings = SLICE("");
 	storing->reply = buf_take(&result->reply);
 	storing->view = buf_take(&result->message);
 	storing->write.bytes = load->original.len + storing->view.len;

@@ -89,7 +89,8 @@ static void classify(struct slot *slot, const struct findings *findings, bool ov
 	load->size = load->reported_size = findings->size;
 	buf_set(&load->alias, findings->alias);
 	if (whole && is_ordinary(load, findings)) {
-		uint64_t offer = learning_offer(feed->loader, findings->header);
+		uint64_t offer =
+			load_may_teach(load) ? learning_offer(feed->loader, findings->header) : 0;
 
 		feed->last_offer = MAX_OF(feed->last_offer, offer);
 		mailbox_set_ordinary(load->mailbox, load->uid);
