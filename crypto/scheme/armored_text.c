@@ -125,6 +125,14 @@ static enum opening opening_of_word(struct slice word)
 	return opening;
 }
 
+/* Whether `word` follows an armor header's name on its line. */
+static bool is_header_value(struct slice previous, struct slice word)
+{
+	return previous.len > 0 &&
+	       slice_ends_with(slice_make(previous.data, (size_t)(word.data - previous.data)),
+			       SLICE(": "));
+}
+
 /* The empty line after the armor headers may be gone, and a header may have been wrapped. */
 static enum opening find_data(struct slice inner, struct armored_block *block)
 {
@@ -136,10 +144,7 @@ static enum opening find_data(struct slice inner, struct armored_block *block)
 
 		if (slice_is(previous, "Charset:"))
 			block->charset = word;
-		/* A header's value is on the line of its name, which an empty header is not. */
-		if (opening == OPENS_NOTHING ||
-		    (slice_ends_with(previous, SLICE(":")) &&
-		     word.data == previous.data + previous.len + 1 && word.data[-1] == ' '))
+		if (opening == OPENS_NOTHING || is_header_value(previous, word))
 			continue;
 		block->data = slice_make(word.data, word.len + inner.len);
 		return opening;

@@ -20,7 +20,7 @@ static bool may_differ(const struct rendering *rendering)
 	struct buf canonical = {0};
 	struct mime_outline outline;
 
-	/* Today's probe has less of the first part than that release's had. */
+	/* That release probed the first part, which a long preamble keeps out of today's probe. */
 	if (is_first_edition(rendering) && first_edition_identify_inline(root, &(struct layer){0}))
 		return true;
 	mime_outline_from_tree(&rendering->tree, &outline);
