@@ -71,7 +71,8 @@ static void note_subject_of(const struct noted_message *message, struct buf *sec
 	subject_fold(mime_header_get(message->header, "Subject"), &subject);
 	buf_add(&value, buf_slice(secrets));
 	secrets_add_origin(message->exposed, message->format, 0, &value);
-	if (note_pack_key(out, hidden ? NOTE_HIDDEN_SUBJECT : NOTE_OPEN_SUBJECT,
+	if (!subject_is_commonplace(mime_header_get(message->header, "Subject")) &&
+	    note_pack_key(out, hidden ? NOTE_HIDDEN_SUBJECT : NOTE_OPEN_SUBJECT,
 			  subject_base(buf_slice(&subject))))
 		pack_bytes(out, buf_slice(&value));
 	buf_free(&subject);

@@ -143,13 +143,9 @@ static struct words first_line(struct words words)
 	return words_between(words, 0, end);
 }
 
-static size_t weight_of(struct words words)
+static size_t length_in_words(struct words words)
 {
-	size_t weight = 0;
-
-	for (size_t i = 0; i < words.count; i++)
-		weight += words.items[i].weight;
-	return weight / WORD_WEIGHT;
+	return words_weight(words) / WORD_WEIGHT;
 }
 
 static bool is_prose(struct words words)
@@ -168,7 +164,7 @@ static bool is_prose(struct words words)
 
 static bool has_signature_size(struct words words)
 {
-	return weight_of(words) <= MAX_SIGNATURE_WORDS &&
+	return length_in_words(words) <= MAX_SIGNATURE_WORDS &&
 	       count_flagged(words, WORD_STARTS_LINE) <= MAX_SIGNATURE_LINES;
 }
 
@@ -192,7 +188,8 @@ static bool is_signature(const struct reader *reader, struct words words)
 		return has_signature_size(words);
 	if (reader->lead == LEAD_NOTHING || !is_card(words))
 		return false;
-	bool named = weight_of(name) <= MAX_NAME_WORDS && count_flagged(name, WORD_HAS_DIGIT) == 0;
+	bool named =
+		length_in_words(name) <= MAX_NAME_WORDS && count_flagged(name, WORD_HAS_DIGIT) == 0;
 
 	if (count_flagged(words, WORD_IS_CONTACT) > 0)
 		return named || reader->lead != LEAD_TEXT;
@@ -228,7 +225,7 @@ static size_t find_notice(const struct reader *reader, struct words words)
 		if ((words.items[i].flags & WORD_ENDS_SENTENCE) != 0)
 			sentence = i + 1;
 	}
-	if (weight_of(words_between(words, sentence, words.count)) > MAX_NOTICE_WORDS)
+	if (length_in_words(words_between(words, sentence, words.count)) > MAX_NOTICE_WORDS)
 		return words.count;
 	return reader->lead == LEAD_TRAILER || reader->lead == LEAD_RULE ? 0 : sentence;
 }
@@ -237,7 +234,7 @@ static size_t find_notice(const struct reader *reader, struct words words)
 static bool is_attribution(struct slice paragraph, struct words words)
 {
 	return slice_ends_with(slice_trim(paragraph), SLICE(":")) &&
-	       weight_of(words) <= MAX_ATTRIBUTION_WORDS &&
+	       length_in_words(words) <= MAX_ATTRIBUTION_WORDS &&
 	       count_flagged(words, WORD_HAS_DIGIT) >= 2 &&
 	       count_flagged(words, WORD_STARTS_LINE) <= 2;
 }

@@ -25,6 +25,7 @@ struct run {
 
 struct chooser {
 	struct prints *prints;
+	size_t prints_before;
 	enum print_kind kind;
 	/* Sentences that are too short for a print, and may make one together. */
 	struct buf pending;
@@ -94,11 +95,13 @@ static bool choose_runs(struct chooser *chooser, struct words words)
 {
 	struct run best = {0};
 	size_t covered = 0;
+	size_t weight_left = words_weight(words);
 	unsigned passed = 0;
 
 	for (size_t i = 0; i < words.count; i++) {
-		struct run run = run_at(words, i);
+		struct run run = weight_left >= RUN_WEIGHT ? run_at(words, i) : (struct run){0};
 
+		weight_left -= words.items[i].weight;
 		if (run.weight >= RUN_WEIGHT && is_fit(run) && is_better(run, best))
 			best = run;
 		passed += words.items[i].weight;
@@ -171,19 +174,18 @@ static void choose_for_passage(void *context, const struct passage *passage)
 			start = i + 1;
 		}
 	}
-	if (!passage->quoted)
+	if (!passage->quoted && chooser->prints->all.count == chooser->prints_before)
 		note_few_words(chooser, words);
 }
 
 uint64_t prints_add_chosen(struct prints *prints, struct slice text)
 {
-	struct chooser chooser = {.prints = prints};
-	size_t before = prints->all.count;
+	struct chooser chooser = {.prints = prints, .prints_before = prints->all.count};
 
 	passages_each(text, choose_for_passage, &chooser);
 	flush_pending(&chooser);
 	buf_free(&chooser.pending);
-	return prints->all.count == before ? chooser.few_words : 0;
+	return prints->all.count == chooser.prints_before ? chooser.few_words : 0;
 }
 
 void prints_add_every(struct prints *prints, struct slice text, size_t most)

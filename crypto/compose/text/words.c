@@ -31,10 +31,19 @@ void words_add(struct buf *storage, struct words words)
 	buf_add(storage, slice_make(words.items, words.count * sizeof(*words.items)));
 }
 
+size_t words_weight(struct words words)
+{
+	size_t weight = 0;
+
+	for (size_t i = 0; i < words.count; i++)
+		weight += words.items[i].weight;
+	return weight;
+}
+
 static void end_word(struct splitter *splitter)
 {
 	if (splitter->word.letters > 0) {
-		words_add(splitter->storage, (struct words){&splitter->word, 1});
+		buf_add(splitter->storage, slice_make(&splitter->word, sizeof(splitter->word)));
 		splitter->word = (struct word){0};
 	}
 	struct words all = words_in(splitter->storage);
@@ -74,7 +83,7 @@ static void add_punctuation(struct splitter *splitter, char c)
 	splitter->stopped |= c == '.' || c == '!' || c == '?';
 	if (in_word && (c == '@' || (c == '/' && (splitter->word.flags & WORD_HAS_LETTER) != 0)))
 		splitter->joined = WORD_IS_CONTACT;
-	if (!in_word || c == '\0' ||
+	if (!in_word || c <= ' ' ||
 	    (strchr("'./@:_=&?%#+~", c) == NULL && !(c == '-' && in_address)))
 		end_word(splitter);
 	if (c == '\n')
@@ -162,6 +171,21 @@ static void add_character(struct splitter *splitter, ucs4_t c)
 		free(parts);
 }
 
+/* Most bytes of most mail are these, so they get a loop of their own. Returns how many it took. */
+static size_t add_small_letters(struct splitter *splitter, struct slice text)
+{
+	struct word *word = &splitter->word;
+	uint64_t hash = word->hash;
+	size_t len = 0;
+
+	for (; len < text.len && text.data[len] >= 'a' && text.data[len] <= 'z'; len++)
+		hash = (hash ^ (uint64_t)text.data[len]) * HASH_PRIME;
+	word->hash = hash;
+	word->letters = (uint8_t)MIN_OF(word->letters + len, UINT8_MAX);
+	word->bytes += (uint32_t)len;
+	return len;
+}
+
 struct words words_split(struct slice text, struct buf *storage)
 {
 	struct splitter splitter = {.storage = storage, .word.flags = WORD_STARTS_LINE};
@@ -178,6 +202,8 @@ struct words words_split(struct slice text, struct buf *storage)
 			add_ascii(&splitter, (char)c);
 		else
 			add_character(&splitter, c);
+		if (c >= 'a' && c <= 'z')
+			at += add_small_letters(&splitter, slice_skip(text, at));
 	}
 	end_word(&splitter);
 	return words_in(storage);

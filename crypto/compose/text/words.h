@@ -48,6 +48,8 @@ static inline struct words words_between(struct words words, size_t start, size_
 	return (struct words){start > 0 ? words.items + start : words.items, end - start};
 }
 
+size_t words_weight(struct words words);
+
 /* The hash of a run of words starts as 0, and is extended by each. Prints on disk depend on it. */
 static inline uint64_t words_extend(uint64_t run, uint64_t word)
 {
