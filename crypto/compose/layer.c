@@ -13,6 +13,8 @@
 /* More than a signature with its certificates takes, and than a session key does. */
 #define SIGNATURE_ROOM (16 * KIB)
 #define RECIPIENT_ROOM KIB
+/* The recipient's server has a limit too, which is not known here. */
+#define ALWAYS_COMPRESSED MIB
 
 void layer_add_foldable_base64(struct buf *out, struct slice bytes)
 {
@@ -222,7 +224,10 @@ uint64_t layer_encrypted_size(enum compose_format format, bool sign, size_t clea
 bool layer_encrypt(struct keyring *keyring, enum compose_format format, enum layer_packing packing,
 		   const struct encrypt_request *request, struct buf *out, struct error *error_r)
 {
+	struct encrypt_request packed = *request;
+
+	packed.compress = packing != PACKING_USUAL || request->cleartext.len > ALWAYS_COMPRESSED;
 	if (format == COMPOSE_FORMAT_OPENPGP)
-		return encrypt_openpgp(keyring, request, out, error_r);
+		return encrypt_openpgp(keyring, &packed, out, error_r);
 	return encrypt_smime(keyring, packing, request, out, error_r);
 }

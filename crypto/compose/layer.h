@@ -20,7 +20,8 @@ bool layer_sign_multipart(struct keyring *keyring, enum compose_format format, s
 /* How much is done to keep an encrypted message small, at some cost in readers that take it. */
 enum layer_packing {
 	PACKING_USUAL,
-	PACKING_TIGHT,	/* S/MIME: the signature is detached, which spares one round of base64 */
+	PACKING_TIGHT,	/* OpenPGP is compressed; S/MIME's signature is detached, and so not base64
+			 */
 	PACKING_BINARY, /* S/MIME: the cleartext and the signed-data round it are binary */
 };
 

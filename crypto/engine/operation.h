@@ -130,6 +130,8 @@ struct encrypt_request {
 	struct slice cleartext;
 	/* OpenPGP only: signs inside the encryption (RFC 3156 6.2). */
 	bool sign;
+	/* OpenPGP only: undoes the growth of base64, if every recipient takes compression. */
+	bool compress;
 	/* S/MIME only: prefers authEnveloped-data in AES-GCM to enveloped-data in AES-CBC. */
 	bool authenticated;
 };

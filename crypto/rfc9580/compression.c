@@ -1,4 +1,4 @@
-/* Bounded decompression with zlib and libbz2. */
+/* Bounded decompression with zlib and libbz2, and Huffman coding with zlib. */
 #include "crypto/rfc9580/compression.h"
 
 #include "crypto/rfc9580/wire.h"
@@ -11,13 +11,6 @@
 #include <zlib.h>
 
 #define STEP ((unsigned)(32 * KIB))
-
-enum compression_algorithm {
-	COMPRESSION_NONE,
-	COMPRESSION_ZIP,
-	COMPRESSION_ZLIB,
-	COMPRESSION_BZIP2,
-};
 
 /* A packet of indeterminate length swallows those after it, such as a second literal. */
 static enum rfc9580_result conclude(bool ended, struct slice unread, const struct buf *out,
@@ -89,4 +82,26 @@ enum rfc9580_result compression_expand(struct slice body, size_t max_size, struc
 	default:
 		return RFC9580_UNSUPPORTED;
 	}
+}
+
+void compression_write(enum compression_algorithm algorithm, struct slice message, struct buf *out)
+{
+	z_stream stream = {.next_in = wire_octets(message), .avail_in = (unsigned)message.len};
+	struct buf body = {0};
+	int status = deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED,
+				  algorithm == COMPRESSION_ZIP ? -MAX_WBITS : MAX_WBITS,
+				  MAX_MEM_LEVEL, Z_HUFFMAN_ONLY);
+
+	buf_add_char(&body, (char)algorithm);
+	while (status == Z_OK) {
+		stream.next_out = (unsigned char *)buf_reserve(&body, STEP);
+		stream.avail_out = STEP;
+		status = deflate(&stream, Z_FINISH);
+		buf_commit(&body, STEP - stream.avail_out);
+	}
+	deflateEnd(&stream);
+	if (status != Z_STREAM_END)
+		log_fatal("out of memory");
+	packet_write(out, PACKET_COMPRESSED, buf_slice(&body));
+	buf_free(&body);
 }

@@ -94,6 +94,21 @@ def test_a_learned_certificate_never_displaces_an_accepted_one(dovecot, user, pr
     assert is_for(carol, sent) and not is_for(other_carol, sent)
 
 
+def test_a_certified_key_outranks_a_newer_one(paperknife, user, mail, carol):
+    older = mail.new_gnupg()
+    older.run("--faked-system-time", "20240101T000000", "--quick-gen-key", f"<{CAROL}>",
+              "future-default", "default", "never", passphrase="")
+    home = mail.new_gnupg(older.certificate(CAROL))
+    fingerprint = re.search(rb"fpr:+(\w+)", home.run("--with-colons", "--list-keys"))[1].decode()
+    home.generate(BOB)
+    home.import_keys(carol.certificate(CAROL))
+    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+    assert is_for(carol, to_carol(paperknife))
+    home.run("--quick-lsign-key", fingerprint)
+    sent = to_carol(paperknife)
+    assert is_for(older, sent) and not is_for(carol, sent)
+
+
 def test_gossip_is_learned_from_encrypted_mail(dovecot, user, proxy, mail, carol):
     message = plain(cc=CAROL)
     gossip = b"Autocrypt-Gossip: " + keydata(carol, CAROL) + b"\r\n"

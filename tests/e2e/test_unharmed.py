@@ -136,6 +136,25 @@ def test_smime_spares_a_round_of_base64_to_fit_the_server(proxy, mail, send):
     assert re.match(r"552 5\.3\.4 Encrypted, .*several messages.*\[cleartext\]", reply)
 
 
+@pytest.mark.parametrize("sign", ["auto", "never"])
+def test_openpgp_is_compressed_only_to_fit_the_server(proxy, mail, send, engine, sign):
+    proxy.users[proxy.user]["sign"] = sign
+    for size, compressed in ((400_000, False), (680_000, True)):
+        sent = send(message := with_file(size, ALICE), ALICE, f"SIZE {LIMIT}")
+        assert len(sent) <= LIMIT and leaves(proxy.render(sent)) == leaves(message)
+        assert leaves(open_payload(mail, sent, signed=sign == "auto"))[1] == leaves(message)[1]
+        assert (b":compressed packet" in mail.gpg.run("--list-packets", stdin=sent)) == compressed
+
+
+def test_a_key_that_declines_compression_gets_none(proxy, mail, send):
+    dave = mail.new_gnupg()
+    dave.run("--default-preference-list", "AES256 SHA256 Uncompressed", "--quick-gen-key",
+             "dave@example.org", "future-default", passphrase="")
+    proxy.run("keys", "import", proxy.file(dave.certificate("dave")))
+    assert send(with_file(680_000, "dave@example.org"), "dave@example.org",
+                f"SIZE {LIMIT}").startswith("552")
+
+
 def test_smime_nests_binary_for_those_who_announce_it(dovecot, user, proxy, mail, send):
     learn(dovecot, user, proxy, signed_by_carol(mail, AES_256_CBC, BINARY_INSIDE))
     sent = send(message := with_file(700_000, CAROL), CAROL, f"SIZE {LIMIT}")

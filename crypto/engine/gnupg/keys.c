@@ -165,12 +165,11 @@ static void apply_listing(gpgme_key_t listed, bool needs_validity,
 {
 	certificate->disabled = listed->disabled;
 	certificate->keys.items[0].revoked |= listed->revoked;
-	if (!needs_validity)
-		return;
 	for (size_t i = 0; i < certificate->user_ids.count; i++) {
 		struct pgp_user_id *user_id = &certificate->user_ids.items[i];
 
-		user_id->distrusted = !has_full_validity(listed, user_id);
+		user_id->certified = has_full_validity(listed, user_id);
+		user_id->distrusted = needs_validity && !user_id->certified;
 	}
 	address_names_free(&certificate->addresses);
 	pgp_certificate_addresses(certificate, time(NULL), &certificate->addresses);

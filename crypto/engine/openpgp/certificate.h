@@ -45,6 +45,8 @@ struct pgp_user_id {
 	int64_t expires;
 	/* GnuPG's validity was asked for, and it has too little. */
 	bool distrusted;
+	/* GnuPG finds it fully valid: the user, or someone whom they trust, has certified it. */
+	bool certified;
 };
 
 struct pgp_certificate {

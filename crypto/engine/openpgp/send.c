@@ -32,7 +32,24 @@ static bool has_secret(const struct pgp_key *key, const struct need *need)
 	return secret != NULL && !(need->usage == KEY_USAGE_SIGN && secret->subkey->expired);
 }
 
-/* The newer key; but of the user's own, one that every correspondent can read comes first. */
+static bool is_certified(const struct pgp_certificate *certificate, struct slice address)
+{
+	struct address_names certified = {0};
+
+	for (size_t i = 0; i < certificate->user_ids.count; i++) {
+		if (certificate->user_ids.items[i].certified)
+			user_id_add_address(&certified, certificate->user_ids.items[i].text);
+	}
+	bool found = address_names_has(&certified, address);
+
+	address_names_free(&certified);
+	return found;
+}
+
+/*
+ * The newer key. But of a recipient's, a certified one comes first; and of the user's own, one that
+ * every correspondent can read.
+ */
 static bool is_better(const struct pgp_choice *candidate, const struct pgp_choice *choice,
 		      const struct need *need)
 {
@@ -40,6 +57,9 @@ static bool is_better(const struct pgp_choice *candidate, const struct pgp_choic
 		return true;
 	if (need->secret && pgp_choice_is_classic(candidate) != pgp_choice_is_classic(choice))
 		return pgp_choice_is_classic(candidate);
+	if (!need->secret && is_certified(candidate->certificate, need->address) !=
+				     is_certified(choice->certificate, need->address))
+		return is_certified(candidate->certificate, need->address);
 	return candidate->key->created >= choice->key->created;
 }
 
@@ -287,7 +307,7 @@ bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *requ
 		     struct buf *out, struct error *error_r)
 {
 	struct pgp_choices choices = {0};
-	struct buf signed_message = {0};
+	struct buf signed_message = {0}, packed = {0};
 	struct pgp_choice signer;
 	const char *micalg;
 
@@ -299,10 +319,16 @@ bool openpgp_encrypt(struct keyring *keyring, const struct encrypt_request *requ
 		ok = choose_signer(keyring, request->from, &signer, error_r) &&
 		     pgp_write_signed(keyring, &signer, request->cleartext, &choices,
 				      &signed_message, &micalg, error_r);
-	ok = ok &&
-	     pgp_write_encrypted(&choices,
-				 request->sign ? buf_slice(&signed_message) : request->cleartext,
-				 request->sign, out, error_r);
+	struct slice data = request->sign ? buf_slice(&signed_message) : request->cleartext;
+	bool compressed = ok && request->compress &&
+			  pgp_write_compressed(&choices, data, request->sign, &packed);
+
+	if (compressed) {
+		buf_free(&signed_message);
+		data = buf_slice(&packed);
+	}
+	ok = ok && pgp_write_encrypted(&choices, data, request->sign || compressed, out, error_r);
+	buf_free(&packed);
 	buf_free(&signed_message);
 	ARRAY_FREE(&choices.list);
 	return ok;

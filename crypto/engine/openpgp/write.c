@@ -9,6 +9,7 @@
 #include "crypto/engine/openpgp/validity.h"
 #include "crypto/rfc9580/armor.h"
 #include "crypto/rfc9580/chunks.h"
+#include "crypto/rfc9580/compression.h"
 #include "crypto/rfc9580/sign.h"
 
 #include <time.h>
@@ -22,6 +23,25 @@ bool pgp_choice_is_classic(const struct pgp_choice *choice)
 	       key_packet_is_classic(choice->key->packet);
 }
 
+/* gpg compresses what it signs, whatever the recipients take, and GPGME cannot tell it not to. */
+static bool undo_compression(struct buf *out, size_t start, struct error *error_r)
+{
+	struct slice message = slice_skip(buf_slice(out), start);
+	struct buf body = {0}, expanded = {0};
+	struct packet packet;
+
+	if (!packet_next(&message, &packet) || packet.type != PACKET_COMPRESSED)
+		return true;
+	packet_append_body(&body, &packet);
+	bool ok = compression_expand(buf_slice(&body), SIZE_MAX, &expanded) == RFC9580_OK;
+
+	buf_truncate(out, start);
+	buf_add(out, buf_slice(&expanded));
+	buf_free(&body);
+	buf_free(&expanded);
+	return ok || error_set(error_r, "gpg wrote a signed message that does not decompress");
+}
+
 /* GPGME cannot name a subkey, so gpg chooses among those of the certificate by its own rules. */
 static bool sign_with_gpg(struct gnupg *gnupg, const struct pgp_choice *signer, struct slice data,
 			  bool detached, struct buf *out, const struct hash_algorithm **hash_r,
@@ -29,6 +49,7 @@ static bool sign_with_gpg(struct gnupg *gnupg, const struct pgp_choice *signer, 
 {
 	const struct gnupg_secrets *held;
 	struct gnupg_signed made;
+	size_t start = out->len;
 
 	if (!gnupg_secrets(gnupg, &held, error_r) ||
 	    !gnupg_sign(gnupg, gnupg_secrets_find(held, signer->key->id), data, detached, out,
@@ -46,7 +67,7 @@ static bool sign_with_gpg(struct gnupg *gnupg, const struct pgp_choice *signer, 
 	if (*hash_r == NULL || (*hash_r)->weak)
 		return error_set(error_r, "gpg signed with a weak digest; remove digest-algo and "
 					  "personal-digest-preferences from gpg.conf");
-	return true;
+	return undo_compression(out, start, error_r);
 }
 
 static bool sign_with_module(const struct pgp_choice *signer, const struct hash_algorithm *hash,
@@ -238,6 +259,40 @@ static bool encrypt_v1(const struct pgp_choices *recipients, struct slice data, 
 
 	ARRAY_FREE(&classic.list);
 	return ok;
+}
+
+/* RFC 4880 13.3.1: a version 4 key that states no preference takes ZIP. */
+static bool all_take_compression(const struct pgp_choices *recipients,
+				 enum compression_algorithm algorithm)
+{
+	for (size_t i = 0; i < recipients->list.count; i++) {
+		const struct pgp_choice *recipient = &recipients->list.items[i];
+		struct slice taken;
+
+		if (pgp_certificate_preference(recipient->certificate,
+					       SUBPACKET_PREFERRED_COMPRESSION, &taken)
+			    ? slice_find_char(taken, (char)algorithm) == SLICE_NONE
+			    : algorithm != COMPRESSION_ZIP || recipient->key->packet->version != 4)
+			return false;
+	}
+	return true;
+}
+
+bool pgp_write_compressed(const struct pgp_choices *recipients, struct slice data, bool is_message,
+			  struct buf *out)
+{
+	enum compression_algorithm algorithm = all_take_compression(recipients, COMPRESSION_ZIP)
+						       ? COMPRESSION_ZIP
+						       : COMPRESSION_ZLIB;
+	struct buf literal = {0};
+
+	if (!all_take_compression(recipients, algorithm))
+		return false;
+	if (!is_message)
+		rfc9580_literal_write(&literal, data);
+	compression_write(algorithm, is_message ? data : buf_slice(&literal), out);
+	buf_free(&literal);
+	return true;
 }
 
 bool pgp_write_encrypted(const struct pgp_choices *recipients, struct slice data, bool is_message,

@@ -23,6 +23,10 @@ bool pgp_write_signed(struct keyring *keyring, const struct pgp_choice *signer, 
 /* Whether all of them take SEIPD version 2, and so know RFC 9580. */
 bool pgp_choices_take_seipd_v2(const struct pgp_choices *recipients);
 
+/* Appends a compressed message. False, and nothing, unless all of them take ZIP or all ZLIB. */
+bool pgp_write_compressed(const struct pgp_choices *recipients, struct slice data, bool is_message,
+			  struct buf *out);
+
 /* Appends armor. If `is_message`, `data` is a binary message already, such as a signed one. */
 bool pgp_write_encrypted(const struct pgp_choices *recipients, struct slice data, bool is_message,
 			 struct buf *out, struct error *error_r);
