@@ -152,3 +152,12 @@ def test_what_a_random_key_gives_is_never_shown_in_cms(proxy, mail):
         assert count == 60
         for _ in range(20):
             assert b"damaged" in field(proxy.render(smime_mail(cms)), "Paperknife-Status")
+
+
+def test_an_openssl_without_random_numbers_finds_no_damage(proxy, mail):
+    messages = [mail.protect(plain(), scheme) for scheme in ("openpgp", "smime")]
+    proxy.environment["OPENSSL_CONF"] = str(proxy.file(
+        b"openssl_conf = init\n[init]\nrandom = source\n[source]\nrandom = none\n"))
+    for message in messages:
+        done = proxy.run("render", "-", stdin=message, check=False)
+        assert SECRET in done.stdout or (done.stdout == b"" and b"OpenSSL" in done.stderr)

@@ -5,6 +5,13 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
+static void check_reason(void *context, const char *why)
+{
+	(void)context;
+	if (strncmp(why, "the OpenPGP key ", strlen("the OpenPGP key ")) != 0)
+		abort();
+}
+
 static void read_message(struct keyring *keyring, struct slice cms)
 {
 	struct decrypt_request request = {.ciphertext = cms, .max_size = MIB};
@@ -34,7 +41,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct slice input = slice_make(data, size), separator = SLICE("MESSAGE:");
 	size_t split = slice_find(input, separator);
 	struct keyring_settings settings = {.engine = KEYRING_BUILTIN};
-	struct key_import import = {0};
+	struct key_import import = {.skipped = check_reason};
 	struct inventory inventory = {0};
 	struct error error;
 

@@ -2,6 +2,7 @@
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/openpgp/certificate.h"
 #include "crypto/rfc9580/armor.h"
+#include "crypto/rfc9580/message.h"
 #include "crypto/rfc9580/transfer.h"
 #include "util/alloc.h"
 
