@@ -27,6 +27,7 @@ struct store_user {
 	int64_t id;
 	struct sealer *sealer;
 	uint64_t quota;
+	struct store_user *linked; /* the next in the row, which this one owns */
 };
 
 static inline int64_t store_place_id(int64_t mailbox_id, uint32_t uid)

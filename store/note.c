@@ -166,13 +166,18 @@ bool store_note_end(struct store_user *user, bool succeeded, struct error *error
 
 bool store_key_generation(struct store_user *user, uint64_t *generation_r, struct error *error_r)
 {
-	int64_t generation;
-	enum store_result result = db_get_integer(&user->store->precious,
-						  "SELECT key_generation FROM user WHERE id = ?",
-						  DB_ARGS(DB_INT(user->id)), &generation, error_r);
+	*generation_r = 0;
+	for (struct store_user *each = user; each != NULL; each = each->linked) {
+		int64_t generation = 0;
+		enum store_result result = db_get_integer(
+			&user->store->precious, "SELECT key_generation FROM user WHERE id = ?",
+			DB_ARGS(DB_INT(each->id)), &generation, error_r);
 
-	*generation_r = (uint64_t)generation;
-	if (result == STORE_MISSING)
-		error_set(error_r, "the user has been removed from the store");
-	return result == STORE_FOUND;
+		if (result == STORE_FAILED)
+			return false;
+		if (result == STORE_MISSING && each == user)
+			return error_set(error_r, "the user has been removed from the store");
+		*generation_r += (uint64_t)generation;
+	}
+	return true;
 }

@@ -43,7 +43,8 @@ typedef bool store_note_visit(struct slice key, struct slice value, void *contex
 bool store_note_each(struct store_user *user, enum store_note_space space, store_note_visit *visit,
 		     void *context, struct error *error_r);
 
-/* A number that changes whenever any process changes the user's STORE_NOTE_KEY notes. */
+/* A number that changes whenever any process changes the STORE_NOTE_KEY notes of any in the user's
+ * row. */
 bool store_key_generation(struct store_user *user, uint64_t *generation_r, struct error *error_r);
 
 #endif

@@ -92,7 +92,9 @@ struct store_user *store_user_copy(const struct store_user *user, struct store *
 {
 	struct store_user *copy = xmalloc(sizeof(*copy));
 
-	*copy = (struct store_user){store, user->id, sealer_copy(user->sealer), user->quota};
+	*copy = (struct store_user){store, user->id, sealer_copy(user->sealer), user->quota, NULL};
+	if (user->linked != NULL)
+		copy->linked = store_user_copy(user->linked, store);
 	return copy;
 }
 
@@ -100,8 +102,21 @@ void store_user_close(struct store_user *user)
 {
 	if (user == NULL)
 		return;
+	store_user_close(user->linked);
 	sealer_free(user->sealer);
 	free(user);
+}
+
+void store_user_link(struct store_user *user, struct store_user *other)
+{
+	while (user->linked != NULL)
+		user = user->linked;
+	user->linked = other;
+}
+
+struct store_user *store_user_next(const struct store_user *user)
+{
+	return user->linked;
 }
 
 struct store *store_user_store(const struct store_user *user)

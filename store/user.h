@@ -16,6 +16,15 @@ struct store_user *store_user_copy(const struct store_user *user, struct store *
 /* NULL is allowed. */
 void store_user_close(struct store_user *user);
 
+/*
+ * Puts `other` at the end of a row of handles, which is copied and closed with `user`. The row is
+ * for callers that want to read them all: the store's own calls, but for
+ * store_key_generation(), see only the handle that they are given.
+ */
+void store_user_link(struct store_user *user, struct store_user *other);
+/* The next in the row, or NULL. */
+struct store_user *store_user_next(const struct store_user *user);
+
 /* The store that the handle came from, for store_begin() and store_commit(). */
 struct store *store_user_store(const struct store_user *user);
 

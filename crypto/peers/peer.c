@@ -4,6 +4,7 @@
 #include "crypto/engine/smime/ber.h"
 #include "crypto/peers/limits.h"
 #include "crypto/rfc9580/packet.h"
+#include "util/alloc.h"
 #include "util/pack.h"
 
 #define PACKED_VERSION 1
@@ -33,6 +34,18 @@ bool peer_update(struct peer *peer, const struct peer_sighting *sighting)
 	changed |= seen->time != known->time || !slice_equal(seen->data, known->data);
 	*known = *seen;
 	return changed;
+}
+
+void peer_merge(struct peer *peer, const struct peer *other)
+{
+	for (enum peer_source source = 0; source < PEER_SOURCES; source++)
+		peer_update(peer, &(struct peer_sighting){other->address, source,
+							  other->certificates[source],
+							  other->prefers_encryption});
+	if (peer->address.len == 0)
+		peer->address = other->address;
+	peer->last_seen = MAX_OF(peer->last_seen, other->last_seen);
+	peer->changed = MAX_OF(peer->changed, other->changed);
 }
 
 enum peer_source peer_openpgp_source(const struct peer *peer)

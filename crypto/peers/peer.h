@@ -47,6 +47,9 @@ struct peer_sighting {
 /* Applies a sighting of the same address. Returns whether anything changed. */
 bool peer_update(struct peer *peer, const struct peer_sighting *sighting);
 
+/* Adds what another account of the same person knows of the address. */
+void peer_merge(struct peer *peer, const struct peer *other);
+
 /* Whether an update has put another key in the place of one that mail would have gone to. */
 bool peer_key_differs(const struct peer *before, const struct peer *after);
 

@@ -2,6 +2,7 @@
 #include "proxy/cli/command.h"
 
 #include "proxy/config/path.h"
+#include "proxy/views/owner.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -216,7 +217,7 @@ bool command_switch_user(struct command_context *context, const struct config_us
 		return false;
 	store_user_close(context->store_user);
 	context->user = user;
-	context->store_user = store_user_open(context->store, user->name, error_r);
+	context->store_user = owner_open(context->store, context->config, user, error_r);
 	return context->store_user != NULL;
 }
 

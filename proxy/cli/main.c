@@ -46,7 +46,7 @@ static const struct command commands[] = {
 	{"keys accept", command_keys_accept, "[--user NAME] ADDRESS [FINGERPRINT]",
 	 "Let a learned certificate vouch for its signatures"},
 	{"user add", command_user_add,
-	 "NAME [--imap URL] [--smtp URL] [--upstream-user NAME]\n"
+	 "NAME [--imap URL] [--smtp URL] [--upstream-user NAME] [--owner NAME]\n"
 	 "       [--address ADDRESS]... [--cache-size SIZE] [--openpgp gnupg|builtin]\n"
 	 "       [--gnupg-home DIR] [--password-command COMMAND | --token-command COMMAND]",
 	 "Add a user to the configuration"},

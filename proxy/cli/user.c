@@ -7,6 +7,7 @@
 
 struct new_user {
 	const char *upstream[CONFIG_PROTOCOL_COUNT];
+	const char *owner;
 	const char *upstream_user;
 	command_values addresses;
 	const char *cache_size;
@@ -40,6 +41,7 @@ static void draft_user(struct config_draft *draft, const char *name, const struc
 	bool builtin = user->openpgp == NULL && user->gnupg_home == NULL;
 
 	config_draft_user(draft, name);
+	config_draft_set(draft, "owner", user->owner);
 	config_draft_set(draft, "openpgp", builtin ? "builtin" : user->openpgp);
 	config_draft_set_path(draft, "gnupg_home", user->gnupg_home);
 	config_draft_set(draft, "imap_upstream", user->upstream[CONFIG_IMAP]);
@@ -52,8 +54,42 @@ static void draft_user(struct config_draft *draft, const char *name, const struc
 	config_draft_set(draft, "token_command", user->token_command);
 }
 
-static bool add_user(struct command_context *context, const struct new_user *user,
-		     struct error *error_r)
+/* Keys in GnuPG are shared only by way of its home, so a further account takes the first one's. */
+static void follow_owner(const struct config *config, const char *name, struct new_user *user)
+{
+	struct config_user added = {.name = (char *)name, .owner = (char *)user->owner};
+
+	for (size_t i = 0; i < config->users.count; i++) {
+		const struct config_user *other = &config->users.items[i];
+
+		if (!config_users_share(&added, other))
+			continue;
+		if (user->openpgp == NULL && user->gnupg_home == NULL &&
+		    other->keyring.engine == KEYRING_GNUPG) {
+			user->openpgp = "gnupg";
+			user->gnupg_home = other->keyring.gnupg_home;
+		}
+	}
+}
+
+static void print_sharing(const struct config *config, const char *name)
+{
+	const struct config_user *added = config_find_user(config, slice_of(name));
+	bool shares = false;
+
+	for (size_t i = 0; i < config->users.count; i++) {
+		if (config_users_share(added, &config->users.items[i])) {
+			printf("It shares its keys, and what is confidential, with %s.\n",
+			       config->users.items[i].name);
+			shares = true;
+		}
+	}
+	if (!shares && added->owner != NULL)
+		printf("It shares nothing yet. Put `owner = %s` into the sections of that person's other accounts.\n",
+		       added->owner);
+}
+
+static bool add_user(struct command_context *context, struct new_user *user, struct error *error_r)
 {
 	const char *name = context->user_name;
 	struct config_draft draft = {0};
@@ -64,6 +100,7 @@ static bool add_user(struct command_context *context, const struct new_user *use
 	if (config_find_user(context->config, slice_of(name)) != NULL)
 		return error_set(error_r, "%s has a [user %s] already; edit it there",
 				 context->config->path, name);
+	follow_owner(context->config, name, user);
 	draft_user(&draft, name, user);
 	changed = config_file_append(context->config->path, &draft, error_r);
 	buf_free(&draft.text);
@@ -72,6 +109,7 @@ static bool add_user(struct command_context *context, const struct new_user *use
 	printf("Added %s to %s. Next: `keys import` or `keys generate`, `user password`, and "
 	       "`device add`.\n",
 	       name, changed->path);
+	print_sharing(changed, name);
 	advice_print_reload(changed);
 	config_unref(changed);
 	return true;
@@ -83,6 +121,7 @@ int command_user_add(struct command_context *context, int argc, char **argv)
 	const struct command_option options[] = {
 		{"imap", .value_r = &user.upstream[CONFIG_IMAP]},
 		{"smtp", .value_r = &user.upstream[CONFIG_SMTP]},
+		{"owner", .value_r = &user.owner},
 		{"upstream-user", .value_r = &user.upstream_user},
 		{"address", .values_r = &user.addresses},
 		{"cache-size", .value_r = &user.cache_size},

@@ -222,3 +222,10 @@ const struct config_user *config_find_user(const struct config *config, struct s
 	return bsearch(&name, config->users.items, config->users.count, sizeof(struct config_user),
 		       compare_name_to_user);
 }
+
+bool config_users_share(const struct config_user *a, const struct config_user *b)
+{
+	return a->owner != NULL && b->owner != NULL && a->owner[0] != '\0' &&
+	       compare_names(slice_of(a->owner), slice_of(b->owner)) == 0 &&
+	       compare_users(a, b) != 0;
+}

@@ -32,6 +32,7 @@ struct config_service {
 struct config_user {
 	unsigned int line;   /* of the section */
 	char *name;	     /* the login name, as the section spells it */
+	char *owner;	     /* NULL unless it shares with other sections */
 	char *upstream_user; /* the name to give upstream; NULL means the login name */
 	/* The user's own, or else the section's. Set for each service that listens. */
 	struct config_url upstream[CONFIG_PROTOCOL_COUNT];
@@ -82,5 +83,8 @@ void config_unref(struct config *config);
 
 /* The user with this login name, in any ASCII letter case, or NULL. */
 const struct config_user *config_find_user(const struct config *config, struct slice name);
+
+/* Whether two sections are different accounts of one person. */
+bool config_users_share(const struct config_user *a, const struct config_user *b);
 
 #endif

@@ -38,6 +38,7 @@ const struct config_setting config_settings[] = {
 	{"upstream", SERVICE(upstream), TYPE(url)},
 	{"ca_file", SERVICE(ca_file), TYPE(path)},
 
+	{"owner", USER(owner), TYPE(text)},
 	{"upstream_user", USER(upstream_user), TYPE(text)},
 	{"imap_upstream", USER(upstream[CONFIG_IMAP]), TYPE(url), .protocol = CONFIG_IMAP},
 	{"smtp_upstream", USER(upstream[CONFIG_SMTP]), TYPE(url), .protocol = CONFIG_SMTP},

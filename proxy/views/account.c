@@ -2,6 +2,7 @@
 #include "proxy/views/account.h"
 
 #include "proxy/views/loader/loader.h"
+#include "proxy/views/owner.h"
 #include "proxy/views/user_keys.h"
 #include "store/note.h"
 
@@ -50,7 +51,7 @@ struct account *account_open(struct accounts *accounts, const struct config_user
 
 	if (account != NULL)
 		return account_ref(account);
-	store_user = store_user_open(accounts->store, user->name, error_r);
+	store_user = owner_open(accounts->store, accounts->config, user, error_r);
 	if (store_user == NULL)
 		return NULL;
 	account = xcalloc(1, sizeof(*account));
@@ -125,7 +126,8 @@ static void reconfigure(struct account *account)
 	const struct config_user *user =
 		config_find_user(account->accounts->config, slice_of(account->user->name));
 
-	if (!account->retired && user != NULL && account_same_mailstore(user, account->user))
+	if (!account->retired && user != NULL && account_same_mailstore(user, account->user) &&
+	    owner_is_unchanged(account->config, account->user, account->accounts->config, user))
 		configure(account, user);
 	else
 		retire(account);

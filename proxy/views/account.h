@@ -53,7 +53,7 @@ void accounts_close(struct accounts *accounts);
 
 /*
  * Moves each account to a new configuration. If that has no such user, or gives them another
- * mailbox, the account is retired, and keeps its settings.
+ * mailbox or other accounts to share with, the account is retired, and keeps its settings.
  */
 void accounts_configure(struct accounts *accounts, struct config *config);
 

@@ -2,6 +2,7 @@
 #include "proxy/views/peers.h"
 
 #include "mime/address.h"
+#include "proxy/views/owner.h"
 #include "store/note.h"
 #include "util/alloc.h"
 #include "util/log.h"
@@ -27,6 +28,44 @@ static bool load(struct store_user *user, struct slice key, struct buf *storage,
 	if (result != STORE_FOUND)
 		return result == STORE_MISSING;
 	return peer_unpack(buf_slice(storage), peer_r) || damaged(error_r);
+}
+
+/* What all the owner's accounts know. */
+static bool load_merged(struct store_user *user, struct slice key, struct buf *storage,
+			struct peer *peer_r, struct error *error_r)
+{
+	bool ok = load(user, key, storage, peer_r, error_r);
+
+	OWNER_EACH (other, store_user_next(user)) {
+		struct buf theirs = {0};
+		struct buf merged = {0};
+		struct peer peer;
+
+		ok = ok && load(other, key, &theirs, &peer, error_r);
+		if (ok && theirs.len > 0) {
+			peer_merge(peer_r, &peer);
+			peer_pack(&merged, peer_r);
+			buf_set(storage, buf_slice(&merged));
+			peer_unpack(buf_slice(storage), peer_r);
+		}
+		buf_free(&theirs);
+		buf_free(&merged);
+	}
+	return ok;
+}
+
+static bool changes_key(struct store_user *user, const struct peer_sighting *sighting)
+{
+	struct buf storage = {0};
+	struct error ignored;
+	struct peer before;
+	bool known = sighting->certificate.data.len > 0 &&
+		     load_merged(user, sighting->address, &storage, &before, &ignored);
+	struct peer after = known ? before : (struct peer){0};
+	bool changes = known && peer_update(&after, sighting) && peer_key_differs(&before, &after);
+
+	buf_free(&storage);
+	return changes;
 }
 
 /* An address that gossip speaks of may have been hidden, and so stays out of the log. */
@@ -55,7 +94,7 @@ static bool apply(struct store_user *user, const struct peer_sighting *sighting,
 	peer.address = sighting->address;
 	if (ok && peer_update(&peer, sighting) &&
 	    (peer_has_certificate(&peer) || peer.last_seen - before.last_seen > DAY)) {
-		if (peer_key_differs(&before, &peer)) {
+		if (changes_key(user, sighting)) {
 			peer.changed = time(NULL);
 			log_change(sighting);
 		}
@@ -119,44 +158,78 @@ bool peers_lookup(struct store_user *user, struct slice address, struct buf *sto
 
 	*peer_r = (struct peer){0};
 	if (mime_addr_spec_normalize(&key, address))
-		ok = load(user, buf_slice(&key), storage, peer_r, error_r);
+		ok = load_merged(user, buf_slice(&key), storage, peer_r, error_r);
 	buf_free(&key);
 	return ok;
 }
 
 struct walk {
+	struct store_user *first;
+	struct store_user *current;
 	peers_each_fn *callback;
 	void *context;
-	bool damaged;
+	struct buf storage;
+	struct error *error;
+	bool ok;
 };
+
+/* An address is visited for the first of the owner's accounts that has a certificate of it. */
+static bool was_visited(struct walk *walk, struct slice key)
+{
+	struct peer peer;
+
+	for (struct store_user *each = walk->first; walk->ok && each != walk->current;
+	     each = store_user_next(each)) {
+		walk->ok = load(each, key, &walk->storage, &peer, walk->error);
+		if (walk->ok && peer_has_certificate(&peer))
+			return true;
+	}
+	return false;
+}
 
 static bool visit(struct slice key, struct slice value, void *context)
 {
 	struct walk *walk = context;
 	struct peer peer;
 
-	if (!peer_unpack(value, &peer) || !slice_equal(key, peer.address))
-		walk->damaged = true;
-	else if (peer_has_certificate(&peer))
-		walk->callback(walk->context, &peer);
+	if (!peer_unpack(value, &peer) || !slice_equal(key, peer.address)) {
+		walk->ok = damaged(walk->error);
+	} else if (peer_has_certificate(&peer) && !was_visited(walk, key)) {
+		if (load_merged(walk->first, key, &walk->storage, &peer, walk->error))
+			walk->callback(walk->context, &peer);
+		else
+			walk->ok = false;
+	}
 	return true;
 }
 
 bool peers_each(struct store_user *user, peers_each_fn *callback, void *context,
 		struct error *error_r)
 {
-	struct walk walk = {callback, context, false};
+	struct walk walk = {.first = user,
+			    .callback = callback,
+			    .context = context,
+			    .error = error_r,
+			    .ok = true};
+	bool ok = true;
 
-	return store_note_each(user, STORE_NOTE_PEER, visit, &walk, error_r) &&
-	       (!walk.damaged || damaged(error_r));
+	for (walk.current = user; ok && walk.current != NULL;
+	     walk.current = store_user_next(walk.current))
+		ok = store_note_each(walk.current, STORE_NOTE_PEER, visit, &walk, error_r);
+	buf_free(&walk.storage);
+	return ok && walk.ok;
 }
 
 bool peers_forget(struct store_user *user, struct slice address, struct error *error_r)
 {
 	struct buf key = {0};
-	bool ok = !mime_addr_spec_normalize(&key, address) ||
-		  store_note_delete(user, STORE_NOTE_PEER, buf_slice(&key), error_r);
+	bool ok = true;
 
+	if (mime_addr_spec_normalize(&key, address)) {
+		OWNER_EACH (each, user)
+			ok = ok &&
+			     store_note_delete(each, STORE_NOTE_PEER, buf_slice(&key), error_r);
+	}
 	buf_free(&key);
 	return ok;
 }

@@ -1,6 +1,7 @@
 /*
  * The certificates that a user has learned of their correspondents, kept in the store. They
- * serve for encrypting where no accepted certificate does, and never for verifying.
+ * serve for encrypting where no accepted certificate does, and never for verifying. All
+ * but peers_apply() act on each of the owner's accounts (owner.h).
  */
 #ifndef PROXY_VIEWS_PEERS_H
 #define PROXY_VIEWS_PEERS_H

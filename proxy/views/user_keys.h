@@ -5,12 +5,14 @@
 #include "crypto/engine/keyring.h"
 #include "store/user.h"
 
-/* Appends all of the user's records. The caller frees them, also after a failure. */
+/* Appends the records of all the owner's accounts (owner.h). The caller frees them, also after a
+ * failure. */
 bool user_keys_load(struct store_user *user, struct key_records *records, struct error *error_r);
 
 /* Stores a record, in place of any with its kind and ID. */
 bool user_keys_save(struct store_user *user, const struct key_record *record,
 		    struct error *error_r);
+/* From all the owner's accounts. */
 bool user_keys_delete(struct store_user *user, const struct key_record *record,
 		      struct error *error_r);
 

@@ -7,8 +7,27 @@
 #include "proxy/config/config.h"
 #include "proxy/jobs/compose_format.h"
 #include "proxy/views/outgoing/records.h"
+#include "proxy/views/owner.h"
 #include "proxy/views/peers.h"
 #include "store/note.h"
+
+/* Appends the value that each of the owner's accounts has under `key`. */
+static enum store_result get_values(struct store_user *user, struct slice key, struct buf *out,
+				    struct error *error_r)
+{
+	enum store_result result = STORE_MISSING;
+
+	OWNER_EACH (each, user) {
+		enum store_result found =
+			store_note_get(each, STORE_NOTE_CONFIDENTIAL, key, out, error_r);
+
+		if (found == STORE_FAILED)
+			return found;
+		if (found == STORE_FOUND)
+			result = found;
+	}
+	return result;
+}
 
 static bool find_notes(struct store_user *user, struct slice clues, struct buf *out,
 		       struct error *error_r)
@@ -21,8 +40,7 @@ static bool find_notes(struct store_user *user, struct slice clues, struct buf *
 		struct slice key = unpack_bytes(&in);
 
 		buf_clear(&value);
-		enum store_result found =
-			store_note_get(user, STORE_NOTE_CONFIDENTIAL, key, &value, error_r);
+		enum store_result found = get_values(user, key, &value, error_r);
 
 		ok = found != STORE_FAILED;
 		if (found != STORE_FOUND)
@@ -50,8 +68,7 @@ static bool add_source(struct store_user *user, const struct match_source *sourc
 
 	pack_u8(&key, NOTE_DECRYPTED);
 	pack_u64(&key, source->name);
-	bool ok = store_note_get(user, STORE_NOTE_CONFIDENTIAL, buf_slice(&key), &value, error_r) !=
-		  STORE_FAILED;
+	bool ok = get_values(user, buf_slice(&key), &value, error_r) != STORE_FAILED;
 
 	note_pack_digest_key(out, kinds[source->share], source->name);
 	pack_bytes(out, buf_slice(&value));
@@ -73,8 +90,10 @@ static bool find_sources(struct store_user *user, const struct inspection *inspe
 		record_pack_recipient(&recipients, unpack_bytes(&in));
 	struct match *match = match_start(buf_slice(&inspection->prints),
 					  buf_slice(&inspection->parents), buf_slice(&recipients));
-	bool ok = records_scan(user, match, error_r);
+	bool ok = true;
 
+	OWNER_EACH (each, user)
+		ok = ok && records_scan(each, match, error_r);
 	match_finish(match, &result);
 	for (size_t i = 0; ok && i < result.count; i++)
 		ok = add_source(user, &result.sources[i], out, error_r);

@@ -4,6 +4,7 @@
 #include "proxy/jobs/compose_format.h"
 #include "proxy/views/account.h"
 #include "proxy/views/outgoing/lookup.h"
+#include "proxy/views/owner.h"
 #include "store/blob.h"
 
 struct outgoing {
@@ -142,13 +143,24 @@ static bool find_original(const struct outgoing *outgoing, const struct inspecti
 			  struct buf *original_r)
 {
 	struct slice fingerprint = slice_make(inspection->fingerprint, VIEW_FINGERPRINT_SIZE);
+	struct account *account = outgoing->account;
 	struct error ignored;
 
 	if (outgoing->purpose == COMPOSE_SEND)
 		return false;
-	return store_original_get(outgoing->account->store_user, fingerprint, original_r,
-				  &ignored) == STORE_FOUND ||
-	       expunged_find(&outgoing->account->expunged, fingerprint, original_r);
+	OWNER_EACH (each, account->store_user) {
+		if (store_original_get(each, fingerprint, original_r, &ignored) == STORE_FOUND)
+			return true;
+	}
+	LIST_EACH (link, &account->accounts->all) {
+		const struct account *other = CONTAINER_OF(link, struct account, link);
+
+		if ((other == account ||
+		     (!other->retired && config_users_share(account->user, other->user))) &&
+		    expunged_find(&other->expunged, fingerprint, original_r))
+			return true;
+	}
+	return false;
 }
 
 static bool prepare_request(const struct outgoing *outgoing, const struct inspection *inspection,
