@@ -117,6 +117,34 @@ void imap_seqset_add(struct imap_seqset *set, uint32_t number)
 	imap_seqset_add_range(set, number, number);
 }
 
+void imap_seqset_add_all(struct imap_seqset *set, const struct imap_seqset *more)
+{
+	for (size_t i = 0; i < more->ranges.count; i++)
+		*ARRAY_PUSH(&set->ranges) = more->ranges.items[i];
+	normalize(set);
+}
+
+void imap_seqset_remove(struct imap_seqset *set, uint32_t number)
+{
+	size_t index = find(set, number);
+	struct imap_range *range;
+	uint32_t last;
+
+	if (index == set->ranges.count || set->ranges.items[index].first > number)
+		return;
+	range = &set->ranges.items[index];
+	last = range->last;
+	if (range->first == last) {
+		memmove(range, range + 1, (--set->ranges.count - index) * sizeof(*range));
+	} else if (range->first == number) {
+		range->first++;
+	} else {
+		range->last = number - 1;
+		if (number < last)
+			imap_seqset_add_range(set, number + 1, last);
+	}
+}
+
 bool imap_seqset_has(const struct imap_seqset *set, uint32_t number)
 {
 	size_t index = find(set, number);

@@ -138,15 +138,17 @@ void forward_untagged(struct session *session, const struct imap_response *respo
 	buf_free(&text);
 }
 
-void forward_item(const struct session *session, const struct imap_item *item, uint8_t state,
-		  struct buf *out)
+void forward_item(const struct session *session, const struct imap_item *item, uint32_t uid,
+		  uint8_t state, struct buf *out)
 {
 	buf_add(out, item->label);
 	buf_add_char(out, ' ');
-	if (slice_is(item->label, "FLAGS"))
+	if (slice_is(item->label, "FLAGS")) {
 		keywords_of_message(session, item->value, state, out);
-	else
+		late_keywords_shown(session_selection(session), uid, state);
+	} else {
 		buf_add(out, item->value);
+	}
 }
 
 void forward_fetch(struct session *session, const struct imap_response *response)
@@ -173,7 +175,7 @@ void forward_fetch(struct session *session, const struct imap_response *response
 			buf_add(out, SLICE("UID "));
 			buf_add_u64(out, uid);
 		} else {
-			forward_item(session, &item, state, out);
+			forward_item(session, &item, uid, state, out);
 		}
 	}
 	if (begun)

@@ -12,8 +12,8 @@ void forward_fetch(struct session *session, const struct imap_response *response
 /* The same for one that the client did not ask for: only if it has FLAGS or labels. */
 void forward_flag_change(struct session *session, const struct imap_response *response);
 
-/* Appends an item that is not content, with our keywords in place of the server's. */
-void forward_item(const struct session *session, const struct imap_item *item, uint8_t state,
-		  struct buf *out);
+/* Appends an item that is not content, with our keywords in place of the server's, to be sent. */
+void forward_item(const struct session *session, const struct imap_item *item, uint32_t uid,
+		  uint8_t state, struct buf *out);
 
 #endif

@@ -33,11 +33,12 @@ void news_write_command(const struct session *session, bool by_uid, struct buf *
 }
 
 /* RFC 7162 6: without it, a client would count expunges that are being held back as seen. */
-void news_conclude(const struct news *news, struct session *session)
+void news_conclude(struct news *news, struct session *session)
 {
 	if (news->highest_modseq != 0)
 		reply_line(session, "* OK [HIGHESTMODSEQ %llu] Highest",
 			   (unsigned long long)news->highest_modseq);
+	news->highest_modseq = 0;
 }
 
 bool news_take_answer(struct session *session, const struct imap_response *response)

@@ -20,7 +20,7 @@ void news_see_result(struct news *news, const struct imap_response *result);
 /* Appends the cheapest command that brings the news. */
 void news_write_command(const struct session *session, bool by_uid, struct buf *text);
 /* Tells the client what the server's results said, before the proxy's own result. */
-void news_conclude(const struct news *news, struct session *session);
+void news_conclude(struct news *news, struct session *session);
 
 /* Takes a response that only answers such a command. Flags that come with it are passed on. */
 bool news_take_answer(struct session *session, const struct imap_response *response);

@@ -2,7 +2,9 @@
 #include "proxy/imapd/relay.h"
 
 #include "proxy/imapd/reply.h"
+#include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
+#include "proxy/imapd/task.h"
 
 static void on_result(void *context, const struct imap_response *result)
 {
@@ -15,8 +17,33 @@ static void on_result(void *context, const struct imap_response *result)
 	buf_free(&text);
 }
 
+struct relay_task {
+	struct task task;
+	struct buf text;
+};
+
+static void start(struct task *task)
+{
+	task_send(task, &((struct relay_task *)task)->text, task_finish_as, task);
+}
+
+static void free_relay(struct task *task)
+{
+	buf_free(&((struct relay_task *)task)->text);
+}
+
 void relay_command_as(struct session *session, struct command *command, struct buf *text)
 {
+	static const struct task_ops ops = {.start = start, .free = free_relay};
+	struct relay_task *relay;
+
+	/* Only a task can put something before its result. */
+	if (late_keywords_are_due(session_selection(session)) &&
+	    session_next_command(session, NULL) == NULL) {
+		relay = task_new(session, command, &ops, sizeof(*relay));
+		relay->text = buf_take(text);
+		return;
+	}
 	imap_upstream_send(session_upstream(session), text, command->parsed.tag, on_result,
 			   session);
 	command_free(command);

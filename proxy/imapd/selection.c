@@ -4,10 +4,11 @@
 #include "proxy/imapd/limits.h"
 #include "proxy/imapd/supply.h"
 
-struct selection *selection_new(struct slice name)
+struct selection *selection_new(struct session *session, struct slice name)
 {
 	struct selection *selection = xcalloc(1, sizeof(*selection));
 
+	selection->session = session;
 	buf_add(&selection->name, name);
 	return selection;
 }
@@ -29,6 +30,7 @@ void selection_free(struct selection *selection)
 	if (selection == NULL)
 		return;
 	supply_free(selection->ahead);
+	late_keywords_end(selection);
 	selection_sweep(selection);
 	mailbox_close(selection->mailbox);
 	imap_uid_map_free(&selection->map);
@@ -40,10 +42,15 @@ void selection_free(struct selection *selection)
 enum store_result selection_open(struct selection *selection, struct account *account,
 				 struct error *error_r)
 {
+	enum store_result opened;
+
 	if (selection->mailbox != NULL)
 		return STORE_FOUND;
-	return mailbox_open(account, buf_slice(&selection->name), selection->uidvalidity,
-			    &selection->mailbox, error_r);
+	opened = mailbox_open(account, buf_slice(&selection->name), selection->uidvalidity,
+			      &selection->mailbox, error_r);
+	if (opened == STORE_FOUND)
+		late_keywords_watch(selection);
+	return opened;
 }
 
 static void observe_uidvalidity(struct session *session, uint32_t uidvalidity)
@@ -57,11 +64,26 @@ static void observe_uidvalidity(struct session *session, uint32_t uidvalidity)
 		session_end(session, "The mailbox has a new UIDVALIDITY; connect again");
 		return;
 	}
+	late_keywords_unwatch(selection);
 	mailbox_close(selection->mailbox);
 	selection->mailbox = NULL;
 	selection->uidvalidity = uidvalidity;
 	/* Already now, for the keywords in what QRESYNC reports. SELECT looks again at its end. */
 	selection_open(selection, session_account(session), &ignored);
+}
+
+static void observe_select_code(struct selection *selection, const struct imap_response *response)
+{
+	if (slice_is(response->code, "HIGHESTMODSEQ")) {
+		slice_to_u64(slice_trim(response->code_arguments), INT64_MAX,
+			     &selection->highest_modseq);
+	} else if (slice_is(response->code, "NOMODSEQ")) {
+		selection->lacks_modseq = true;
+	} else if (slice_is(response->code, "CLOSED")) {
+		/* RFC 7162 3.2.11: all before it was about the mailbox that is being left. */
+		imap_uid_map_free(&selection->map);
+		selection->highest_modseq = 0;
+	}
 }
 
 static void observe_code(struct session *session, const struct imap_response *response)
@@ -74,9 +96,8 @@ static void observe_code(struct session *session, const struct imap_response *re
 		observe_uidvalidity(session, (uint32_t)number);
 	else if (slice_is(response->code, "UIDNEXT"))
 		selection->uidnext = (uint32_t)number;
-	/* RFC 7162 3.2.11: all before it was about the mailbox that is being left. */
-	else if (slice_is(response->code, "CLOSED") && session_state(session) != SESSION_SELECTED)
-		imap_uid_map_free(&selection->map);
+	else if (session_state(session) != SESSION_SELECTED)
+		observe_select_code(selection, response);
 }
 
 static void observe_exists(struct session *session, uint32_t count)

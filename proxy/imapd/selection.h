@@ -3,24 +3,29 @@
 #define PROXY_IMAPD_SELECTION_H
 
 #include "imap/command.h"
+#include "proxy/imapd/late_keywords.h"
 #include "proxy/imapd/session.h"
 #include "proxy/views/changes.h"
 
 struct selection {
+	struct session *session;
 	struct buf name;
 	uint32_t uidvalidity;	 /* the server's; 0 until it has told it */
 	struct mailbox *mailbox; /* NULL only during SELECT, if the store has yet to record it */
 	struct imap_uid_map map;
 	uint32_t uidnext;
+	uint64_t highest_modseq; /* as SELECT told it, or 0 */
+	bool lacks_modseq;	 /* it said NOMODSEQ */
 	bool read_only;
 	struct imap_seqset saved;    /* the UIDs that "$" stands for (RFC 5182) */
 	struct imap_seqset expunged; /* UIDs that are yet to leave the store */
 	struct supply *ahead;	     /* see fetch/ahead.h; or NULL */
 	size_t ahead_extent;
+	struct late_keywords late;
 };
 
 /* For session.c. A new one is empty. NULL may be freed. */
-struct selection *selection_new(struct slice name);
+struct selection *selection_new(struct session *session, struct slice name);
 void selection_free(struct selection *selection);
 /* Whether another process has given the mailbox a new UIDVALIDITY. */
 bool selection_is_outdated(const struct selection *selection);

@@ -135,7 +135,7 @@ struct selection *session_selection(const struct session *session)
 void session_begin_selection(struct session *session, struct slice name)
 {
 	session_end_selection(session);
-	session->selection = selection_new(name);
+	session->selection = selection_new(session, name);
 }
 
 void session_end_selection(struct session *session)

@@ -6,6 +6,9 @@
 #include "proxy/imapd/session_parts.h"
 #include "proxy/imapd/supply.h"
 
+/* One for the UIDs and one for the flags. What another session renders meanwhile has to wait. */
+#define MAX_KEYWORD_ROUNDS 2
+
 static void set_phase(struct task *task, enum task_phase phase)
 {
 	static const char *const names[] = {
@@ -111,7 +114,7 @@ void task_send(struct task *task, struct buf *text, imap_upstream_done *done, vo
 {
 	news_see_command(&task->news, buf_slice(text), task->command->parsed.by_uid);
 	imap_upstream_send(session_upstream(task->session), text, task->command->parsed.tag,
-			   task->phase != TASK_FINISHED ? done : NULL, context);
+			   task->phase < TASK_FINISHED ? done : NULL, context);
 }
 
 void task_sendf(struct task *task, imap_upstream_done *done, void *context, const char *format, ...)
@@ -123,6 +126,19 @@ void task_sendf(struct task *task, imap_upstream_done *done, void *context, cons
 	buf_vprintf(&text, format, args);
 	va_end(args);
 	task_send(task, &text, done, context);
+}
+
+void task_ask_uids(struct task *task, imap_upstream_done *done)
+{
+	const struct imap_uid_map *map = &task_selection(task)->map;
+
+	task_sendf(task, done, task, "FETCH %u:%u (UID)", imap_uid_map_first_unknown(map),
+		   imap_uid_map_count(map));
+}
+
+bool task_is_asking(const struct task *task)
+{
+	return !session_server_is_idle(task->session);
 }
 
 void task_continue(struct task *task, struct slice line)
@@ -198,7 +214,8 @@ bool task_take_response(struct task *task, const struct imap_response *response)
 
 void task_see_result(struct task *task, const struct imap_response *result)
 {
-	if (task != NULL && task->phase != TASK_QUEUED && task->ops->brings_news)
+	if (task != NULL && task->phase != TASK_QUEUED &&
+	    (task->ops->brings_news || task->ops->hides_results || task->phase == TASK_ASKING_NEWS))
 		news_see_result(&task->news, result);
 }
 
@@ -237,13 +254,11 @@ static void on_roles_learned(void *context, const struct imap_response *result)
 
 static void leave_queue(struct task *task)
 {
-	const struct imap_uid_map *map = task->ops->needs_uids ? &task_selection(task)->map : NULL;
 	struct session *session = task->session;
 
-	if (map != NULL && map->unknown > 0) {
+	if (task->ops->needs_uids && task_selection(task)->map.unknown > 0) {
 		set_phase(task, TASK_LEARNING_UIDS);
-		task_sendf(task, on_uids_learned, task, "FETCH %u:%u (UID)",
-			   imap_uid_map_first_unknown(map), imap_uid_map_count(map));
+		task_ask_uids(task, on_uids_learned);
 	} else if (task->ops->needs_roles &&
 		   !roles_are_current(&task_account(task)->roles, uv_now(session_loop(session)))) {
 		set_phase(task, TASK_LEARNING_ROLES);
@@ -270,27 +285,28 @@ static bool has_released_input(struct task *task)
 	       session_may_write(task->session, WRITER_ANYONE) && !supply_is_swamped(task->session);
 }
 
-static void on_news(void *context, const struct imap_response *result)
+/* A command that is already queued will bring it by itself. */
+static bool may_ask_for_news(const struct task *task)
 {
-	struct task *task = context;
-
-	(void)result;
-	set_phase(task, TASK_FINISHED);
+	return session_next_command(task->session, NULL) == NULL &&
+	       !slice_starts_with(buf_slice(&task->result), SLICE("BAD"));
 }
 
-/* False if there is no need. A command that is already queued will bring the news by itself. */
-static bool ask_for_news(struct task *task)
+/* Sends the next commands that bring news, if any are needed. */
+static void ask_for_news(struct task *task)
 {
+	bool has_keywords = task->news_rounds++ < MAX_KEYWORD_ROUNDS &&
+			    late_keywords_are_due(task_selection(task));
 	struct buf text = {0};
 
-	if (!task->ops->brings_news || task->news.asked ||
-	    session_next_command(task->session, NULL) != NULL ||
-	    slice_starts_with(buf_slice(&task->result), SLICE("BAD")))
-		return false;
-	set_phase(task, TASK_ASKING_NEWS);
-	news_write_command(task->session, task->command->parsed.by_uid, &text);
-	task_send(task, &text, on_news, task);
-	return true;
+	if (has_keywords)
+		late_keywords_ask(task);
+	if (task->ops->brings_news && !task->news.asked && !task_is_asking(task)) {
+		news_write_command(task->session, task->command->parsed.by_uid, &text);
+		task_send(task, &text, NULL, NULL);
+	}
+	if (task_is_asking(task) && task->phase != TASK_ASKING_NEWS)
+		set_phase(task, TASK_ASKING_NEWS);
 }
 
 static void give_result(struct task *task)
@@ -319,9 +335,11 @@ bool task_run(struct task *task)
 		feed_run(task->supply->feed);
 	if (task_is_running(task) && task->ops->resume != NULL)
 		task->ops->resume(task);
-	if (task->phase != TASK_FINISHED || !is_next(task))
+	if (task->phase < TASK_FINISHED || !is_next(task))
 		return task->phase != phase || has_released_input(task);
-	if (!ask_for_news(task))
+	if (may_ask_for_news(task))
+		ask_for_news(task);
+	if (!task_is_asking(task))
 		give_result(task);
 	return true;
 }

@@ -32,6 +32,8 @@ struct task_ops {
 	bool needs_roles;
 	/* Before the result, ask the server for news (news.h), unless some has come anyway. */
 	bool brings_news;
+	/* Some of the server's results do not reach the client. Implied by `brings_news`. */
+	bool hides_results;
 	void (*start)(struct task *task);
 	/* Called at each turn of the session after that, whether or not anything has happened. */
 	void (*resume)(struct task *task);
@@ -57,7 +59,7 @@ enum task_phase {
 	TASK_RUNNING,
 	TASK_AWAITING_LINE, /* running, and the client's next line is its own */
 	TASK_FINISHED,	    /* its result waits for the server to answer what it has sent */
-	TASK_ASKING_NEWS,   /* finished, and for `brings_news` */
+	TASK_ASKING_NEWS,   /* finished, and for `brings_news` or late keywords */
 };
 
 struct task {
@@ -68,12 +70,13 @@ struct task {
 	struct write *write;
 	/* The mailbox that APPENDUID and COPYUID will speak of, from imap_scan_mailbox(). */
 	struct buf target;
+	struct news news;
 
 	/* The rest is task.c's own. */
 	const struct task_ops *ops;
 	enum task_phase phase;
 	struct buf result;
-	struct news news;
+	unsigned news_rounds;
 	bool route_waits; /* `route` has last said TASK_ROUTE_WAIT */
 };
 
@@ -101,6 +104,10 @@ void task_sendf(struct task *task, imap_upstream_done *done, void *context, cons
 void task_forward(struct task *task, imap_upstream_done *done);
 /* The same, and ends the task with the server's result. */
 void task_relay(struct task *task);
+/* Asks for the UIDs that the selection lacks, of which there are some. */
+void task_ask_uids(struct task *task, imap_upstream_done *done);
+/* Whether any of its commands is under way. */
+bool task_is_asking(const struct task *task);
 /* Answers the server's continuation request, which `response` has taken. */
 void task_continue(struct task *task, struct slice line);
 

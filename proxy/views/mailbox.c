@@ -72,17 +72,16 @@ static void set_entry(struct mailbox *mailbox, struct mailbox_entry *entry, uint
 void mailbox_set_place(struct mailbox *mailbox, const struct store_place *place)
 {
 	struct mailbox_entry *entry = mailbox_claim(mailbox, place->uid);
-	bool gains_status = message_status(place->state) != message_status(entry->state);
+	bool gains_view = message_is_rendered(place->state) && place->state != entry->state;
 	bool is_known = place->state == MESSAGE_ORDINARY || message_is_rendered(place->state);
 
 	set_entry(mailbox, entry, is_known ? place->state : MESSAGE_UNKNOWN, place->view);
-	if (!gains_status)
+	if (!gains_view)
 		return;
-	mailbox->statuses_gained++;
 	LIST_EACH (link, &mailbox->watchers) {
 		struct mailbox_watcher *watcher = CONTAINER_OF(link, struct mailbox_watcher, link);
 
-		watcher->changed(watcher);
+		watcher->rendered(watcher, place->uid);
 	}
 }
 

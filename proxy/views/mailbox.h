@@ -25,10 +25,9 @@ struct mailbox_entry {
 struct mailbox {
 	struct account *account;
 	struct store_mailbox stored;
-	unsigned int roles;	  /* ROLE_* bits, as they were when it was last opened */
-	size_t rendered;	  /* how many of its messages are */
-	uint64_t statuses_gained; /* counts the messages that have been found to have one */
-	struct buf memo;	  /* see mailbox_set_memo() */
+	unsigned int roles; /* ROLE_* bits, as they were when it was last opened */
+	size_t rendered;    /* how many of its messages are */
+	struct buf memo;    /* see mailbox_set_memo() */
 
 	struct mailbox_entry *entries; /* a hash table by UID; a free one has UID 0 */
 	size_t capacity;
@@ -42,8 +41,8 @@ struct mailbox {
 };
 
 struct mailbox_watcher {
-	/* `statuses_gained` has grown. Only take note. */
-	void (*changed)(struct mailbox_watcher *watcher);
+	/* The message has just been given a view. It may only record that. */
+	void (*rendered)(struct mailbox_watcher *watcher, uint32_t uid);
 	struct list link;
 };
 

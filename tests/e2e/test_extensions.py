@@ -149,7 +149,8 @@ def test_changedsince_and_vanished(inbox, direct, proxy):
     client.ok("UID STORE 3 +FLAGS (\\Flagged)")
     result = client.ok(f"UID FETCH 1:* (ENVELOPE) (CHANGEDSINCE {modseq} VANISHED)")
     assert result.one("VANISHED").values == [["EARLIER"], 1]
-    fetch = result.one("FETCH")
+    fetch, keywords = result.all("FETCH")
+    assert keywords.number == 2 and "$PaperknifeEncrypted" in keywords.items["FLAGS"]
     direct.select()
     assert (fetch.number, fetch.items["UID"], fetch.items["ENVELOPE"][1]) == (2, 3, b"Three")
     assert fetch.items["MODSEQ"] == direct.fetch(2, "MODSEQ")[2]["MODSEQ"]

@@ -115,8 +115,8 @@ def test_a_sort_that_is_tried_again_goes_on_where_it_was(server, proxy, user, ma
 
 
 @pytest.mark.parametrize("command,leave", [
-    (SORT, reset), (f"FETCH 1:* {LIST}", reset), ("SEARCH BODY end", reset)],
-    ids=["sort", "fetch", "search"])
+    (SORT, reset), (f"FETCH 1:* {LIST}", reset), ("SEARCH BODY end", reset),
+    (SORT, lambda client: client.close())], ids=["sort", "fetch", "search", "close"])
 def test_work_stops_when_nobody_waits(server, proxy, user, mail, one_worker, command, leave):
     server.deliver(user, series(mail, 60, MIB))
     bystander = one_worker()

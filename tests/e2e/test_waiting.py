@@ -16,68 +16,68 @@ def secret(mail):
     return mail.protect(plain())
 
 
-class Gate:
+class Hold:
     """An edit that holds the server's responses back from the first that has `text`."""
 
     def __init__(self, text):
-        self.text, self.reached, self.opened = text, threading.Event(), threading.Event()
+        self.text, self.reached, self.lifted = text, threading.Event(), threading.Event()
 
     def __call__(self, unit):
         if self.text in unit:
             self.reached.set()
-            self.opened.wait(60)
+            self.lifted.wait(60)
         return unit
 
 
 @pytest.fixture
-def gate(dovecot, user, proxy, meddler, secret):
-    """The first download of a message does not arrive until the gate is opened."""
+def hold(dovecot, user, proxy, meddler, secret):
+    """The first download of a message does not arrive until the hold is lifted."""
     dovecot.load(user, [secret])
     proxy.settings["log_level"] = "debug"
-    meddler.response = closed = Gate(b"BODY[] {")
-    yield closed
-    closed.opened.set()
+    meddler.response = edit = Hold(b"BODY[] {")
+    yield edit
+    edit.lifted.set()
 
 
-def test_a_waiting_client_is_told_that_work_goes_on(proxy, gate):
+def test_a_waiting_client_is_told_that_work_goes_on(proxy, hold):
     """One waits for a task and one for a relayed command, side by side."""
-    gate.text = b" FETCH ("
+    hold.text = b" FETCH ("
     clients = [proxy.connect("INBOX") for _ in range(3)]
     tags = [clients[0].send("UID SORT (SUBJECT) UTF-8 ALL"), clients[1].send("FETCH 1 FLAGS")]
     for client in clients[:2]:
         client.socket.settimeout(15)
         response = client.read()
         assert (response.tag, response.kind, response.code) == ("*", "OK", "")
-    gate.opened.set()
+    hold.lifted.set()
     assert [client.result(tag).status for client, tag in zip(clients, tags)] == ["OK", "OK"]
     assert clients[2].ok("NOOP").untagged == []
 
 
 @pytest.mark.parametrize("behind", [b"", b"a NOOP\r\n" * 300, b"a APPEND INBOX {9}\r\n"],
                          ids=["nothing", "a full pipeline", "a literal"])
-def test_a_client_that_has_closed_is_noticed_while_nothing_moves(proxy, gate, behind):
+def test_a_client_that_has_closed_is_noticed_while_nothing_moves(proxy, hold, behind):
     client = proxy.connect("INBOX")
     client.send("UID SORT (SUBJECT) UTF-8 ALL")
     client.write(behind)
-    assert gate.reached.wait(30)
+    assert hold.reached.wait(30)
     client.close()
     proxy.wait_for_log("selected -> ended")
-    assert not gate.opened.is_set() and "SORT: running -> finished" not in proxy.log
+    assert not hold.lifted.is_set() and "SORT: running -> finished" not in proxy.log
 
 
-def test_a_client_that_has_only_finished_sending_gets_its_answers(proxy, gate):
+def test_a_client_that_has_only_finished_sending_gets_its_answers(proxy, hold):
     client = proxy.connect("INBOX")
     tags = [client.send("UID SORT (SUBJECT) UTF-8 ALL"), client.send("FETCH 1 ENVELOPE")]
     client.socket.shutdown(socket.SHUT_WR)
     assert [client.read().kind for _ in range(2)] == ["OK", "OK"]
-    gate.opened.set()
+    hold.lifted.set()
     assert client.result(tags[0]).one("SORT").values == [1]
     assert client.result(tags[1]).one("FETCH").items["ENVELOPE"][1] == b"Contract signed"
     with pytest.raises(EOFError):
         client.read()
 
 
-def test_a_client_that_finishes_and_then_closes_is_noticed(proxy, gate):
+def test_a_client_that_finishes_and_then_closes_is_noticed(proxy, hold):
     client = proxy.connect("INBOX")
     client.send("FETCH 1 ENVELOPE")
     client.socket.shutdown(socket.SHUT_WR)

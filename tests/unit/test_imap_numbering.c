@@ -47,6 +47,7 @@ static void sets_agree_with_a_bitmap(void **state)
 	(void)state;
 	for (int round = 0; round < 500; round++) {
 		struct imap_seqset set = {0};
+		struct imap_seqset more = {0};
 		bool members[UNIVERSE + 8] = {false};
 		uint64_t size = 0;
 
@@ -54,8 +55,16 @@ static void sets_agree_with_a_bitmap(void **state)
 			uint32_t first = 1 + (uint32_t)rand_r(&seed) % UNIVERSE;
 			uint32_t last = first + (uint32_t)rand_r(&seed) % 6;
 
-			imap_seqset_add_range(&set, first, last);
+			imap_seqset_add_range(i % 2 == 0 ? &set : &more, first, last);
 			memset(members + first, true, last - first + 1);
+		}
+		imap_seqset_add_all(&set, &more);
+		imap_seqset_free(&more);
+		for (int i = 0; i < round % 30; i++) {
+			uint32_t number = (uint32_t)rand_r(&seed) % UNIVERSE;
+
+			imap_seqset_remove(&set, number);
+			members[number] = false;
 		}
 		for (uint32_t number = 0; number < COUNT_OF(members); number++) {
 			assert_int_equal(imap_seqset_has(&set, number), members[number]);

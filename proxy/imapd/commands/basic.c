@@ -51,6 +51,7 @@ void handle_id(struct session *session, struct command *command)
 
 static void start_logout(struct task *task)
 {
+	session_end_selection(task->session);
 	reply_line(task->session, "* BYE Logging out");
 	task_finish(task, "OK Logout completed");
 }
@@ -103,34 +104,6 @@ static void start_enable(struct task *task)
 void handle_enable(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {.start = start_enable};
-
-	task_new(session, command, &ops, sizeof(struct task));
-}
-
-static bool on_idle_response(struct task *task, const struct imap_response *response)
-{
-	if (response->kind != IMAP_RESPONSE_CONTINUATION || task_awaits_line(task))
-		return false;
-	task_await_line(task, response->text);
-	return true;
-}
-
-/* Whatever the client sent, the server gets DONE: another line could pass for a command there. */
-static void on_idle_line(struct task *task, struct slice line)
-{
-	task_continue(task, SLICE("DONE"));
-	if (!slice_is(slice_trim(line), "DONE"))
-		task_finish(task, "BAD Expected DONE");
-}
-
-/* RFC 9051 6.3.13 */
-void handle_idle(struct session *session, struct command *command)
-{
-	static const struct task_ops ops = {
-		.start = task_relay,
-		.response = on_idle_response,
-		.line = on_idle_line,
-	};
 
 	task_new(session, command, &ops, sizeof(struct task));
 }

@@ -140,8 +140,8 @@ static bool lists_everything(struct slice arguments)
 	       slice_starts_with(arguments, SLICE("\"\" * ")) || slice_is(arguments, "\"\" *");
 }
 
-/* Whether a list at the end of the arguments, as STATUS and LIST-STATUS have it, holds SIZE. */
-static bool asks_for_size(struct slice arguments)
+/* Whether a list at the end of the arguments, as STATUS and LIST-STATUS have it, holds it. */
+static bool asks_for(struct slice arguments, const char *name)
 {
 	struct slice rest = slice_trim(arguments);
 	struct imap_scan scan = imap_scan_start(slice_skip(rest, slice_rfind_char(rest, '(')));
@@ -150,7 +150,7 @@ static bool asks_for_size(struct slice arguments)
 	if (!slice_ends_with(rest, SLICE(")")) || !imap_scan_char(&scan, '('))
 		return false;
 	for (; imap_scan_atom(&scan, &item); imap_scan_space(&scan)) {
-		if (slice_is(item, "SIZE"))
+		if (slice_is(item, name))
 			return true;
 	}
 	return false;
@@ -159,7 +159,7 @@ static bool asks_for_size(struct slice arguments)
 /* The server adds up the stored sizes, not the views'. IMAP4rev2 requires an answer even so. */
 static bool refuse_size(struct session *session, struct command *command)
 {
-	if (session_speaks_rev2(session) || !asks_for_size(command->parsed.arguments))
+	if (session_speaks_rev2(session) || !asks_for(command->parsed.arguments, "SIZE"))
 		return false;
 	task_answer(session, command, "BAD STATUS=SIZE is not offered through paperknife");
 	return true;
@@ -167,6 +167,8 @@ static bool refuse_size(struct session *session, struct command *command)
 
 void handle_status(struct session *session, struct command *command)
 {
+	if (asks_for(command->parsed.arguments, "HIGHESTMODSEQ"))
+		session_enable(session, IMAP_CAP_CONDSTORE);
 	if (!refuse_size(session, command))
 		relay_command(session, command);
 }

@@ -8,7 +8,10 @@
 struct select_task {
 	struct task task;
 	struct buf result; /* the server's, which the client gets once the UIDs are known */
-	bool recording;	   /* the store has not had this mailbox */
+	/* What a client with QRESYNC remembers of the mailbox, or 0. */
+	uint32_t known_uidvalidity;
+	uint64_t known_modseq;
+	bool recording; /* the store has not had this mailbox */
 };
 
 /*
@@ -55,6 +58,9 @@ static void conclude(void *context, const struct imap_response *last)
 			      MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
 				      1);
 	}
+	late_keywords_stamp(selection);
+	if (select->known_uidvalidity == mailbox_uidvalidity(selection->mailbox))
+		late_keywords_recall(selection, select->known_modseq);
 	imap_response_parse(buf_slice(&select->result), &result);
 	task_finish_as(&select->task, &result);
 }
@@ -126,6 +132,8 @@ static bool translate_qresync(struct task *task, struct slice parameters, struct
 {
 	size_t at = slice_find_nocase(parameters, SLICE("QRESYNC"));
 	struct imap_scan scan = imap_scan_start(slice_skip(parameters, at));
+	struct select_task *select = (struct select_task *)task;
+	struct imap_scan modseq;
 	uint32_t uidvalidity;
 
 	if (at == SLICE_NONE || !imap_scan_word(&scan, "QRESYNC") || !imap_scan_space(&scan) ||
@@ -133,6 +141,9 @@ static bool translate_qresync(struct task *task, struct slice parameters, struct
 		buf_add(text, parameters);
 		return true;
 	}
+	modseq = scan;
+	if (imap_scan_space(&modseq) && imap_scan_u64(&modseq, &select->known_modseq))
+		select->known_uidvalidity = uidvalidity;
 	if (!uidvalidity_to_server(task->session, buf_slice(&task->target), &uidvalidity))
 		return false;
 	buf_add(text, slice_head(parameters, at));
@@ -151,6 +162,8 @@ static void start_select(struct task *task)
 		task_finish(task, "BAD Expected a mailbox name");
 		return;
 	}
+	if (slice_find_nocase(scan.rest, SLICE("CONDSTORE")) != SLICE_NONE)
+		session_enable(task->session, IMAP_CAP_CONDSTORE);
 	buf_add(&text, slice_head(command->untagged, command->untagged.len - scan.rest.len));
 	if (translate_qresync(task, scan.rest, &text)) {
 		session_begin_selection(task->session, buf_slice(&task->target));

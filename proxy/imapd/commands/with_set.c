@@ -82,6 +82,8 @@ void handle_store(struct session *session, struct command *command)
 	struct buf rest = {0};
 	struct slice set;
 
+	if (slice_find_nocase(scan.rest, SLICE("(UNCHANGEDSINCE ")) != SLICE_NONE)
+		session_enable(session, IMAP_CAP_CONDSTORE);
 	if (imap_scan_atom(&scan, &set) && write_store_arguments(scan.rest, &rest))
 		relay_with_set(session, command, set, buf_slice(&rest));
 	else

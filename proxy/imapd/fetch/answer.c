@@ -49,7 +49,8 @@ static void add_served(struct buf *text, const struct source *source, struct sli
 		add_number(text, label, source->message->uid);
 	} else if (imap_item_find(source->served, label, &item.value)) {
 		separate(text);
-		forward_item(source->session, &item, source->message->state, text);
+		forward_item(source->session, &item, source->message->uid, source->message->state,
+			     text);
 	}
 }
 

@@ -221,7 +221,13 @@ void handle_fetch(struct session *session, struct command *command)
 
 	if (!fetch_request_parse(arguments, &request, &error)) {
 		task_answer(session, command, "BAD %s", error.text);
-	} else if (!fetch_request_needs_content(&request)) {
+		return;
+	}
+	if (fetch_request_has_modseq(&request))
+		session_enable(session, IMAP_CAP_CONDSTORE);
+	if (request.modifiers.len > 0)
+		late_keywords_recall(session_selection(session), request.changed_since);
+	if (!fetch_request_needs_content(&request)) {
 		relay_with_set(session, command, request.set,
 			       slice_skip(arguments, request.set.len));
 		fetch_request_free(&request);

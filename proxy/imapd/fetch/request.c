@@ -23,15 +23,19 @@ static bool parse_modifiers(struct fetch_request *request)
 	return imap_scan_char(&scan, ')') && scan.rest.len == 0;
 }
 
+bool fetch_request_has_modseq(const struct fetch_request *request)
+{
+	for (size_t i = 0; i < request->items.all.count; i++) {
+		if (slice_is(buf_slice(&request->items.all.items[i].label), "MODSEQ"))
+			return true;
+	}
+	return false;
+}
+
 static void add_modseq(struct imap_fetch_items *items)
 {
-	struct imap_fetch_item *item;
+	struct imap_fetch_item *item = ARRAY_PUSH(&items->all);
 
-	for (size_t i = 0; i < items->all.count; i++) {
-		if (slice_is(buf_slice(&items->all.items[i].label), "MODSEQ"))
-			return;
-	}
-	item = ARRAY_PUSH(&items->all);
 	item->kind = IMAP_FETCH_SERVER;
 	item->needs = IMAP_NEED_SERVER;
 	buf_add_str(&item->request, "MODSEQ");
@@ -57,7 +61,8 @@ bool fetch_request_parse(struct slice arguments, struct fetch_request *request_r
 		return error_set(error_r,
 				 "Expected CHANGEDSINCE, VANISHED or nothing after the items");
 	}
-	add_modseq(&request_r->items);
+	if (!fetch_request_has_modseq(request_r))
+		add_modseq(&request_r->items);
 	return true;
 }
 

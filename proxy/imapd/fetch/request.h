@@ -22,6 +22,8 @@ static inline bool fetch_request_needs_content(const struct fetch_request *reque
 	return (request->items.needs & ~(unsigned)IMAP_NEED_SERVER) != 0;
 }
 
+bool fetch_request_has_modseq(const struct fetch_request *request);
+
 /* Whether the set could name a number above `last`. */
 bool fetch_request_reaches_past(const struct fetch_request *request, uint32_t last);
 

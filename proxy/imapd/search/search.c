@@ -180,17 +180,20 @@ static void handle(struct session *session, struct command *command, enum imap_s
 	if (!imap_search_request_parse(verb, command->parsed.arguments, keyword_is_ours, &request,
 				       &error)) {
 		task_answer(session, command, "BAD %s", error.text);
-	} else if (imap_program_needs(&request.program) == 0 &&
-		   !imap_search_orders_by_facts(&request) &&
-		   (request.returns & IMAP_RETURN_SAVE) == 0) {
+		imap_search_request_free(&request);
+		return;
+	}
+	if (request.program.has_modseq)
+		session_enable(session, IMAP_CAP_CONDSTORE);
+	if (imap_program_needs(&request.program) == 0 && !imap_search_orders_by_facts(&request) &&
+	    (request.returns & IMAP_RETURN_SAVE) == 0) {
 		relay_command(session, command);
+		imap_search_request_free(&request);
 	} else {
 		struct search *search = task_new(session, command, &ops, sizeof(*search));
 
 		search->request = request;
-		return;
 	}
-	imap_search_request_free(&request);
 }
 
 void handle_search(struct session *session, struct command *command)
