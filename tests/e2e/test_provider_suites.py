@@ -210,8 +210,12 @@ def test_mbsync_pulls_each_message_once(server, user, tmp_path, configure, sampl
     assert server.downloads_of(originals[1:]) == [1] * 4
 
 
-@pytest.mark.skipif(not (shutil.which("node") and (REPOSITORY / "tests/node_modules/imapflow")
-                         .is_dir()), reason="needs imapflow: run `make tests/node_modules`")
+def has_imapflow():
+    return bool(shutil.which("node") and (REPOSITORY / "tests/node_modules/imapflow").is_dir()
+                and int(run("node", "--version")[1:].partition(b".")[0]) >= 20)
+
+
+@pytest.mark.skipif(not has_imapflow(), reason="needs Node.js 20, and `make tests/node_modules`")
 def test_imapflow_reads_searches_moves_and_uploads(server, proxy, user, direct, samples):
     originals = server.deliver(user, [sample.stored for sample in samples])
     contract = samples[CONTRACT - 1]
