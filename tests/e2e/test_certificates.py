@@ -95,10 +95,19 @@ def gpg_report(gpg, *arguments):
                           input=ENTITY, capture_output=True).stderr.decode()
 
 
+def gpg_holding(mail, certificates):
+    """Debian 13's gpg takes unsigned User IDs by default, and fails over a rejected revocation."""
+    gpg = mail.new_gnupg()
+    (gpg.home / "certificates").write_bytes(certificates)
+    assert "IMPORT_OK" in gpg_report(gpg, "--no-allow-non-selfsigned-uid", "--import",
+                                     gpg.home / "certificates")
+    return gpg
+
+
 def test_gpg_agrees_on_signatures(mail, tmp_path):
     """Its verdict on an expired key tells no more; when, and what is revoked, is in its listing."""
     subjects = Subjects(4, "V")
-    gpg = mail.new_gnupg(subjects.certificates)
+    gpg = gpg_holding(mail, subjects.certificates)
 
     def held(row):
         return row[1] != "r" and (not row[6] or int(row[6]) > SIGNED_AT)
@@ -118,7 +127,7 @@ def test_gpg_agrees_on_signatures(mail, tmp_path):
 
 def test_gpg_agrees_on_recipients(mail):
     subjects = Subjects(4, "E")
-    gpg = mail.new_gnupg(subjects.certificates)
+    gpg = gpg_holding(mail, subjects.certificates)
     assert allowed("E", "gpg") == subjects.passing(
         lambda _, address: "END_ENCRYPTION" in gpg_report(gpg, "-r", f"<{address}>", "--encrypt"))
 

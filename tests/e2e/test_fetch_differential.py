@@ -28,7 +28,7 @@ READS = ["RFC822", "RFC822.TEXT", "BODY[1]<0.5>", "BODY[HEADER]", "BINARY[1]"]
 
 
 def undisputed(structure: Any) -> Any:
-    """Leaves out the parameters of mimegen on which Dovecot 2.4 differs from 2.3 and the proxy.
+    """Leaves out the parameters on which Dovecot 2.4 differs from 2.3 and the proxy.
 
     It undoes the %-encoding of RFC 2231, drops a repeated name, and orders the rest anew.
     """
@@ -37,7 +37,7 @@ def undisputed(structure: Any) -> Any:
     if len(structure) % 2 or not all(isinstance(item, bytes) for item in structure):
         return [undisputed(item) for item in structure]
     return sorted(pair for pair in zip(structure[::2], structure[1::2])
-                  if not re.fullmatch(rb"(?i)(name|title|mixed|late|gap|a)(\*.*)?", pair[0]))
+                  if not re.fullmatch(rb"(?i)((file)?name|title|mixed|late|gap|a)(\*.*)?", pair[0]))
 
 
 class Pair:
