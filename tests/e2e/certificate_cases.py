@@ -2,8 +2,8 @@
 
 from typing import Any, Callable, NamedTuple, Optional
 
-from pgp_packets import (AUTHENTICATE, CERTIFY, CREATED, DAY, ENCRYPT, MD5, NOW, SIGN, Key, flags,
-                         key_lifetime, lifetime, packet, subpacket)
+from pgp_packets import (AUTHENTICATE, CERTIFY, CREATED, DAY, ENCRYPT, MD5, NOW, SHA1, SIGN, Key,
+                         flags, key_lifetime, lifetime, packet, subpacket)
 
 # The keys are 100 days old, and signed the mail at the age of 90 days.
 SIGNED_AT = NOW - 10 * DAY
@@ -89,6 +89,7 @@ CASES = {
     "may only certify": Case("E", "key", lambda a: a.primary(0)),
     "flags not hashed": Case("E", "key", lambda a: a.primary(0, unhashed=flags(SIGN))),
     "no flags": Case("VSE", "key", lambda a: a.stating((b"", CREATED)), version_6="E"),
+    "bound with SHA-1": Case("VSE", "key", lambda a: a.primary(digest=SHA1), version_6=""),
     "revoked": Case("", "key", lambda a: a.primary(direct=a.revocation())),
     "retired": Case("", "key", lambda a: a.primary(direct=a.revocation(reason=RETIRED))),
     "revoked after it expired": Case("", "key", lambda a: a.primary(

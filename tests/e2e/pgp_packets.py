@@ -119,6 +119,13 @@ class Key:
              **options: Any) -> bytes:
         return packet(2, self.signature_body(kind, data, subpackets, at, **options))
 
+    def sign_version_3(self, data: bytes) -> bytes:
+        hashed = b"\0" + struct.pack(">I", NOW)
+        value = hashlib.sha256(data + hashed).digest()
+        signature = self._private.sign(value)
+        return packet(2, b"\3" + _sized(hashed, 1) + self.id + bytes([self.algorithm, SHA256])
+                      + value[:2] + mpi(signature[:32]) + mpi(signature[32:]))
+
     def one_pass(self, signature: bytes, data: bytes) -> bytes:
         """The message of `data` with a signature that sign() made."""
         body = signature[6:]

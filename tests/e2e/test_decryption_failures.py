@@ -1,5 +1,6 @@
 """What is not to be called damage, and what a failed RSA decryption may give away."""
 
+import contextlib
 import email.utils
 import math
 import os
@@ -11,6 +12,7 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
+from harness.key_types import OpenpgpMail
 from harness.mail import (BOB, base64_lines, field, multipart, outer_header, part, payload, plain,
                           status)
 from harness.pki import cms_encrypt
@@ -92,6 +94,21 @@ def test_a_key_with_which_gpg_often_fails_opens_all_its_mail(bob, dovecot, user,
         "encrypted-only"}
 
 
+@pytest.mark.parametrize("kind", ["rsa2048", "dsa-elgamal"])
+def test_real_damage_is_a_verdict_in_a_confined_worker(paperknife, dovecot, user, engine, kind):
+    """These go to librnp, where a refused system call would make it a passing failure."""
+    with contextlib.closing(OpenpgpMail(kind)) as mail:
+        good = mail.gpg.encrypt(ENTITY, [BOB], "--no-armor", "--cipher-algo", "CAST5")
+        end = 3 + int.from_bytes(good[1:3], "big")
+        zeroes = packet(1, good[3:13] + b"\0\1\0" * (1 if kind == "rsa2048" else 2))
+        dovecot.load(user, [pgp_mail(good[:-1] + bytes([good[-1] ^ 1])),
+                            pgp_mail(zeroes + good[end:])])
+        paperknife.add_reader(user, mail, engine, smime=False)
+        client = paperknife.connect("INBOX")
+        for number in (1, 2):
+            assert b"damaged" in field(client.message(number), "Paperknife-Status")
+
+
 def test_one_failed_run_of_gpg_is_no_damage(paperknife, mail, tmp_path):
     """The first decryption gets a packet with a wrong point, which gpg then really fails on."""
     packets = mail.gpg.encrypt(ENTITY, [BOB], "--no-armor")
@@ -129,7 +146,7 @@ def test_wrong_padding_looks_like_a_wrong_key_in_openpgp(bob, sender, key, hidde
               padded(key.public, b"\x09" + wrong + checksum(wrong + b"x")),
               padded(key.public, b"\x07" + wrong + checksum(wrong)),
               padded(key.public, b"\x63" + wrong + checksum(wrong)),
-              padded(key.public, b""), octets(key.public.n + 1)]
+              padded(key.public, b""), octets(key.public.n + 1), b"\1"]
     statuses = {field(bob.render(pgp_mail(session_key_packet(block) + good[end:])),
                       "Paperknife-Status") for block in blocks}
     assert len(statuses) == 1 and (b"no matching" if hidden else b"damaged") in statuses.pop()

@@ -61,6 +61,15 @@ def test_what_a_signature_must_be(proxy, alice):
         assert status(view) == ("signed-only" if counts else "unprotected"), (at, options)
 
 
+def test_a_version_3_signature_is_for_version_4_keys(proxy, mail, alice):
+    signature = alice.sign_version_3(ENTITY)
+    counts = status(proxy.render(detached(ENTITY, signature))) == "signed-only"
+    assert counts == (alice.version == 4)
+    if counts:
+        mail.new_gnupg(alice.certificate(ALICE)).run("--verify", proxy.file(signature), "-",
+                                                     stdin=ENTITY)
+
+
 def test_a_signature_sent_on_to_someone_else_does_not_count(proxy, engine, mail, alice):
     listing = mail.gpg.run("--with-colons", "--fingerprint", BOB)
     bob = b"\x04" + bytes.fromhex(listing.split(b"fpr:::::::::")[1][:40].decode())
