@@ -105,8 +105,7 @@ static void trim_lines(struct slice text, struct buf *out)
 	struct slice line;
 
 	while (slice_next_line(&text, &line)) {
-		/* Files joined with `cat` keep their byte-order marks, and may lack a last line
-		 * end. */
+		/* Files joined by `cat` keep their byte-order marks, and may lack a line end. */
 		size_t begin = slice_find(slice_skip(line, 1), BLOCK_BEGIN);
 
 		if (begin != SLICE_NONE && slice_find(line, SLICE("-----END ")) < begin) {

@@ -71,7 +71,7 @@ static int free_people(void **state)
 static struct buf write_to_alice(struct keyring *keyring, const struct person *learned)
 {
 	struct recipient recipient = {SLICE(ALICE), buf_slice(&learned->certificate)};
-	struct encrypt_request request = {SLICE(BOB), &recipient, 1, TEXT, true, false};
+	struct encrypt_request request = {SLICE(BOB), &recipient, 1, TEXT, .sign = true};
 	struct buf message = {0};
 
 	assert_true(openpgp_encrypt(keyring, &request, &message, &error));
