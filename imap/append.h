@@ -20,8 +20,7 @@ bool imap_append_scan(struct imap_scan *scan, struct imap_append_message *messag
 
 bool imap_append_has_flag(const struct imap_append_message *message, const char *flag);
 
-/* Append what precedes the content, from a space to a synchronizing literal, and what follows it.
- */
+/* Append what precedes the content, from a space to a synchronizing literal, and what follows. */
 void imap_append_write_start(struct buf *out, const struct imap_append_message *message);
 void imap_append_write_end(struct buf *out, const struct imap_append_message *message);
 

@@ -91,29 +91,35 @@ static const char *objection(const struct session *session, const struct imap_co
 	return rule->states == BEFORE_LOGIN ? "Already logged in" : "No mailbox is selected";
 }
 
+static void reject(struct dispatch *dispatch, struct command *command, const char *complaint)
+{
+	struct session *session = dispatch->session;
+
+	if (session_state(session) == SESSION_NOT_AUTHENTICATED &&
+	    ++dispatch->mistakes > SESSION_MAX_LOGIN_MISTAKES)
+		session_end(session, "Too many bad commands");
+	task_answer(session, command, "BAD %s", complaint);
+}
+
 static void dispatch_command(struct dispatch *dispatch, struct command *command)
 {
 	struct session *session = dispatch->session;
 	const struct rule *rule = find_rule(&command->parsed);
 	const char *complaint = objection(session, &command->parsed, rule);
+	bool is_allowed = rule != NULL && complaint == NULL;
 
 	command->name = rule != NULL ? rule->name : "unknown command";
-	if (complaint == NULL && (rule->traits & READS_STORE) != 0 && !dispatch->store_polled) {
+	if (is_allowed && (rule->traits & READS_STORE) != 0 && !dispatch->store_polled) {
 		session_poll_store(session);
 		dispatch->store_polled = true;
 	}
-	if (complaint != NULL && session_state(session) == SESSION_NOT_AUTHENTICATED &&
-	    ++dispatch->mistakes > SESSION_MAX_LOGIN_MISTAKES)
-		session_end(session, "Too many bad commands");
-	else
-		session_check_access(session);
-
+	session_check_access(session);
 	if (session_has_ended(session))
 		command_free(command);
-	else if (complaint != NULL)
-		task_answer(session, command, "BAD %s", complaint);
-	else
+	else if (is_allowed)
 		rule->handler(session, command);
+	else
+		reject(dispatch, command, complaint);
 }
 
 /* Whether the server, if there is one, takes another command and has no more than `most`. */

@@ -16,10 +16,10 @@ struct late_keywords {
 	struct mailbox_watcher watcher; /* in use once its callback is set */
 	struct imap_seqset bare;	/* UIDs whose flags the client may have without keywords */
 	struct imap_seqset due;		/* those of them that are rendered, and not yet asked for */
-	uint32_t unnumbered; /* unless 0: some of those were shown by number, from this UID on */
-	bool numbering;	     /* their UIDs have been asked for */
-	bool recalled;	     /* the memo has been consulted, */
-	uint64_t recalled_since; /* back to this MODSEQ */
+	uint32_t unnumbered;		/* unless 0: from this UID on, some were shown by number */
+	bool numbering;			/* their UIDs have been asked for */
+	bool recalled;			/* the memo has been consulted, */
+	uint64_t recalled_since;	/* back to this MODSEQ */
 };
 
 /* The selection's mailbox has just been opened, or is about to be closed. */

@@ -9,7 +9,7 @@
 
 /* What one of the client's commands has heard so far. All zeroes is nothing. */
 struct news {
-	bool asked;		 /* a command has been sent that brings all that the client's may */
+	bool asked;		 /* a command has been sent that brings all the news */
 	uint64_t highest_modseq; /* from the last result that had one, or 0 */
 };
 

@@ -1,5 +1,4 @@
-/* Work that would keep the loop from other sessions: done on one of libuv's threads, or in steps.
- */
+/* Work that would keep the loop from others: done on one of libuv's threads, or in steps. */
 #ifndef PROXY_IMAPD_OFFLOAD_H
 #define PROXY_IMAPD_OFFLOAD_H
 

@@ -76,8 +76,7 @@ void session_begin_selection(struct session *session, struct slice name);
 /* Leaves the selected state. */
 void session_end_selection(struct session *session);
 
-/* Whether the server offers, or the client has enabled (also by use), any of these IMAP_CAP_* bits.
- */
+/* Whether the server offers, or the client has enabled or used, any of these IMAP_CAP_* bits. */
 bool session_server_offers(const struct session *session, unsigned capabilities);
 bool session_has_enabled(const struct session *session, unsigned capabilities);
 void session_enable(struct session *session, unsigned capabilities);

@@ -34,7 +34,7 @@ struct imap_upstream_output {
 	struct list commands; /* those without a result, oldest first */
 	size_t count;
 	uint32_t last_tag;
-	struct imap_upstream_command *sending; /* the first that is not wholly written, or NULL */
+	struct imap_upstream_command *sending; /* the first not wholly written, or NULL */
 	struct imap_reader cursor;	       /* where that one stands */
 	bool awaits_go_ahead;		       /* it has announced a synchronizing literal */
 	bool owes_line;			       /* the server waits for imap_upstream_continue() */
