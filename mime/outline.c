@@ -51,20 +51,6 @@ void mime_outline_from_tree(const struct mime_tree *tree, struct mime_outline *o
 	}
 }
 
-const struct mime_outline_part *mime_outline_child(const struct mime_outline *outline,
-						   const struct mime_outline_part *part,
-						   size_t index)
-{
-	const struct mime_outline_part *end = outline->parts.items + outline->parts.count;
-
-	for (const struct mime_outline_part *at = part + 1; at < end && at->depth > part->depth;
-	     at++) {
-		if (at->depth == part->depth + 1 && index-- == 0)
-			return at;
-	}
-	return NULL;
-}
-
 bool mime_outline_filename(const struct mime_outline_part *part, struct buf *out)
 {
 	return mime_parameter_get(part->disposition.parameters, "filename", out) ||

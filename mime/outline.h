@@ -33,11 +33,6 @@ void mime_outline_label(struct mime_outline_part *part, const struct mime_conten
 /* The outline that a faithful server would give. */
 void mime_outline_from_tree(const struct mime_tree *tree, struct mime_outline *outline_r);
 
-/* Child number `index`, from 0, of one of the outline's parts, or NULL. */
-const struct mime_outline_part *mime_outline_child(const struct mime_outline *outline,
-						   const struct mime_outline_part *part,
-						   size_t index);
-
 /* Appends the disposition's "filename", or else the type's "name", as mime_parameter_get() does. */
 bool mime_outline_filename(const struct mime_outline_part *part, struct buf *out);
 

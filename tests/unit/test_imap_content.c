@@ -264,7 +264,8 @@ static void a_structure_is_read_despite_quirks(void **state)
 	assert_true(mime_content_type_is(&outline.parts.items->type, "multipart", "signed"));
 	assert_true(mime_parameter_is(outline.parts.items->type.parameters, "protocol", "a/\"b"));
 	assert_int_equal(outline.parts.items[3].depth, 2);
-	part = mime_outline_child(&outline, outline.parts.items, 2);
+	part = &outline.parts.items[4];
+	assert_int_equal(part->depth, 1);
 	assert_int_equal(part->encoding, MIME_ENCODING_BASE64);
 	assert_int_equal(part->size, 77);
 	assert_true(mime_outline_filename(part, &name));

@@ -114,7 +114,8 @@ static void an_outline_outlives_its_message(void **state)
 	mime_outline_from_tree(&tree, &outline);
 	mime_tree_free(&tree);
 	buf_free(&message);
-	second = mime_outline_child(&outline, outline.parts.items, 1);
+	second = &outline.parts.items[outline.parts.count - 1];
+	assert_int_equal(second->depth, 1);
 	assert_true(mime_content_type_is(&second->type, "a", "b"));
 	assert_int_equal(second->size, 3);
 	assert_true(mime_outline_filename(second, &name));
