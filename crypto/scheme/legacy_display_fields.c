@@ -66,6 +66,8 @@ static size_t repeated_length(struct slice text, struct slice field)
 
 bool legacy_display_fields_repeated(const struct legacy_display_fields *fields, struct slice text)
 {
+	/* Each counts once, which also bounds the work. */
+	bool used[LEGACY_DISPLAY_MAX_FIELDS] = {0};
 	struct buf essence = {0};
 	size_t longest = 1;
 
@@ -74,12 +76,20 @@ bool legacy_display_fields_repeated(const struct legacy_display_fields *fields, 
 	struct slice rest = buf_slice(&essence);
 
 	while (rest.len > 0 && longest > 0) {
+		size_t best = 0;
+
 		longest = 0;
 		for (size_t i = 0; i < fields->all.count; i++) {
-			size_t len = repeated_length(rest, buf_slice(&fields->all.items[i]));
+			size_t len =
+				used[i] ? 0
+					: repeated_length(rest, buf_slice(&fields->all.items[i]));
 
-			longest = MAX_OF(longest, len);
+			if (len > longest) {
+				longest = len;
+				best = i;
+			}
 		}
+		used[best] = true;
 		rest = slice_skip(rest, longest);
 	}
 	buf_free(&essence);

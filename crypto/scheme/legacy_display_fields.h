@@ -16,7 +16,7 @@ struct legacy_display_fields {
 void legacy_display_fields_read(struct slice header, struct legacy_display_fields *fields_r);
 void legacy_display_fields_free(struct legacy_display_fields *fields);
 
-/* Whether UTF-8 `text` is some of the fields, with any white space, quotes and letter case. */
+/* Whether UTF-8 `text` is some of the fields, once each, in any spacing, quotes and case. */
 bool legacy_display_fields_repeated(const struct legacy_display_fields *fields, struct slice text);
 
 #endif

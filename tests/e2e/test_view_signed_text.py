@@ -93,6 +93,7 @@ class TestLegacyDisplay:
         for label, body in (
                 ("plain", WARNING + "\nPay."), ("plain", "Subject: Do not pay\n\nPay."),
                 ("plain", f"Subject: Grüße & <more>\n{WARNING}\nPay."),
+                ("plain", "Subject: Grüße & <more>\n" * 2 + "\nPay."),
                 ("html", f"{DIV}{WARNING}</div>Pay."), ("html", f"{DIV}<img src=cid:a></div>Pay.")):
             entity = part(f"text/{label}; charset=utf-8; hp-legacy-display=1", body)
             assert self.seen(show, mail, entity) == [body]
