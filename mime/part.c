@@ -309,6 +309,18 @@ void mime_part_text(struct buf *out, const struct mime_part *part)
 	buf_free(&scratch);
 }
 
+void mime_part_guess_text(struct buf *out, const struct mime_part *part, struct slice content)
+{
+	struct buf charset = {0};
+
+	mime_parameter_get(part->type.parameters, "charset", &charset);
+	if ((charset.len == 0 || slice_is(buf_slice(&charset), "us-ascii")) &&
+	    !mime_is_utf8(content))
+		buf_set(&charset, SLICE("windows-1252"));
+	mime_charset_to_utf8(out, buf_slice(&charset), content);
+	buf_free(&charset);
+}
+
 bool mime_part_filename(struct buf *out, const struct mime_part *part)
 {
 	return mime_parameter_get_text(mime_disposition_of(part->header).parameters, "filename",

@@ -64,6 +64,12 @@ const struct mime_part *mime_part_child(const struct mime_part *part, size_t ind
 /* Appends the body as UTF-8, decoded from its transfer encoding and charset (see charset.h). */
 void mime_part_text(struct buf *out, const struct mime_part *part);
 
+/*
+ * The same for `content`, which is that body decoded. But if the part names no charset, or
+ * US-ASCII, content that is not UTF-8 is read as Windows-1252.
+ */
+void mime_part_guess_text(struct buf *out, const struct mime_part *part, struct slice content);
+
 /* Appends the disposition's "filename", or else the type's "name", as UTF-8. False if neither. */
 bool mime_part_filename(struct buf *out, const struct mime_part *part);
 

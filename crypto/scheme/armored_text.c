@@ -4,8 +4,8 @@
 #include "crypto/rfc9580/packet.h"
 #include "mime/html.h"
 
-#define BEGIN SLICE("-----BEGIN PGP MESSAGE-----")
-#define END SLICE("-----END PGP MESSAGE-----")
+#define BEGIN SLICE("-----BEGIN")
+#define END SLICE("-----END")
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
 #define BYTE_ORDER_MARK SLICE("\xef\xbb\xbf")
 
@@ -26,11 +26,10 @@ enum opening {
 
 bool armored_text_may_begin(struct slice text)
 {
-	const struct slice start = SLICE("-----BEGIN");
 	size_t found;
 
-	while ((found = slice_find(text, start)) != SLICE_NONE) {
-		text = slice_skip(text, found + start.len);
+	while ((found = slice_find(text, BEGIN)) != SLICE_NONE) {
+		text = slice_skip(text, found + BEGIN.len);
 
 		struct slice label = slice_head(text, MAX_BEGIN_SIZE);
 
@@ -45,12 +44,14 @@ bool armored_text_may_begin(struct slice text)
 
 void armored_text_of(struct buf *out, const struct mime_part *part)
 {
+	struct buf decoded = {0};
 	struct buf source = {0};
 	struct buf lines = {0};
 	struct slice rest;
 	size_t found;
 
-	mime_part_text(&source, part);
+	mime_part_guess_text(&source, part, mime_decoded(part->encoding, part->body, &decoded));
+	buf_free(&decoded);
 	rest = buf_slice(&source);
 	if (mime_content_type_is(&part->type, "text", "html")) {
 		mime_html_to_lines(&lines, rest);
@@ -152,12 +153,30 @@ static enum opening find_data(struct slice inner, struct armored_block *block)
 	return OPENS_NOTHING;
 }
 
+/* "*From:* ..." is how a name in bold comes out as plain text. */
 static bool is_field(struct slice line)
 {
-	struct slice name =
-		slice_head(line, slice_find(slice_head(line, MAX_FIELD_NAME_SIZE), SLICE(": ")));
+	size_t colon = slice_find_char(slice_head(line, MAX_FIELD_NAME_SIZE), ':');
+	struct slice after = slice_skip(line, colon);
 
-	return name.len < line.len && slice_find_char(slice_trim(name), ' ') == SLICE_NONE;
+	return (slice_starts_with(after, SLICE(": ")) || slice_starts_with(after, SLICE(":* "))) &&
+	       slice_find_char(slice_trim(slice_head(line, colon)), ' ') == SLICE_NONE;
+}
+
+static bool is_sentence(struct slice line)
+{
+	return slice_ends_with(line, SLICE(".")) || slice_ends_with(line, SLICE("!"));
+}
+
+/* Some webmail puts nothing but this line between an answer and what it quotes. */
+static bool ends_with_attribution(struct slice text)
+{
+	text = slice_trim(text);
+
+	size_t line_end = slice_rfind_char(text, '\n');
+	struct slice line = slice_trim(line_end != SLICE_NONE ? slice_skip(text, line_end) : text);
+
+	return slice_ends_with(line, SLICE(" wrote:")) && !slice_starts_with(line, SLICE(">"));
 }
 
 static bool is_history_rule(struct slice line)
@@ -173,45 +192,84 @@ static bool starts_history(struct slice text)
 {
 	struct slice line;
 	size_t fields = 0;
+	/* A banner in several languages is such lines too, but each is "CAUTION: A sentence." */
+	bool is_banner = true;
 
 	while (slice_next_line(&text, &line)) {
 		line = slice_trim(line);
 		fields = is_field(line) ? fields + 1 : 0;
-		if (fields == MIN_HISTORY_FIELDS || is_history_rule(line))
+		is_banner = fields == 0 || (is_banner && is_sentence(line));
+		if ((fields >= MIN_HISTORY_FIELDS && !is_banner) || is_history_rule(line))
 			return true;
 	}
 	return false;
 }
 
-bool armored_text_next(struct armored_reader *reader, struct armored_block *block_r)
+static bool take_spaced_word(struct slice *rest, struct slice word)
 {
-	struct slice text = reader->rest;
-	size_t begin = slice_find(text, BEGIN);
-	size_t length = slice_find(slice_skip(text, begin), END);
+	size_t spaces = 0;
 
-	if (length == SLICE_NONE)
+	while (spaces < rest->len && ascii_is_space(rest->data[spaces]))
+		spaces++;
+	if (spaces == 0 || !slice_starts_with(slice_skip(*rest, spaces), word))
 		return false;
+	*rest = slice_skip(*rest, spaces + word.len);
+	return true;
+}
 
-	struct slice inner = slice_skip(slice_sub(text, begin, length), BEGIN.len);
+/* Finds the first or the tail line, which may have been wrapped, and moves `rest` past it. */
+static bool next_marker(struct slice *rest, struct slice start, const char **marker_r)
+{
 	size_t found;
 
-	/* A first line that has no tail line of its own is only text. */
-	while ((found = slice_find(inner, BEGIN)) != SLICE_NONE) {
-		begin += BEGIN.len + found;
-		inner = slice_skip(inner, found + BEGIN.len);
-	}
+	while ((found = slice_find(*rest, start)) != SLICE_NONE) {
+		const char *marker = rest->data + found;
 
-	struct slice before = slice_head(text, begin);
+		*rest = slice_skip(*rest, found + start.len);
+		if (take_spaced_word(rest, SLICE("PGP")) &&
+		    take_spaced_word(rest, SLICE("MESSAGE-----"))) {
+			*marker_r = marker;
+			return true;
+		}
+	}
+	return false;
+}
+
+static struct slice span(const char *start, const char *end)
+{
+	return slice_make(start, (size_t)(end - start));
+}
+
+bool armored_text_next(struct armored_reader *reader, struct armored_block *block_r)
+{
+	struct slice rest = reader->rest;
+	const char *begin;
+	const char *end;
+
+	if (!next_marker(&rest, BEGIN, &begin))
+		return false;
+
+	struct slice inner = rest;
+
+	if (!next_marker(&rest, END, &end))
+		return false;
+	inner = span(inner.data, end);
+	/* A first line that has no tail line of its own is only text. */
+	for (struct slice later = inner; next_marker(&later, BEGIN, &begin);)
+		inner = later;
+
+	struct slice before = span(reader->rest.data, begin);
 	size_t line_end = slice_rfind_char(before, '\n');
 	struct slice line = line_end != SLICE_NONE ? slice_skip(before, line_end) : before;
 
-	reader->in_history = reader->in_history || starts_history(before);
+	reader->in_history =
+		reader->in_history || starts_history(before) || ends_with_attribution(before);
 	*block_r = (struct armored_block){
-		.raw = slice_sub(text, begin, BEGIN.len + inner.len + END.len),
+		.raw = span(begin, rest.data),
 		.quoted = reader->in_history || slice_starts_with(slice_trim(line), SLICE(">")),
 	};
 	block_r->encrypted = find_data(inner, block_r) != OPENS_READABLE;
-	reader->rest = slice_skip(text, begin + block_r->raw.len);
+	reader->rest = rest;
 	return true;
 }
 
@@ -236,7 +294,11 @@ bool armored_text_starts_encrypted(struct slice start, bool may_be_binary)
 	struct armored_block block = {0};
 
 	text = slice_trim(text);
-	if (slice_starts_with(text, BEGIN))
-		return find_data(slice_skip(text, BEGIN.len), &block) == OPENS_ENCRYPTED;
+
+	const char *first = text.data;
+	const char *begin;
+
+	if (next_marker(&text, BEGIN, &begin) && begin == first)
+		return find_data(text, &block) == OPENS_ENCRYPTED;
 	return may_be_binary && opening_of(start) == OPENS_ENCRYPTED;
 }

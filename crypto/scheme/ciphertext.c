@@ -32,13 +32,23 @@ struct slice ciphertext_inner_name(struct slice name)
 	return slice_is_one_of(slice_skip(name, dot), extensions) ? slice_head(name, dot) : name;
 }
 
+/* As "a.pdf.asc". */
+static bool is_name_of_other_file(struct slice name)
+{
+	struct slice inner = ciphertext_inner_name(name);
+
+	return inner.len < name.len && slice_find_char(inner, '.') != SLICE_NONE &&
+	       !ciphertext_is_body_name(name);
+}
+
 bool ciphertext_may_be_in_text(const struct mime_part *part)
 {
 	struct slice disposition = mime_disposition_of(part->header).type;
 	struct buf name = {0};
-	/* Mutt gives its inline OpenPGP a name. */
-	bool shown = slice_is(disposition, "inline") ||
-		     (disposition.len == 0 && !mime_part_filename(&name, part));
+	bool named = mime_part_filename(&name, part);
+	/* Mutt gives its inline OpenPGP a name, and Apple Mail marks files as inline. */
+	bool shown = slice_is(disposition, "inline") ? !is_name_of_other_file(buf_slice(&name))
+						     : disposition.len == 0 && !named;
 
 	buf_free(&name);
 	return shown && (mime_content_type_is(&part->type, "text", "plain") ||

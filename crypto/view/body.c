@@ -9,7 +9,6 @@
 #include "crypto/view/fields.h"
 #include "crypto/view/inert.h"
 #include "crypto/view/limits.h"
-#include "mime/charset.h"
 #include "mime/html.h"
 #include "mime/limits.h"
 #include "mime/lines.h"
@@ -327,18 +326,15 @@ const struct mime_part *body_only_html(const struct mime_part *root)
 void body_html_text(struct buf *out, const struct body_style *style, const struct mime_part *part)
 {
 	struct buf content = {0};
-	struct buf charset = {0};
 	struct buf html = {0};
 
 	if (!mime_content_type_is(&part->type, "text", "html"))
 		return;
 	if (!edit_text(&content, style, part, style->rules))
 		mime_decode(&content, part->encoding, part->body);
-	mime_parameter_get(part->type.parameters, "charset", &charset);
-	mime_charset_to_utf8(&html, buf_slice(&charset), buf_slice(&content));
+	mime_part_guess_text(&html, part, buf_slice(&content));
 	mime_html_to_lines(out, buf_slice(&html));
 	buf_free(&content);
-	buf_free(&charset);
 	buf_free(&html);
 }
 

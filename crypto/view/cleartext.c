@@ -98,7 +98,8 @@ void cleartext_make_body(struct decryption *decryption, const struct cleartext_l
 
 	struct slice charset = charset_of(decryption, buf_slice(&label->charset));
 
-	if (charset.len == 0) {
+	/* A document may have no NUL in it, and would not survive as text. */
+	if (charset.len == 0 || side_file_is_document(buf_slice(&decryption->file_name))) {
 		cleartext_make_file(decryption, label, false);
 		return;
 	}

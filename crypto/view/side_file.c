@@ -33,21 +33,42 @@ static const struct {
 
 /* Clients guess the type of an attachment from its name, and show or unpack these. */
 static const char *const shown_extensions[] = {
-	"avif", "bmp",	"dat",	"eml", "gif",	"heic", "heif", "htm",	 "html",  "ico", "ics",
-	"jpe",	"jpeg", "jpg",	"mht", "mhtml", "p7m",	"png",	"rtf",	 "shtml", "svg", "svgz",
-	"text", "tif",	"tiff", "txt", "vcf",	"webp", "xht",	"xhtml", "xml",	  NULL,
+	"apng",	 "avif", "bmp",	  "dat",   "diff", "eml",  "gif",   "heic", "heif",  "htm",  "html",
+	"ical",	 "ico",	 "ics",	  "jfif",  "jpe",  "jpeg", "jpg",   "jxl",  "log",   "md",   "mht",
+	"mhtml", "p7m",	 "patch", "pjpeg", "png",  "rtf",  "shtml", "svg",  "svgz",  "text", "tif",
+	"tiff",	 "txt",	 "vcard", "vcf",   "vcs",  "webp", "xbm",   "xht",  "xhtml", "xml",  NULL,
 };
 
-/* NULL if the file has to be inert. Text under an unknown name may well be shown. */
-static const char *type_of(struct slice name, struct slice content)
+static struct slice extension_of(struct slice name)
 {
-	size_t dot = slice_rfind_char(name, '.');
-	struct slice extension = slice_skip(slice_skip(name, dot), 1);
+	return slice_skip(slice_skip(name, slice_rfind_char(name, '.')), 1);
+}
 
+static const char *saved_type(struct slice extension)
+{
 	for (size_t i = 0; i < COUNT_OF(saved_kinds); i++) {
 		if (slice_is(extension, saved_kinds[i].extension))
 			return saved_kinds[i].type;
 	}
+	return NULL;
+}
+
+bool side_file_is_document(struct slice name)
+{
+	static const char *const of_any_content[] = {"asc", "bin", "gpg", "pgp", NULL};
+	struct slice extension = extension_of(name);
+
+	return saved_type(extension) != NULL && !slice_is_one_of(extension, of_any_content);
+}
+
+/* NULL if the file has to be inert. Text under an unknown name may well be shown. */
+static const char *type_of(struct slice name, struct slice content)
+{
+	struct slice extension = extension_of(name);
+	const char *type = saved_type(extension);
+
+	if (type != NULL)
+		return type;
 	if (extension.len == 0 || slice_is_one_of(extension, shown_extensions) ||
 	    slice_find_char(content, '\0') == SLICE_NONE)
 		return NULL;

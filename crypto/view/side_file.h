@@ -14,4 +14,7 @@ void side_file_write(struct buf *out, struct slice name, struct slice content, b
 /* The same for a part that arrived in the clear. */
 void side_file_write_part(struct buf *out, const struct mime_part *part);
 
+/* Whether the name is that of a PDF, an office document, a table or an archive. */
+bool side_file_is_document(struct slice name);
+
 #endif
