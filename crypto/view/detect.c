@@ -11,7 +11,14 @@
 #include "crypto/view/fields.h"
 #include "crypto/view/mark.h"
 #include "mime/outline.h"
+#include "mime/parameters.h"
+#include "mime/tnef.h"
 #include "mime/words.h"
+
+/* A gateway's banner, with its styles and its logo. */
+#define MAX_BANNER_SIZE (16 * KIB)
+/* One letter, encrypted to one Curve25519 key. */
+#define MIN_ARMOR_SIZE 200
 
 static bool header_may_differ(const struct view_settings *settings, struct slice header)
 {
@@ -136,6 +143,70 @@ static bool shows_ciphertext(const struct mime_tree *tree)
 	return found;
 }
 
+/* Mutt and PGP Desktop say so, however far down a gateway has pushed the armor. */
+static bool announces_armor(struct slice header, const struct mime_outline *outline)
+{
+	for (size_t i = 0; i < outline->parts.count; i++) {
+		if (mime_parameter_is(outline->parts.items[i].type.parameters, "x-action",
+				      "pgp-encrypted"))
+			return true;
+	}
+	return mime_header_count(header, "X-PGP-Encoding-Format") > 0;
+}
+
+/* How many parts the probe shows enough of. It may end in the first lines of one more. */
+static size_t count_seen(const struct mime_tree *probed)
+{
+	const struct mime_part *last = &probed->parts[probed->count - 1];
+
+	return probed->count - (last->depth > 0 && last->body.len < MIN_ARMOR_SIZE &&
+				!mime_content_type_is(&last->type, "text", "html"));
+}
+
+/* Whether the last of these parts is HTML, but for its pictures. */
+static bool ends_in_html(const struct mime_part *parts, size_t count)
+{
+	while (count > 1 && mime_content_type_is(&parts[count - 1].type, "image", NULL))
+		count--;
+	return mime_content_type_is(&parts[count - 1].type, "text", "html");
+}
+
+/*
+ * A mail program puts plain text before HTML, and no HTML beside winmail.dat. So either of them
+ * after a short piece of HTML is a body behind a banner, unless it is a list's footer.
+ */
+static bool has_body_behind_banner(struct slice header, const struct mime_outline *outline,
+				   const struct mime_tree *probed)
+{
+	size_t seen = count_seen(probed);
+	uint64_t before = 0;
+
+	if (!mime_content_type_is(&outline->parts.items->type, "multipart", "mixed") ||
+	    !ends_in_html(probed->parts, seen))
+		return false;
+	for (size_t i = 0; i < outline->parts.count && before <= MAX_BANNER_SIZE; i++) {
+		const struct mime_outline_part *part = &outline->parts.items[i];
+
+		before += MIN_OF(part->size, MAX_BANNER_SIZE + 1);
+		if (i < seen || part->depth != 1)
+			continue;
+		if (mime_tnef_is_label(&part->type, &part->disposition))
+			return true;
+		if (mime_content_type_is(&part->type, "text", "plain") &&
+		    !slice_is(part->disposition.type, "attachment") &&
+		    !mime_outline_filename(part, NULL) && part->size >= MIN_ARMOR_SIZE)
+			return mime_header_count(header, "List-Id") == 0;
+	}
+	return false;
+}
+
+static bool may_have_ciphertext(struct slice header, const struct mime_outline *outline,
+				const struct mime_tree *probed)
+{
+	return has_encrypted_file(outline) || shows_ciphertext(probed) ||
+	       announces_armor(header, outline) || has_body_behind_banner(header, outline, probed);
+}
+
 static bool shows_inline_of_first_edition(const struct mime_tree *tree)
 {
 	const struct mime_part *first = tree->parts;
@@ -159,7 +230,7 @@ bool view_may_differ(const struct view_settings *settings, struct slice header,
 
 	bool differs = settings->edition == VIEW_EDITION_FIRST
 			       ? shows_inline_of_first_edition(&tree)
-			       : has_encrypted_file(outline) || shows_ciphertext(&tree);
+			       : may_have_ciphertext(header, outline, &tree);
 
 	mime_tree_free(&tree);
 	buf_free(&storage);
