@@ -15,7 +15,7 @@ static bool scan_flags(struct imap_scan *scan, struct slice *flags_r)
 
 	if (!imap_scan_char(scan, '('))
 		return true;
-	while (imap_scan_space(scan) || imap_scan_atom(scan, &flag) || imap_scan_char(scan, '['))
+	while (imap_scan_space(scan) || imap_scan_flag(scan, &flag))
 		continue;
 	if (!imap_scan_char(scan, ')'))
 		return false;

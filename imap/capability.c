@@ -10,6 +10,8 @@ enum use {
 	USE_ENABLED, /* and may pass it to ENABLE */
 };
 
+#define YAHOO_COMMAND_LENGTH 1000
+
 /* RFC 9051 Appendix E. */
 #define REV2_INCLUDES                                                                              \
 	(IMAP_CAP_LITERAL_MINUS | IMAP_CAP_SASL_IR | IMAP_CAP_ENABLE | IMAP_CAP_ESEARCH |          \
@@ -57,6 +59,7 @@ static const struct capability {
 	{"STARTTLS", USE_OWN, IMAP_CAP_STARTTLS},
 	{"THREAD=ORDEREDSUBJECT", USE_OFFERED, IMAP_CAP_THREAD_ORDEREDSUBJECT},
 	{"THREAD=REFERENCES", USE_OFFERED, IMAP_CAP_THREAD_REFERENCES},
+	{"UIDONLY", USE_OWN, IMAP_CAP_UIDONLY},
 	{"UIDPLUS", USE_OFFERED, IMAP_CAP_UIDPLUS},
 	{"UNSELECT", USE_OFFERED, 0},
 	{"UTF8=ACCEPT", USE_ENABLED, IMAP_CAP_UTF8},
@@ -102,6 +105,31 @@ unsigned imap_capability_parse(struct slice list)
 			bits |= capability->bits;
 	}
 	return bits;
+}
+
+/* Whether the word is `name` and a number, to which `*limit` is then lowered. */
+static bool lower_limit(struct slice word, struct slice name, uint32_t *limit)
+{
+	uint64_t number;
+
+	if (!slice_starts_with_nocase(word, name) ||
+	    !slice_to_u64(slice_skip(word, name.len), UINT32_MAX, &number) || number == 0)
+		return false;
+	*limit = MIN_OF(*limit, (uint32_t)number);
+	return true;
+}
+
+/* Yahoo announces no length. It is known by MESSAGELIMIT, which is its own, or by the other. */
+void imap_capability_limit(struct slice list, struct imap_limits *limits)
+{
+	struct slice word;
+
+	while (slice_next_token(&list, ' ', &word)) {
+		lower_limit(word, SLICE("SAVELIMIT="), &limits->saved);
+		if (lower_limit(word, SLICE("MESSAGELIMIT="), &limits->messages) ||
+		    slice_is(word, "XYMHIGHESTMODSEQ"))
+			limits->length = YAHOO_COMMAND_LENGTH;
+	}
 }
 
 static void filter(struct slice list, enum use least, struct buf *out)

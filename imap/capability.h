@@ -34,7 +34,21 @@ enum imap_capability {
 	IMAP_CAP_SPECIAL_USE = 1 << 24,
 	IMAP_CAP_LIST_EXTENDED = 1 << 25,
 	IMAP_CAP_XLIST = 1 << 26,
+	IMAP_CAP_UIDONLY = 1 << 27,
 };
+
+/* What a server takes in one command. */
+struct imap_limits {
+	size_t length;	   /* with the tag and the line end */
+	uint32_t messages; /* MESSAGELIMIT (RFC 9738), or UINT32_MAX */
+	uint32_t saved;	   /* SAVELIMIT, which binds only COPY and APPEND */
+};
+
+/* RFC 7162 4 advises clients to stay within about 8,192 bytes. */
+#define IMAP_USUAL_LIMITS ((struct imap_limits){8000, UINT32_MAX, UINT32_MAX})
+
+/* Lowers the limits to those that a space-separated list announces, or is known to come with. */
+void imap_capability_limit(struct slice list, struct imap_limits *limits);
 
 /* The bits of a space-separated list. IMAP4rev2 brings those of what it includes. */
 unsigned imap_capability_parse(struct slice list);

@@ -1,6 +1,15 @@
 /* Parsing responses. Servers pad, reorder and omit text, so only the frame is insisted on. */
 #include "imap/response.h"
 
+/* Gmail allows brackets in keywords, and so in the list of PERMANENTFLAGS. */
+static size_t find_code_end(struct imap_scan scan)
+{
+	size_t list_end =
+		imap_scan_peek(&scan) == '(' ? slice_find(scan.rest, SLICE(")]")) : SLICE_NONE;
+
+	return list_end != SLICE_NONE ? list_end + 1 : slice_find_char(scan.rest, ']');
+}
+
 static void parse_code(struct imap_response *response)
 {
 	struct imap_scan scan = imap_scan_start(response->arguments);
@@ -10,9 +19,25 @@ static void parse_code(struct imap_response *response)
 	if (!imap_scan_char(&scan, '[') || !imap_scan_atom(&scan, &response->code))
 		return;
 	imap_scan_space(&scan);
-	end = slice_find_char(scan.rest, ']');
+	end = find_code_end(scan);
 	response->code_arguments = slice_head(scan.rest, end);
 	response->text = end == SLICE_NONE ? SLICE("") : slice_trim(slice_skip(scan.rest, end + 1));
+}
+
+/* Some servers leave out the OK before a code. A result is taken for one only if the code is. */
+static bool parse_bare_code(struct imap_scan scan, bool untagged, struct imap_response *response)
+{
+	static const char *const successes[] = {
+		"APPENDUID", "CAPABILITY", "COPYUID", "HIGHESTMODSEQ",
+		"READ-ONLY", "READ-WRITE", NULL,
+	};
+
+	response->kind = untagged ? IMAP_RESPONSE_STATUS : IMAP_RESPONSE_TAGGED;
+	response->arguments = scan.rest;
+	parse_code(response);
+	response->name =
+		untagged || slice_is_one_of(response->code, successes) ? SLICE("OK") : SLICE("NO");
+	return response->code.len > 0;
 }
 
 bool imap_response_parse(struct slice bytes, struct imap_response *response_r)
@@ -31,6 +56,8 @@ bool imap_response_parse(struct slice bytes, struct imap_response *response_r)
 	if (!imap_scan_atom(&scan, &response_r->tag) || !imap_scan_space(&scan))
 		return false;
 	untagged = slice_is(response_r->tag, "*");
+	if (imap_scan_peek(&scan) == '[')
+		return parse_bare_code(scan, untagged, response_r);
 	if (untagged && imap_scan_u32(&scan, &response_r->number) && !imap_scan_space(&scan))
 		return false;
 	if (!imap_scan_atom(&scan, &response_r->name))

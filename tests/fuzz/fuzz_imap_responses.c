@@ -3,6 +3,7 @@
 #include "crypto/view/detect.h"
 #include "imap/capability.h"
 #include "imap/fetch_filter.h"
+#include "imap/repair.h"
 #include "imap/search/result.h"
 #include "imap/structure.h"
 #include "imap/uid_map.h"
@@ -77,6 +78,19 @@ static void renumber(struct imap_uid_map *map, const struct imap_response *respo
 	ARRAY_FREE(&uids);
 }
 
+/* At worst each byte is a quote, or each short label gets a value. */
+static void repair(const struct imap_response *response)
+{
+	struct buf repaired = {0};
+
+	for (unsigned int depth = imap_items_are_sound(response->arguments); depth < 3; depth++) {
+		buf_clear(&repaired);
+		imap_repair_fetch(response->whole, depth, &repaired);
+		require(repaired.len <= 3 * response->whole.len);
+	}
+	buf_free(&repaired);
+}
+
 static void read_response(struct slice bytes, void *context)
 {
 	struct imap_response response;
@@ -85,6 +99,7 @@ static void read_response(struct slice bytes, void *context)
 	if (!imap_response_parse(bytes, &response))
 		return;
 	classify(response.arguments);
+	repair(&response);
 	renumber(&((struct reading *)context)->map, &response);
 	imap_capability_filter(response.code_arguments, &offered);
 	require(slice_find_char(buf_slice(&offered), ']') == SLICE_NONE);
