@@ -1,6 +1,7 @@
 /* Relayed FETCH responses (RFC 9051 7.5.2). */
 #include "imap/fetch_filter.h"
 
+#include "imap/repair.h"
 #include "imap/response.h"
 
 /* Whether the item's data is, or starts with, the message's own header. Sets its origin octet. */
@@ -40,8 +41,11 @@ static bool is_quoted_field(struct slice label, struct slice value)
 	       slice_find_char(value, ':') != SLICE_NONE;
 }
 
-/* Skips to the end of the item whose value was cut by a literal, or of the line. */
-static void skip_nested(struct imap_fetch_filter *filter, struct imap_scan *scan)
+/*
+ * Skips to the end of the item whose value was cut by a literal, or of the line. False at a quote
+ * that nothing closes.
+ */
+static bool skip_nested(struct imap_fetch_filter *filter, struct imap_scan *scan)
 {
 	struct slice ignored;
 
@@ -50,9 +54,14 @@ static void skip_nested(struct imap_fetch_filter *filter, struct imap_scan *scan
 			filter->depth++;
 		else if (imap_scan_char(scan, ')'))
 			filter->depth--;
-		else if (!imap_scan_value(scan, &ignored))
+		else if (imap_scan_value(scan, &ignored))
+			continue;
+		else if (imap_scan_peek(scan) == '"')
+			return false;
+		else
 			scan->rest = slice_skip(scan->rest, 1);
 	}
+	return true;
 }
 
 static bool note_item(struct imap_fetch_line *line, struct slice label, struct slice value)
@@ -81,6 +90,8 @@ static bool read_item(struct imap_fetch_filter *filter, uint32_t seq, struct ima
 	if (!imap_scan_label(scan, &label))
 		return false;
 	imap_scan_space(scan);
+	if (imap_lacks_value(*scan))
+		return false;
 	if (scan->rest.len == 0 || slice_is(scan->rest, "~")) {
 		scan->rest.len = 0;
 		begin_literal(filter, seq, label);
@@ -88,7 +99,8 @@ static bool read_item(struct imap_fetch_filter *filter, uint32_t seq, struct ima
 		return note_item(line, label, value);
 	} else if (imap_scan_char(scan, '(')) {
 		filter->depth++;
-		skip_nested(filter, scan);
+		if (!skip_nested(filter, scan))
+			return false;
 	} else {
 		return false;
 	}
@@ -107,7 +119,7 @@ struct imap_fetch_line imap_fetch_filter_line(struct imap_fetch_filter *filter, 
 		line.valid = imap_scan_char(&scan, '(');
 		filter->depth = 1;
 	}
-	skip_nested(filter, &scan);
+	line.valid &= skip_nested(filter, &scan);
 	for (imap_scan_space(&scan); line.valid && scan.rest.len > 0; imap_scan_space(&scan)) {
 		if (filter->depth == 0)
 			line.valid = false;

@@ -1,9 +1,13 @@
-/* Who may log in with what. Every wrong name or password gets the same answer, equally late. */
+/*
+ * Who may log in with what. To a stranger, every failure is the same answer, equally late: what a
+ * mail server has said would show that the name exists.
+ */
 #include "proxy/auth/login.h"
 
 #include "proxy/auth/gate.h"
 #include "proxy/auth/limits.h"
 #include "proxy/auth/secret.h"
+#include "proxy/upstream/refusal.h"
 #include "proxy/views/account.h"
 #include "store/device.h"
 
@@ -24,8 +28,8 @@ struct login {
 };
 
 /*
- * fail2ban reads these lines, so nothing that a client chose is in them. An unknown name is left
- * out for a second reason: it is often a password typed into the wrong field.
+ * fail2ban reads how these lines begin, so nothing that a client chose is there. An unknown name is
+ * left out for a second reason: it is often a password typed into the wrong field.
  */
 static void log_event(const struct login *login, enum log_level level, const char *event,
 		      const char *detail)
@@ -55,19 +59,24 @@ static uint64_t count_failure(const struct client *client)
 	return penalties_add(&gate->penalties, &client->origin.network, uv_now(gate->loop));
 }
 
-static void deny(struct login *login, const char *reason)
+static void answer_as_wrong(struct login *login)
 {
 	const struct client *client = login->client;
 	uint64_t now = uv_now(client->gate->loop);
 	uint64_t due = login->started + count_failure(client);
 
-	log_event(login, LOG_LEVEL_WARNING, "login failed", reason);
 	login->denial = LOGIN_FAILED;
 	error_set(&login->denial_text, "Authentication failed%s",
 		  client_may_use_upstream_password(client)
 			  ? ""
 			  : "; this listener takes device passwords only");
 	uv_timer_start(&login->timer, on_denial_due, due > now ? due - now : 0, 0);
+}
+
+static void deny(struct login *login, const char *reason)
+{
+	log_event(login, LOG_LEVEL_WARNING, "login failed", reason);
+	answer_as_wrong(login);
 }
 
 /* The fault is not the client's. `text` goes to it, so it names no path. */
@@ -79,12 +88,49 @@ static void postpone(struct login *login, const char *reason, const char *text)
 	uv_timer_start(&login->timer, on_denial_due, 0, 0);
 }
 
+static struct remote *remote(const struct login *login)
+{
+	return remote_of(&login->client->gate->accounts->remotes, login->user);
+}
+
+/* Whether the client is neither on loopback nor has a secret that is known to be right. */
+static bool is_stranger(const struct login *login)
+{
+	struct digest secret = digest_of(buf_slice(&login->credentials.secret));
+
+	return !login->client->origin.loopback_listener && login->device == 0 &&
+	       !digest_equal(&secret, &remote(login)->accepted);
+}
+
+void login_give_up(struct login *login, const char *cause)
+{
+	struct error text;
+
+	login->on_trial = false;
+	if (is_stranger(login)) {
+		log_event(login, LOG_LEVEL_WARNING, "login unavailable", cause);
+		answer_as_wrong(login);
+	} else {
+		error_set(&text, "Cannot log in to the mail server: %s", cause);
+		postpone(login, cause, text.text);
+	}
+}
+
+struct imap_pause *login_pause(const struct login *login)
+{
+	return &remote(login)->pause;
+}
+
 static void proceed(struct login *login)
 {
-	const struct config_url *upstream = &login->user->upstream[login->client->origin.protocol];
+	enum config_protocol protocol = login->client->origin.protocol;
+	const struct config_url *upstream = &login->user->upstream[protocol];
+	struct error cause;
 
 	if (upstream->host == NULL)
 		postpone(login, "the service has been turned off", "This service is turned off");
+	else if (protocol == CONFIG_IMAP && imap_pause_holds(login_pause(login), &cause))
+		login_give_up(login, cause.text);
 	else
 		login->handler->proceed(login->context, upstream, &login->credentials);
 }
@@ -118,8 +164,9 @@ static enum store_result try_device(struct login *login, struct error *error_r)
 	result = store_device_verify(store_user, buf_slice(&login->credentials.secret),
 				     &login->device, error_r);
 	if (result == STORE_FOUND)
-		login->fetch = secret_fetch_start(gate->loop, login->user, store_user,
-						  &login->credentials, on_secret, login);
+		login->fetch =
+			secret_fetch_start(gate->loop, login->user, login->client->origin.protocol,
+					   store_user, &login->credentials, on_secret, login);
 	else
 		login->device = 0;
 	store_user_close(store_user);
@@ -131,7 +178,7 @@ static void on_trial_due(uv_timer_t *timer)
 	struct login *login = timer->data;
 
 	login->on_trial = true;
-	secret_set_name(&login->credentials, login->user);
+	secret_set_name(&login->credentials, login->user, login->client->origin.protocol);
 	proceed(login);
 }
 
@@ -228,6 +275,8 @@ bool login_accept(struct login *login, struct error *error_r)
 	struct account *account = NULL;
 
 	login->on_trial = false;
+	if (login->device == 0)
+		remote(login)->accepted = digest_of(buf_slice(&login->credentials.secret));
 	/* A key that was imported before this login has to count in it. */
 	gate_poll_store(gate);
 	if (user == NULL)
@@ -247,16 +296,23 @@ bool login_accept(struct login *login, struct error *error_r)
 	return true;
 }
 
-void login_reject(struct login *login)
+void login_reject(struct login *login, const char *cause)
 {
-	static const char stale[] = "The mail server refused the password or token that the proxy "
-				    "holds for this user; it needs updating";
+	struct error text;
 
 	login->on_trial = false;
-	if (login->device != 0)
-		postpone(login, stale, stale);
-	else
-		deny(login, "refused by the mail server");
+	if (login->device != 0) {
+		error_set(&text,
+			  "The mail server refused the password or token that the proxy holds for "
+			  "this user; it needs updating: %s",
+			  cause);
+		postpone(login, text.text, text.text);
+		return;
+	}
+	error_set(&text, "refused by the mail server: %s", cause);
+	deny(login, text.text);
+	if (!is_stranger(login) && refusal_explains(slice_of(cause)))
+		error_set(&login->denial_text, "Authentication failed: %s", cause);
 }
 
 static void on_timer_closed(uv_handle_t *handle)

@@ -4,7 +4,7 @@
  *	login_start() -> `proceed`: the session dials and logs in upstream, then calls
  *	                     login_accept(), if the server said yes;
  *	                     login_reject() -> `denied`, if it refused the credentials;
- *	                     just login_free(), if it failed in another way.
+ *	                     login_give_up() -> `denied`, if it failed in another way.
  *	              -> `denied`
  *
  * Callbacks come from the loop, never from within these calls, and may call login_free().
@@ -15,6 +15,7 @@
 #include "proxy/auth/client.h"
 #include "proxy/net/sasl.h"
 
+struct imap_pause;
 struct login;
 
 enum login_denial {
@@ -26,7 +27,7 @@ struct login_handler {
 	/* Both arguments last until login_free(). */
 	void (*proceed)(void *context, const struct config_url *upstream,
 			const struct credentials *credentials);
-	/* `text` is for the client, and is one line of ASCII. The event has been logged. */
+	/* `text` is for the client, and is one line. The event has been logged. */
 	void (*denied)(void *context, enum login_denial denial, const char *text);
 };
 
@@ -43,8 +44,16 @@ struct login *login_start(struct client *client, struct credentials *credentials
  */
 bool login_accept(struct login *login, struct error *error_r);
 
-/* The server has refused them. `denied` follows, as late as for any other wrong password. */
-void login_reject(struct login *login);
+/*
+ * The server has refused them. `denied` follows, as late as for any other wrong password. Here and
+ * below, `cause` is logged, and told to a client that is on loopback or has proved itself.
+ */
+void login_reject(struct login *login, const char *cause);
+/* The server has not judged them: it is out of reach, or has too many connections. */
+void login_give_up(struct login *login, const char *cause);
+
+/* For the connection to the IMAP server, from `proceed` on. It outlives the client. */
+struct imap_pause *login_pause(const struct login *login);
 
 /* Cancels whatever is under way and wipes the secrets. NULL is allowed. */
 void login_free(struct login *login);

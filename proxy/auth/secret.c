@@ -19,10 +19,10 @@ struct secret_fetch {
 	uv_process_t process;
 };
 
-void secret_set_name(struct credentials *credentials, const struct config_user *user)
+void secret_set_name(struct credentials *credentials, const struct config_user *user,
+		     enum config_protocol protocol)
 {
-	buf_set(&credentials->name,
-		slice_of(user->upstream_user != NULL ? user->upstream_user : user->name));
+	buf_set(&credentials->name, slice_of(config_upstream_user(user, protocol)));
 	buf_clear(&credentials->authzid);
 }
 
@@ -156,6 +156,7 @@ static void read_stored(struct secret_fetch *fetch, struct store_user *store_use
 }
 
 struct secret_fetch *secret_fetch_start(uv_loop_t *loop, const struct config_user *user,
+					enum config_protocol protocol,
 					struct store_user *store_user,
 					struct credentials *credentials, secret_callback *callback,
 					void *context)
@@ -177,7 +178,7 @@ struct secret_fetch *secret_fetch_start(uv_loop_t *loop, const struct config_use
 
 	credentials_free(credentials);
 	*credentials = (struct credentials){.kind = CREDENTIALS_PASSWORD};
-	secret_set_name(credentials, user);
+	secret_set_name(credentials, user, protocol);
 	if (user->token_command != NULL) {
 		credentials->kind = CREDENTIALS_TOKEN;
 		credentials->preferred = token_mechanisms[user->token_mechanism];

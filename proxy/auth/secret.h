@@ -21,6 +21,7 @@ typedef void secret_callback(void *context, enum store_result result, const stru
  * The other arguments are not kept. Calls back once, from the loop.
  */
 struct secret_fetch *secret_fetch_start(uv_loop_t *loop, const struct config_user *user,
+					enum config_protocol protocol,
 					struct store_user *store_user,
 					struct credentials *credentials, secret_callback *callback,
 					void *context);
@@ -31,6 +32,7 @@ void secret_fetch_cancel(struct secret_fetch *fetch);
  * Sets the name under which the user is known upstream. It is never the client's spelling: to a
  * server that minds letter case, that could be someone else.
  */
-void secret_set_name(struct credentials *credentials, const struct config_user *user);
+void secret_set_name(struct credentials *credentials, const struct config_user *user,
+		     enum config_protocol protocol);
 
 #endif

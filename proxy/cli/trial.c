@@ -136,8 +136,8 @@ bool trial_upstream(const struct config *config, const struct config_user *user,
 	signal(SIGPIPE, SIG_IGN);
 	trial.tls = tls_client_context(config->services[protocol].ca_file, error_r);
 	if (trial.tls != NULL)
-		secret_fetch_start(&trial.loop, user, store_user, &trial.credentials, on_secret,
-				   &trial);
+		secret_fetch_start(&trial.loop, user, protocol, store_user, &trial.credentials,
+				   on_secret, &trial);
 	uv_run(&trial.loop, UV_RUN_DEFAULT);
 
 	uv_loop_close(&trial.loop);

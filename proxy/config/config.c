@@ -100,6 +100,13 @@ static bool complete_service(struct config *config, enum config_protocol protoco
 	return config_url_parse(slice_of(listen), protocol, ARRAY_PUSH(&service->listen), error_r);
 }
 
+const char *config_upstream_user(const struct config_user *user, enum config_protocol protocol)
+{
+	if (user->service_user[protocol] != NULL)
+		return user->service_user[protocol];
+	return user->upstream_user != NULL ? user->upstream_user : user->name;
+}
+
 /*
  * The store finds a user's mailboxes by this, so its form must never change. It is the same for
  * ports 143 and 993, so that moving from STARTTLS to TLS keeps every UIDVALIDITY.
@@ -107,7 +114,7 @@ static bool complete_service(struct config *config, enum config_protocol protoco
 static char *name_mailstore(const struct config_user *user)
 {
 	const struct config_url *url = &user->upstream[CONFIG_IMAP];
-	const char *login = user->upstream_user != NULL ? user->upstream_user : user->name;
+	const char *login = config_upstream_user(user, CONFIG_IMAP);
 	struct buf name = {0};
 	char *text;
 

@@ -30,10 +30,12 @@ struct config_service {
 };
 
 struct config_user {
-	unsigned int line;   /* of the section */
-	char *name;	     /* the login name, as the section spells it */
-	char *owner;	     /* NULL unless it shares with other sections */
-	char *upstream_user; /* the name to give upstream; NULL means the login name */
+	unsigned int line; /* of the section */
+	char *name;	   /* the login name, as the section spells it */
+	char *owner;	   /* NULL unless it shares with other sections */
+	/* The names to give upstream, or NULL: see config_upstream_user(). */
+	char *upstream_user;
+	char *service_user[CONFIG_PROTOCOL_COUNT];
 	/* The user's own, or else the section's. Set for each service that listens. */
 	struct config_url upstream[CONFIG_PROTOCOL_COUNT];
 	/* Identifies the IMAP account: the `upstream` argument of the store_mailbox calls. */
@@ -86,5 +88,8 @@ const struct config_user *config_find_user(const struct config *config, struct s
 
 /* Whether two sections are different accounts of one person. */
 bool config_users_share(const struct config_user *a, const struct config_user *b);
+
+/* The name under which one of the user's servers knows them. */
+const char *config_upstream_user(const struct config_user *user, enum config_protocol protocol);
 
 #endif

@@ -40,6 +40,8 @@ const struct config_setting config_settings[] = {
 
 	{"owner", USER(owner), TYPE(text)},
 	{"upstream_user", USER(upstream_user), TYPE(text)},
+	{"imap_upstream_user", USER(service_user[CONFIG_IMAP]), TYPE(text)},
+	{"smtp_upstream_user", USER(service_user[CONFIG_SMTP]), TYPE(text)},
 	{"imap_upstream", USER(upstream[CONFIG_IMAP]), TYPE(url), .protocol = CONFIG_IMAP},
 	{"smtp_upstream", USER(upstream[CONFIG_SMTP]), TYPE(url), .protocol = CONFIG_SMTP},
 	{"password_command", USER(password_command), TYPE(command)},

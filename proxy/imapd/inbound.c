@@ -1,6 +1,7 @@
 /* Responses from the server, which is not trusted: it may send anything at any time. */
 #include "proxy/imapd/inbound.h"
 
+#include "imap/repair.h"
 #include "proxy/imapd/forward.h"
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/limits.h"
@@ -109,30 +110,76 @@ static struct imap_upstream_route on_route(void *context, uint32_t seq)
 	return route;
 }
 
-static void stream_line(struct inbound *inbound, const struct imap_piece *piece)
+static struct imap_fetch_line filter_line(struct inbound *inbound, const struct imap_piece *piece)
 {
-	struct session *session = inbound->session;
 	struct imap_fetch_line line =
 		imap_fetch_filter_line(&inbound->filter, inbound->seq, piece->text, piece->first);
-	struct slice rest = piece->bytes;
+
+	line.valid &= piece->last || inbound->filter.depth > 0;
+	return line;
+}
+
+static void pass_line(struct inbound *inbound, struct slice bytes, struct imap_fetch_line line,
+		      bool last)
+{
 	struct buf *out;
 
-	if (!line.valid || (!piece->last && inbound->filter.depth == 0)) {
-		imap_upstream_distrust(session_upstream(session), "a malformed FETCH response");
-		return;
-	}
 	if (line.uid != 0 && !learn_uid(inbound, line.uid))
 		return;
-	out = reply_output(session);
+	out = reply_output(inbound->session);
 	if (line.flags.len > 0) {
-		size_t start = (size_t)(line.flags.data - rest.data);
+		size_t start = (size_t)(line.flags.data - bytes.data);
 
-		buf_add(out, slice_head(rest, start));
+		buf_add(out, slice_head(bytes, start));
 		keywords_remove(line.flags, out);
-		rest = slice_skip(rest, start + line.flags.len);
+		bytes = slice_skip(bytes, start + line.flags.len);
 	}
-	buf_add(out, rest);
-	session_set_writer(session, piece->last ? WRITER_ANYONE : WRITER_SERVER);
+	buf_add(out, bytes);
+	session_set_writer(inbound->session, last ? WRITER_ANYONE : WRITER_SERVER);
+}
+
+/* What the client has had of the response ends with a literal, so it can be closed there. */
+static void break_off(struct inbound *inbound, unsigned int depth)
+{
+	struct session *session = inbound->session;
+
+	for (unsigned int i = 0; i < depth; i++)
+		reply_bytes(session, i + 1 < depth ? SLICE(")") : SLICE(")\r\n"));
+	session_set_writer(session, WRITER_ANYONE);
+	imap_upstream_discard(session_upstream(session));
+}
+
+/* The filter is as it was before the line. */
+static void stream_faulty_line(struct inbound *inbound, struct imap_piece piece)
+{
+	unsigned int depth = piece.first ? 0 : inbound->filter.depth;
+	struct imap_fetch_line line;
+	struct buf repaired = {0};
+	size_t text_len;
+
+	imap_repair_fetch(piece.text, depth, &repaired);
+	text_len = repaired.len;
+	buf_add(&repaired, slice_skip(piece.bytes, piece.text.len));
+	piece.text = slice_head(buf_slice(&repaired), text_len);
+	line = filter_line(inbound, &piece);
+	if (line.valid)
+		pass_line(inbound, buf_slice(&repaired), line, piece.last);
+	else
+		break_off(inbound, depth);
+	buf_free(&repaired);
+}
+
+static void stream_line(struct inbound *inbound, const struct imap_piece *piece)
+{
+	struct imap_fetch_filter before = inbound->filter;
+	struct imap_fetch_line line = filter_line(inbound, piece);
+
+	if (line.valid && (!piece->last || inbound->filter.depth == 0)) {
+		pass_line(inbound, piece->bytes, line, piece->last);
+	} else {
+		inbound->filter = before;
+		stream_faulty_line(inbound, *piece);
+	}
 }
 
 static void stream_data(struct inbound *inbound, struct slice data)
@@ -177,6 +224,13 @@ static void on_lost(void *context, const char *cause)
 	session_end(session, inbound->said_bye ? NULL : farewell.text);
 }
 
+static const struct imap_uid_map *numbering(void *context)
+{
+	const struct selection *selection = session_selection(((struct inbound *)context)->session);
+
+	return selection != NULL ? &selection->map : NULL;
+}
+
 static void on_wake(void *context)
 {
 	struct inbound *inbound = context;
@@ -200,6 +254,7 @@ const struct imap_upstream_handler inbound_handler = {
 	.continuation = on_continuation,
 	.route = on_route,
 	.piece = on_piece,
+	.numbering = numbering,
 	.wake = on_wake,
 	.may_deliver = may_deliver,
 };

@@ -32,14 +32,19 @@ static void free_relay(struct task *task)
 	buf_free(&((struct relay_task *)task)->text);
 }
 
+/* Only a task can put something before its result. */
+static bool needs_task(const struct session *session)
+{
+	return late_keywords_are_due(session_selection(session)) &&
+	       session_next_command(session, NULL) == NULL;
+}
+
 void relay_command_as(struct session *session, struct command *command, struct buf *text)
 {
 	static const struct task_ops ops = {.start = start, .free = free_relay};
 	struct relay_task *relay;
 
-	/* Only a task can put something before its result. */
-	if (late_keywords_are_due(session_selection(session)) &&
-	    session_next_command(session, NULL) == NULL) {
+	if (needs_task(session)) {
 		relay = task_new(session, command, &ops, sizeof(*relay));
 		relay->text = buf_take(text);
 		return;
@@ -51,10 +56,17 @@ void relay_command_as(struct session *session, struct command *command, struct b
 
 void relay_command(struct session *session, struct command *command)
 {
+	static const struct task_ops ops = {.start = task_relay};
 	struct buf text = {0};
 
+	if (needs_task(session)) {
+		task_new(session, command, &ops, sizeof(struct task));
+		return;
+	}
 	buf_add(&text, command->parsed.untagged);
-	relay_command_as(session, command, &text);
+	imap_upstream_send_whole(session_upstream(session), &text, command->parsed.tag, on_result,
+				 session);
+	command_free(command);
 }
 
 bool relay_is_under_way(const struct session *session)

@@ -120,7 +120,8 @@ static bool write_new_uids(struct session *session, const struct imap_response *
 	const struct task *task = session_task(session);
 	uint32_t uidvalidity;
 
-	if (task == NULL || !imap_scan_u32(&scan, &uidvalidity) ||
+	/* Exchange may name no UIDs, which strict clients cannot parse. */
+	if (task == NULL || !imap_scan_u32(&scan, &uidvalidity) || imap_scan_at_end(&scan) ||
 	    !uidvalidity_to_client(session, buf_slice(&task->target), &uidvalidity))
 		return false;
 	buf_printf(out, "%.*s %u", SLICE_ARG(response->code), uidvalidity);

@@ -157,9 +157,25 @@ bool session_server_offers(const struct session *session, unsigned capabilities)
 	       (imap_upstream_offers(session->upstream) & capabilities) != 0;
 }
 
+bool session_server_offers_all(const struct session *session, unsigned capabilities)
+{
+	return (imap_upstream_offers(session->upstream) & capabilities) == capabilities;
+}
+
 bool session_has_enabled(const struct session *session, unsigned capabilities)
 {
 	return (session->enabled & capabilities) != 0;
+}
+
+const struct imap_limits *session_server_limits(const struct session *session)
+{
+	return imap_upstream_limits(session->upstream);
+}
+
+bool session_exceeds_limit(const struct session *session)
+{
+	return imap_uid_map_count(&session->selection->map) >
+	       session_server_limits(session)->messages;
 }
 
 void session_enable(struct session *session, unsigned capabilities)
@@ -196,14 +212,15 @@ void session_start_tls(struct session *session)
 }
 
 void session_connect(struct session *session, const struct config_url *url,
-		     const struct credentials *credentials, imap_upstream_opened *opened,
-		     void *context)
+		     const struct credentials *credentials, struct imap_pause *pause,
+		     imap_upstream_opened *opened, void *context)
 {
 	const struct config *config = session->client.gate->config;
 	const struct imap_upstream_settings settings = {
 		.credentials = credentials,
 		.timeout = config->upstream_timeout,
 		.has_ca_file = config->services[CONFIG_IMAP].ca_file != NULL,
+		.pause = pause,
 	};
 
 	inbound_init(&session->inbound, session, opened, context);

@@ -80,6 +80,12 @@ void session_end_selection(struct session *session);
 bool session_server_offers(const struct session *session, unsigned capabilities);
 bool session_has_enabled(const struct session *session, unsigned capabilities);
 void session_enable(struct session *session, unsigned capabilities);
+/* Whether it offers each of them. */
+bool session_server_offers_all(const struct session *session, unsigned capabilities);
+/* What the server takes in one command. */
+const struct imap_limits *session_server_limits(const struct session *session);
+/* Whether the server deals with fewer messages in one command than the mailbox has (RFC 9738). */
+bool session_exceeds_limit(const struct session *session);
 /* Whether mailbox names and strings are in UTF-8 (RFC 6855, RFC 9051). */
 bool session_speaks_utf8(const struct session *session);
 /* Whether SEARCH is answered with ESEARCH. */
@@ -94,8 +100,8 @@ bool session_may_log_in(const struct session *session);
 void session_start_tls(struct session *session);
 /* Dials the server and logs in. `opened` is called within session_run(). */
 void session_connect(struct session *session, const struct config_url *url,
-		     const struct credentials *credentials, imap_upstream_opened *opened,
-		     void *context);
+		     const struct credentials *credentials, struct imap_pause *pause,
+		     imap_upstream_opened *opened, void *context);
 /* Drops the server. No callback follows. */
 void session_disconnect(struct session *session);
 /* Takes leave of the server, and ends the session without a BYE. */

@@ -26,6 +26,48 @@ static void ask(struct feed_source *source, struct feed_ask *ask, const imap_uid
 	task_send(task, &text, on_result, ask);
 }
 
+/* Begins somewhere else each time, since the server may be withholding that one too. */
+static uint32_t choose_another(const struct selection *selection, const imap_uids *uids)
+{
+	static uint32_t turn;
+	uint32_t count = imap_uid_map_count(&selection->map);
+	uint32_t start = ++turn * UINT32_C(2654435761) >> 4;
+	struct imap_seqset taken = {0};
+	uint32_t chosen = 0;
+
+	for (size_t i = 0; i < uids->count; i++)
+		imap_seqset_add(&taken, uids->items[i]);
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t uid = imap_uid_map_uid(&selection->map, (start + i) % count + 1);
+
+		if (uid == 0 || imap_seqset_has(&taken, uid))
+			continue;
+		chosen = uid;
+		if (selection_state(selection, uid) != MESSAGE_UNKNOWN)
+			break;
+	}
+	imap_seqset_free(&taken);
+	return chosen;
+}
+
+static bool try_another(struct feed_source *source, struct feed_ask *ask, const imap_uids *uids,
+			const char *items)
+{
+	struct session *session = supply_of(source)->session;
+	const struct selection *selection = session_selection(session);
+	uint32_t seq = imap_uid_map_seq(&selection->map, choose_another(selection, uids));
+	struct task *task = session_task(session);
+	struct buf text = {0};
+
+	if (seq == 0)
+		return false;
+	buf_printf(&text, "%sFETCH %u %s", task_uid_prefix(task),
+		   task->command->parsed.by_uid ? imap_uid_map_uid(&selection->map, seq) : seq,
+		   items);
+	imap_upstream_try(session_upstream(session), &text, on_result, ask);
+	return true;
+}
+
 static bool has(struct feed_source *source, uint32_t uid)
 {
 	return imap_uid_map_seq(&session_selection(supply_of(source)->session)->map, uid) != 0;
@@ -43,7 +85,7 @@ static void wake(struct feed_source *source)
 
 struct supply *supply_new(struct task *task, imap_uids *uids, const struct feed_needs *needs)
 {
-	static const struct feed_source_ops ops = {ask, has, is_stalled, wake};
+	static const struct feed_source_ops ops = {ask, try_another, has, is_stalled, wake};
 	struct supply *supply = xmalloc(sizeof(*supply));
 
 	*supply = (struct supply){

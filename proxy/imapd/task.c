@@ -151,7 +151,9 @@ void task_forward(struct task *task, imap_upstream_done *done)
 	struct buf text = {0};
 
 	buf_add(&text, task->command->parsed.untagged);
-	task_send(task, &text, done, task);
+	news_see_command(&task->news, buf_slice(&text), task->command->parsed.by_uid);
+	imap_upstream_send_whole(session_upstream(task->session), &text, task->command->parsed.tag,
+				 task->phase < TASK_FINISHED ? done : NULL, task);
 }
 
 void task_relay(struct task *task)

@@ -100,7 +100,7 @@ void task_answer(struct session *session, struct command *command, const char *f
 void task_send(struct task *task, struct buf *text, imap_upstream_done *done, void *context);
 void task_sendf(struct task *task, imap_upstream_done *done, void *context, const char *format, ...)
 	__attribute__((format(printf, 4, 5)));
-/* Sends the client's command as it stands; `done` gets the task as its context. */
+/* Sends the client's command as it stands, never in parts; `done` gets the task as its context. */
 void task_forward(struct task *task, imap_upstream_done *done);
 /* The same, and ends the task with the server's result. */
 void task_relay(struct task *task);

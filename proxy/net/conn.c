@@ -164,9 +164,14 @@ bool conn_is_congested(struct conn *conn)
 		conn_flush(conn);
 	if (queue_len(&conn->output) < NET_HIGH_WATER && conn->burst < NET_BURST)
 		return false;
+	conn_await_drain(conn);
+	return true;
+}
+
+void conn_await_drain(struct conn *conn)
+{
 	conn->drained_due = true;
 	conn_wake(conn);
-	return true;
 }
 
 /* Takes over `ssl`, which is NULL if it could not be made. */

@@ -83,6 +83,8 @@ struct buf *conn_output(struct conn *conn);
  * pieces, asking between them.
  */
 bool conn_is_congested(struct conn *conn);
+/* Has `drained` follow even so, once nothing is queued. */
+void conn_await_drain(struct conn *conn);
 
 /*
  * STARTTLS, as the server and as the client of a dialled connection. Unconsumed input is thrown

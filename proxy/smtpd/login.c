@@ -26,7 +26,6 @@ static void on_proceed(void *context, const struct config_url *url,
 		.has_ca_file = config->services[CONFIG_SMTP].ca_file != NULL,
 	};
 
-	session->upstream_url = url->text;
 	session->upstream = smtp_upstream_open(client_dial(&session->client, url), &settings,
 					       &smtp_session_upstream_handler, session);
 }
@@ -53,13 +52,10 @@ void smtp_login_opened(struct smtp_session *session)
 void smtp_login_failed(struct smtp_session *session, enum smtp_upstream_failure failure,
 		       const char *cause)
 {
-	if (failure == SMTP_UPSTREAM_LOGIN_REFUSED) {
-		login_reject(session->login);
-		return;
-	}
-	log_warning("cannot use %s: %s", session->upstream_url, cause);
-	smtp_say(session, "454 4.7.0 Cannot use the mail server: %s", cause);
-	finish(session);
+	if (failure == SMTP_UPSTREAM_LOGIN_REFUSED)
+		login_reject(session->login, cause);
+	else
+		login_give_up(session->login, cause);
 }
 
 static void challenge(struct smtp_session *session)

@@ -53,7 +53,6 @@ struct smtp_session {
 	unsigned int mistakes;
 	struct sasl_server sasl;
 	struct login *login;
-	const char *upstream_url; /* while `login` lasts */
 	struct smtp_upstream *upstream;
 	struct smtp_transaction transaction;
 };

@@ -1,6 +1,7 @@
 /* The life of a connection to an IMAP server: its state, its runs and its end. */
 #include "proxy/upstream/imap_private.h"
 
+#include "proxy/upstream/refusal.h"
 #include "util/log.h"
 
 void imap_upstream_set_state(struct imap_upstream *upstream, enum imap_upstream_state state)
@@ -20,6 +21,7 @@ void imap_upstream_set_capabilities(struct imap_upstream *upstream, struct slice
 {
 	buf_set(&upstream->capabilities, list);
 	upstream->offers = imap_capability_parse(list);
+	imap_capability_limit(list, &upstream->limits);
 }
 
 struct slice imap_upstream_capabilities(const struct imap_upstream *upstream)
@@ -30,6 +32,11 @@ struct slice imap_upstream_capabilities(const struct imap_upstream *upstream)
 unsigned int imap_upstream_offers(const struct imap_upstream *upstream)
 {
 	return upstream->offers;
+}
+
+const struct imap_limits *imap_upstream_limits(const struct imap_upstream *upstream)
+{
+	return &upstream->limits;
 }
 
 size_t imap_upstream_pending(const struct imap_upstream *upstream)
@@ -65,6 +72,14 @@ void imap_upstream_fail(struct imap_upstream *upstream, const char *format, ...)
 	error_set(&upstream->cause, "%s", buf_cstr(&cause));
 	buf_free(&cause);
 	imap_upstream_set_state(upstream, IMAP_STATE_FAILING);
+}
+
+void imap_upstream_fail_quoting(struct imap_upstream *upstream, struct slice said)
+{
+	struct error cause;
+
+	refusal_quote(said, upstream->settings.credentials, &cause);
+	imap_upstream_fail(upstream, "%s", cause.text);
 }
 
 void imap_upstream_distrust(struct imap_upstream *upstream, const char *offence)
@@ -117,6 +132,7 @@ static void release(struct imap_upstream *upstream)
 	conn_close(upstream->conn);
 	buf_free(&upstream->capabilities);
 	buf_free(&upstream->input.gathered);
+	free(upstream->user);
 	free(upstream);
 }
 
@@ -174,6 +190,10 @@ struct imap_upstream *imap_upstream_open(struct conn *conn,
 		.settings = *settings,
 		.handler = handler,
 		.context = context,
+		.limits = IMAP_USUAL_LIMITS,
+		.user = slice_dup(settings->credentials != NULL
+					  ? buf_slice(&settings->credentials->name)
+					  : SLICE("-")),
 		.login.failure = IMAP_UPSTREAM_UNAVAILABLE,
 		.output.cursor.max_line = SIZE_MAX,
 		.input.reader = {.responses = true, .max_line = IMAP_UPSTREAM_MAX_RESPONSE},

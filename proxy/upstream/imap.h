@@ -2,6 +2,11 @@
  * The proxy as an IMAP client: greeting, STARTTLS and login, then commands, which go under tags of
  * its own and may be pipelined freely. The server is not trusted: it may send anything at any time.
  *
+ * It keeps to the server's limits. A command that exceeds them goes in parts (imap/division.h), and
+ * a result that the server has cut short is never OK. When the server throttles the account, or
+ * finds it over its quota of traffic, a pause begins, in which each command is answered with NO
+ * [UNAVAILABLE] and is not sent.
+ *
  * Callbacks come from the loop or, for an owner that has `wake`, from imap_upstream_run(), and
  * never from within another call. Any of them may send commands, and may close the upstream.
  */
@@ -11,8 +16,10 @@
 #include "imap/capability.h"
 #include "imap/reader.h"
 #include "imap/response.h"
+#include "imap/uid_map.h"
 #include "proxy/net/conn.h"
 #include "proxy/net/sasl.h"
+#include "proxy/upstream/pause.h"
 
 struct imap_upstream;
 
@@ -26,9 +33,10 @@ enum imap_upstream_outcome {
 /* What becomes of a FETCH response. */
 struct imap_upstream_route {
 	enum imap_upstream_way {
-		IMAP_UPSTREAM_GATHER, /* `response` gets it whole */
-		IMAP_UPSTREAM_STREAM, /* `piece` gets it as it comes */
-		IMAP_UPSTREAM_HOLD,   /* nothing is read until the next run, which asks again */
+		IMAP_UPSTREAM_GATHER,  /* `response` gets it whole */
+		IMAP_UPSTREAM_STREAM,  /* `piece` gets it as it comes */
+		IMAP_UPSTREAM_HOLD,    /* nothing is read until the next run, which asks again */
+		IMAP_UPSTREAM_DISCARD, /* see imap_upstream_discard() */
 	} way;
 	size_t max_literal; /* a longer one is gathered as an empty one */
 };
@@ -54,6 +62,8 @@ struct imap_upstream_handler {
 	struct imap_upstream_route (*route)(void *context, uint32_t seq);
 	/* A line of a streamed response, or some of a literal. */
 	void (*piece)(void *context, const struct imap_piece *piece);
+	/* The selected mailbox's numbering, or NULL. Unlike the others, it is asked at any time. */
+	const struct imap_uid_map *(*numbering)(void *context);
 
 	/* These two are for an owner that holds input back. */
 
@@ -68,6 +78,7 @@ struct imap_upstream_settings {
 	const struct credentials *credentials;
 	unsigned int timeout; /* seconds of silence from a server that owes something */
 	bool has_ca_file;
+	struct imap_pause *pause; /* the account's, which must outlive the upstream; or NULL */
 };
 
 /* Takes over a newly dialled connection, and copies the settings. `handler` must outlive it. */
@@ -90,6 +101,8 @@ bool imap_upstream_run(struct imap_upstream *upstream);
 /* The capabilities as the server last listed them, and as IMAP_CAP_* bits. */
 struct slice imap_upstream_capabilities(const struct imap_upstream *upstream);
 unsigned int imap_upstream_offers(const struct imap_upstream *upstream);
+/* What it takes in one command, by those and by its results so far. */
+const struct imap_limits *imap_upstream_limits(const struct imap_upstream *upstream);
 
 /* How many commands have no result yet. */
 size_t imap_upstream_pending(const struct imap_upstream *upstream);
@@ -107,7 +120,16 @@ bool imap_upstream_is_held(const struct imap_upstream *upstream);
  */
 void imap_upstream_send(struct imap_upstream *upstream, struct buf *text, struct slice label,
 			imap_upstream_done *done, void *context);
-/* The same, with no label. */
+/* The same, but never in parts: for a command in someone else's words. */
+void imap_upstream_send_whole(struct imap_upstream *upstream, struct buf *text, struct slice label,
+			      imap_upstream_done *done, void *context);
+/*
+ * Sends a FETCH only to see whether the server answers it. It runs alone, and the owner gets none
+ * of the content. The result is OK only if some has come.
+ */
+void imap_upstream_try(struct imap_upstream *upstream, struct buf *text, imap_upstream_done *done,
+		       void *context);
+/* As imap_upstream_send(), with no label. */
 void imap_upstream_sendf(struct imap_upstream *upstream, imap_upstream_done *done, void *context,
 			 const char *format, ...) __attribute__((format(printf, 4, 5)));
 /* The label of the command with this tag, until its `done` has returned; else empty. */
@@ -116,6 +138,9 @@ struct slice imap_upstream_label(const struct imap_upstream *upstream, struct sl
 void imap_upstream_disown(struct imap_upstream *upstream);
 /* Answers a continuation request with a line, such as DONE. Until then the server is not timed. */
 void imap_upstream_continue(struct imap_upstream *upstream, struct slice line);
+
+/* From `piece`: the rest of the response is dropped, and a FETCH under way does not end in OK. */
+void imap_upstream_discard(struct imap_upstream *upstream);
 
 /* These two are about the response that `response` is being called with. */
 

@@ -1,8 +1,11 @@
 /* From an IMAP server's greeting, through STARTTLS, to the outcome of the login. */
 #include "proxy/upstream/imap_private.h"
 
+#include "imap/division.h"
 #include "imap/write.h"
+#include "mime/charset.h"
 #include "proxy/net/starttls.h"
+#include "proxy/upstream/refusal.h"
 
 static bool offers(const struct imap_upstream *upstream, unsigned int capabilities)
 {
@@ -17,27 +20,83 @@ static void report_opened(struct imap_upstream *upstream, enum imap_upstream_out
 	upstream->handler->opened(upstream->context, outcome, NULL);
 }
 
+/* Exchange may accept a login and then refuse all commands. Any other refusal of ID is no matter.
+ */
+static void on_identified(void *context, const struct imap_response *result)
+{
+	struct imap_upstream *upstream = context;
+
+	if (!imap_response_is_ok(result) && refusal_spares_credentials(result->arguments))
+		imap_upstream_fail_quoting(upstream, result->arguments);
+	else
+		report_opened(upstream, IMAP_UPSTREAM_LOGGED_IN);
+}
+
+/* Some servers select no mailbox for a client that has not sent ID (RFC 2971), and none says so. */
 static void confirm(void *context, const struct imap_response *result)
 {
 	struct imap_upstream *upstream = context;
 
-	(void)result;
-	if (offers(upstream, IMAP_CAP_REV1 | IMAP_CAP_REV2))
-		report_opened(upstream, IMAP_UPSTREAM_LOGGED_IN);
-	else
+	if (!imap_response_is_ok(result))
+		imap_upstream_fail_quoting(upstream, result->arguments);
+	else if (!offers(upstream, IMAP_CAP_REV1 | IMAP_CAP_REV2))
 		imap_upstream_fail(upstream, "the server offers neither IMAP4rev1 nor IMAP4rev2");
+	else if (offers(upstream, IMAP_CAP_ID))
+		imap_upstream_sendf(upstream, on_identified, upstream,
+				    "ID (\"name\" \"paperknife\")");
+	else
+		report_opened(upstream, IMAP_UPSTREAM_LOGGED_IN);
+}
+
+static bool spares_credentials(const struct imap_response *result)
+{
+	/* RFC 9051 7.1: these say nothing of them. */
+	static const char *const codes[] = {
+		"UNAVAILABLE", "LIMIT", "INUSE", "SERVERBUG", "OVERQUOTA", NULL,
+	};
+
+	return slice_is_one_of(result->code, codes) ||
+	       refusal_spares_credentials(result->arguments);
+}
+
+/* Whether it is the LOGIN command that the server objects to. A wrong password is sent only once.
+ */
+static bool objects_to_command(const struct imap_response *result)
+{
+	static const char *const codes[] = {"CANNOT", "PRIVACYREQUIRED", "CLIENTBUG", NULL};
+
+	return slice_is(result->name, "BAD") || slice_is_one_of(result->code, codes) ||
+	       slice_find_nocase(result->text, SLICE("use AUTHENTICATE")) != SLICE_NONE;
+}
+
+static bool authenticate(struct imap_upstream *upstream);
+
+static void on_login_refused(struct imap_upstream *upstream, const struct imap_response *result)
+{
+	struct imap_upstream_login *login = &upstream->login;
+
+	if (spares_credentials(result)) {
+		imap_upstream_fail_quoting(upstream, result->arguments);
+		return;
+	}
+	login->failure = IMAP_UPSTREAM_REFUSED;
+	if (login->first_refusal.text[0] != '\0' && objects_to_command(result)) {
+		imap_upstream_fail(upstream, "%s", login->first_refusal.text);
+	} else if (!login->uses_sasl && objects_to_command(result) && authenticate(upstream)) {
+		login->failure = IMAP_UPSTREAM_UNAVAILABLE;
+		refusal_quote(result->arguments, upstream->settings.credentials,
+			      &login->first_refusal);
+	} else {
+		imap_upstream_fail_quoting(upstream, result->arguments);
+	}
 }
 
 static void on_login_result(void *context, const struct imap_response *result)
 {
-	/* RFC 9051 7.1: these say nothing of the credentials. */
-	static const char *const passing[] = {"UNAVAILABLE", "LIMIT", "INUSE", "SERVERBUG", NULL};
 	struct imap_upstream *upstream = context;
 
 	if (!imap_response_is_ok(result)) {
-		if (!slice_is_one_of(result->code, passing))
-			upstream->login.failure = IMAP_UPSTREAM_REFUSED;
-		imap_upstream_fail(upstream, "the server said: %.*s", SLICE_ARG(result->arguments));
+		on_login_refused(upstream, result);
 		return;
 	}
 	imap_upstream_set_state(upstream, IMAP_STATE_CONFIRMING);
@@ -47,49 +106,77 @@ static void on_login_result(void *context, const struct imap_response *result)
 		imap_upstream_sendf(upstream, confirm, upstream, "CAPABILITY");
 }
 
-static void write_authenticate(struct imap_upstream *upstream, struct buf *text)
+static void send_login(struct imap_upstream *upstream, struct buf *text)
 {
-	struct sasl_client *sasl = &upstream->login.sasl;
+	/* RFC 9051 6.2.2: the list changes with the login. The bits still say how to send it. */
+	buf_clear(&upstream->capabilities);
+	imap_upstream_set_state(upstream, IMAP_STATE_LOGGING_IN);
+	imap_upstream_send_whole(upstream, text, SLICE(""), on_login_result, upstream);
+}
 
-	buf_printf(text, "AUTHENTICATE %s", sasl_mechanism_name(sasl->mechanism));
-	if (offers(upstream, IMAP_CAP_SASL_IR) && sasl_client_speaks_first(sasl)) {
-		buf_add_char(text, ' ');
-		sasl_client_respond(sasl, text);
+/* False if no mechanism that is offered suits the credentials. */
+static bool authenticate(struct imap_upstream *upstream)
+{
+	struct imap_upstream_login *login = &upstream->login;
+	struct sasl_client ahead;
+	struct buf text = {0};
+	size_t bare_len;
+
+	login->uses_sasl =
+		sasl_client_start(&login->sasl, upstream->settings.credentials, login->mechanisms);
+	if (!login->uses_sasl)
+		return false;
+	ahead = login->sasl;
+	buf_printf(&text, "AUTHENTICATE %s", sasl_mechanism_name(ahead.mechanism));
+	bare_len = text.len;
+	if (offers(upstream, IMAP_CAP_SASL_IR) && sasl_client_speaks_first(&ahead)) {
+		buf_add_char(&text, ' ');
+		sasl_client_respond(&ahead, &text);
 	}
+	/* A token may be longer than a command may, and then waits for the challenge. */
+	if (imap_is_too_long(buf_slice(&text), &upstream->limits))
+		buf_truncate(&text, bare_len);
+	else
+		login->sasl = ahead;
+	send_login(upstream, &text);
+	return true;
 }
 
-static void write_login(const struct credentials *credentials, struct buf *text)
-{
-	buf_add_str(text, "LOGIN ");
-	imap_write_string(text, buf_slice(&credentials->name));
-	buf_add_char(text, ' ');
-	imap_write_string(text, buf_slice(&credentials->secret));
-}
-
-static void log_in(struct imap_upstream *upstream, const struct credentials *credentials)
+static void send_login_command(struct imap_upstream *upstream,
+			       const struct credentials *credentials)
 {
 	struct buf text = {0};
 
-	upstream->login.uses_sasl =
-		sasl_client_start(&upstream->login.sasl, credentials,
-				  sasl_offered_by_imap(buf_slice(&upstream->capabilities)));
-	if (upstream->login.uses_sasl)
-		write_authenticate(upstream, &text);
+	buf_add_str(&text, "LOGIN ");
+	imap_write_string(&text, buf_slice(&credentials->name));
+	buf_add_char(&text, ' ');
+	imap_write_string(&text, buf_slice(&credentials->secret));
+	send_login(upstream, &text);
+}
+
+/*
+ * iCloud and Exchange refuse AUTHENTICATE PLAIN where they take the LOGIN command, and iCloud then
+ * hangs up. So LOGIN comes first, unless there is UTF-8, which only SASL defines (RFC 4616 2).
+ */
+static void log_in(struct imap_upstream *upstream, const struct credentials *credentials)
+{
+	bool may_use_command = credentials->kind == CREDENTIALS_PASSWORD &&
+			       !offers(upstream, IMAP_CAP_LOGINDISABLED);
+	bool is_ascii = mime_is_ascii(buf_slice(&credentials->name)) &&
+			mime_is_ascii(buf_slice(&credentials->secret));
+
+	upstream->login.mechanisms = sasl_offered_by_imap(buf_slice(&upstream->capabilities));
+	if (!(may_use_command && is_ascii) && authenticate(upstream))
+		return;
+	if (may_use_command)
+		send_login_command(upstream, credentials);
 	else if (credentials->kind == CREDENTIALS_TOKEN)
 		imap_upstream_fail(
 			upstream,
 			"the server offers neither XOAUTH2 nor OAUTHBEARER; use a password");
-	else if (offers(upstream, IMAP_CAP_LOGINDISABLED))
+	else
 		imap_upstream_fail(upstream,
 				   "the server offers no login by password; set token_command");
-	else
-		write_login(credentials, &text);
-	if (text.len == 0)
-		return;
-	/* RFC 9051 6.2.2: the list changes with the login. The bits still say how to send it. */
-	buf_clear(&upstream->capabilities);
-	imap_upstream_set_state(upstream, IMAP_STATE_LOGGING_IN);
-	imap_upstream_send(upstream, &text, SLICE(""), on_login_result, upstream);
 }
 
 static void negotiate(void *context, const struct imap_response *result);
@@ -139,7 +226,7 @@ static void take_greeting(struct imap_upstream *upstream, const struct imap_resp
 				   "the server greets with PREAUTH, so it cannot tell who "
 				   "logs in; use a port on which it asks for a password");
 	else if (greeting->kind != IMAP_RESPONSE_STATUS || !imap_response_is_ok(greeting))
-		imap_upstream_fail(upstream, "the server said: %.*s", SLICE_ARG(greeting->whole));
+		imap_upstream_fail_quoting(upstream, greeting->whole);
 	else if (upstream->capabilities.len == 0)
 		imap_upstream_sendf(upstream, negotiate, upstream, "CAPABILITY");
 	else
@@ -170,6 +257,6 @@ bool imap_upstream_login_take(struct imap_upstream *upstream, const struct imap_
 		imap_upstream_distrust(upstream, "no end of responses before the login");
 	/* A result may still follow. If the connection just closes, this is why. */
 	else if (slice_is(response->name, "BYE"))
-		error_set(&upstream->cause, "the server said: %.*s", SLICE_ARG(response->whole));
+		refusal_quote(response->whole, upstream->settings.credentials, &upstream->cause);
 	return true;
 }

@@ -1,6 +1,9 @@
 /* Reading an IMAP server's responses: gathered whole, streamed through, or held back. */
 #include "proxy/upstream/imap_private.h"
 
+#include "imap/repair.h"
+#include "util/log.h"
+
 /* A gathering buffer of up to this size is kept from one response to the next. */
 #define KEEP_GATHERED (64 * KIB)
 /* Content that is larger is worth taking the gathering buffer for, in place of a copy. */
@@ -25,12 +28,66 @@ static bool take_continuation(struct imap_upstream *upstream, const struct imap_
 	       upstream->handler->continuation(upstream->context, request);
 }
 
-static void reject_garbage(struct imap_upstream *upstream)
+static void pass_over(struct imap_upstream *upstream, struct slice line)
+{
+	if (slice_find_nocase(line, SLICE("FETCH")) != SLICE_NONE)
+		imap_upstream_discard(upstream);
+	else
+		log_debug("user %s: the server sent a line that is not IMAP", upstream->user);
+}
+
+/* An untagged line can be passed over, unless a literal may follow, which would be read as lines.
+ */
+static void reject_garbage(struct imap_upstream *upstream, struct slice line)
 {
 	if (upstream->state == IMAP_STATE_GREETING)
 		imap_upstream_fail(upstream, "the server does not speak IMAP; check the port");
+	else if (upstream->state == IMAP_STATE_READY && slice_starts_with(line, SLICE("* ")) &&
+		 !slice_ends_with(line, SLICE("}")))
+		pass_over(upstream, line);
 	else
 		imap_upstream_distrust(upstream, "something that is not IMAP");
+}
+
+/* A change of flags may come in the same response, and the owner must not miss that. */
+static void deliver_trial(struct imap_upstream *upstream, struct imap_response response)
+{
+	const struct imap_upstream_handler *handler = upstream->handler;
+	struct imap_scan scan = imap_scan_start(response.arguments);
+	struct buf others = {0};
+	struct imap_item item;
+	bool has_flags = false;
+
+	while (imap_item_next(&scan, &item)) {
+		has_flags |= slice_is(item.label, "FLAGS");
+		if (imap_label_is_content(item.label))
+			upstream->input.had_content |= !slice_is(item.value, "NIL");
+		else
+			buf_printf(&others, "%c%.*s %.*s", others.len == 0 ? '(' : ' ',
+				   SLICE_ARG(item.label), SLICE_ARG(item.value));
+	}
+	buf_add_char(&others, ')');
+	response.whole = response.arguments = buf_slice(&others);
+	if (has_flags && handler->route != NULL)
+		handler->route(upstream->context, response.number);
+	if (has_flags && handler->response != NULL)
+		handler->response(upstream->context, &response);
+	buf_free(&others);
+}
+
+static void deliver_fetch(struct imap_upstream *upstream, struct imap_response response)
+{
+	struct buf repaired = {0};
+
+	if (!imap_items_are_sound(response.arguments)) {
+		imap_repair_fetch(response.whole, 0, &repaired);
+		imap_response_parse(buf_slice(&repaired), &response);
+	}
+	if (imap_upstream_is_trying(upstream))
+		deliver_trial(upstream, response);
+	else if (upstream->handler->response != NULL)
+		upstream->handler->response(upstream->context, &response);
+	buf_free(&repaired);
 }
 
 static void deliver(struct imap_upstream *upstream, struct slice bytes)
@@ -39,10 +96,12 @@ static void deliver(struct imap_upstream *upstream, struct slice bytes)
 
 	if (!imap_response_parse(bytes, &response)) {
 		if (slice_trim(bytes).len > 0)
-			reject_garbage(upstream);
+			reject_garbage(upstream, slice_trim(bytes));
 		return;
 	}
 	read_capabilities(upstream, &response);
+	if (response.kind == IMAP_RESPONSE_STATUS)
+		imap_upstream_see_status(upstream, &response);
 	if (response.kind == IMAP_RESPONSE_TAGGED) {
 		if (!imap_upstream_complete(upstream, &response))
 			imap_upstream_distrust(upstream,
@@ -52,6 +111,8 @@ static void deliver(struct imap_upstream *upstream, struct slice bytes)
 			imap_upstream_distrust(upstream, "a continuation request for no command");
 	} else if (upstream->state < IMAP_STATE_READY) {
 		imap_upstream_login_take(upstream, &response);
+	} else if (upstream->input.is_fetch) {
+		deliver_fetch(upstream, response);
 	} else if (upstream->handler->response != NULL) {
 		upstream->handler->response(upstream->context, &response);
 	}
@@ -69,7 +130,8 @@ static bool route(struct imap_upstream *upstream, const struct imap_piece *line)
 	input->is_fetch = upstream->state == IMAP_STATE_READY &&
 			  imap_response_parse(line->text, &response) &&
 			  response.kind == IMAP_RESPONSE_DATA && slice_is(response.name, "FETCH");
-	if (input->is_fetch && upstream->handler->route != NULL)
+	if (input->is_fetch && upstream->handler->route != NULL &&
+	    !imap_upstream_is_trying(upstream))
 		input->route = upstream->handler->route(upstream->context, response.number);
 	input->held = input->route.way == IMAP_UPSTREAM_HOLD;
 	return !input->held && upstream->state < IMAP_STATE_FAILING;
@@ -119,6 +181,8 @@ static bool take_piece(struct imap_upstream *upstream, const struct imap_piece *
 	imap_reader_advance(&input->reader, piece);
 	/* First, since STARTTLS throws away whatever follows its response. */
 	conn_consume(upstream->conn, piece->bytes.len);
+	if (input->route.way == IMAP_UPSTREAM_DISCARD)
+		return true;
 	if (input->route.way == IMAP_UPSTREAM_STREAM)
 		upstream->handler->piece(upstream->context, piece);
 	else if (is_line)
@@ -147,6 +211,14 @@ bool imap_upstream_read(struct imap_upstream *upstream)
 	    (input->gathered.capacity > KEEP_GATHERED || imap_upstream_is_idle(upstream)))
 		buf_free(&input->gathered);
 	return moved;
+}
+
+void imap_upstream_discard(struct imap_upstream *upstream)
+{
+	log_write(upstream->input.discarded ? LOG_LEVEL_DEBUG : LOG_LEVEL_WARNING,
+		  "user %s: the server sent a malformed response", upstream->user);
+	upstream->input.discarded = true;
+	upstream->input.route.way = IMAP_UPSTREAM_DISCARD;
 }
 
 bool imap_upstream_overflowed(const struct imap_upstream *upstream)

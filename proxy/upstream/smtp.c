@@ -2,6 +2,7 @@
 #include "proxy/upstream/smtp.h"
 
 #include "proxy/net/starttls.h"
+#include "proxy/upstream/refusal.h"
 #include "proxy/upstream/smtp_data.h"
 #include "proxy/upstream/smtp_limits.h"
 #include "util/error.h"
@@ -83,9 +84,16 @@ static void fail(struct smtp_upstream *upstream, const char *cause)
 static void fail_on_reply(struct smtp_upstream *upstream, enum smtp_upstream_failure failure,
 			  const struct smtp_reply *reply)
 {
+	struct slice lines = reply->lines;
+	struct buf said = {0};
 	struct error error;
+	struct slice text;
 
-	error_set(&error, "the server said: %.*s", SLICE_ARG(smtp_reply_last_line(reply)));
+	buf_add_u64(&said, reply->code);
+	while (smtp_reply_next_text(&lines, &text))
+		buf_printf(&said, " %.*s", SLICE_ARG(text));
+	refusal_quote(buf_slice(&said), upstream->settings.credentials, &error);
+	buf_free(&said);
 	fail_as(upstream, failure, error.text);
 }
 
@@ -218,8 +226,9 @@ static void on_auth(struct smtp_upstream *upstream, const struct smtp_reply *rep
 		buf_free(&response);
 	} else {
 		fail_on_reply(upstream,
-			      reply->code >= 500 ? SMTP_UPSTREAM_LOGIN_REFUSED
-						 : SMTP_UPSTREAM_UNAVAILABLE,
+			      reply->code >= 500 && !refusal_spares_credentials(reply->lines)
+				      ? SMTP_UPSTREAM_LOGIN_REFUSED
+				      : SMTP_UPSTREAM_UNAVAILABLE,
 			      reply);
 	}
 }

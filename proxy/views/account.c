@@ -58,6 +58,7 @@ struct account *account_open(struct accounts *accounts, const struct config_user
 	account->accounts = accounts;
 	account->pool_user.pack_keys = pack_keys;
 	account->store_user = store_user;
+	account->remote = remote_of(&accounts->remotes, user);
 	account->references = 1;
 	account->loader = loader_new(account);
 	write_queue_init(&account->writes, accounts->writer, store_user);
@@ -144,6 +145,7 @@ void accounts_open(struct accounts *accounts_r, uv_loop_t *loop, struct config *
 		.pool = pool_new(loop, config),
 	};
 	list_init(&accounts_r->all);
+	list_init(&accounts_r->remotes);
 }
 
 /* `action` may let go of the account's last reference. */
@@ -170,6 +172,7 @@ void accounts_close(struct accounts *accounts)
 	pool_free(accounts->pool);
 	accounts->pool = NULL;
 	writer_close(accounts->writer);
+	remotes_free(&accounts->remotes);
 	config_unref(accounts->config);
 }
 

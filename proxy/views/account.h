@@ -5,6 +5,7 @@
 #include "proxy/config/config.h"
 #include "proxy/jobs/pool.h"
 #include "proxy/views/expunged.h"
+#include "proxy/views/remote.h"
 #include "proxy/views/roles.h"
 #include "proxy/views/writer.h"
 #include "store/user.h"
@@ -18,6 +19,7 @@ struct accounts {
 	struct writer *writer;
 	struct pool *pool; /* NULL once they are closed */
 	struct list all;
+	struct list remotes;
 };
 
 struct account {
@@ -26,6 +28,7 @@ struct account {
 	struct config *config;
 	const struct config_user *user;
 	struct store_user *store_user;
+	struct remote *remote;
 	/* Messages that sessions have set out to examine, and have done with; for `status`. */
 	uint64_t sync_total;
 	uint64_t sync_done;

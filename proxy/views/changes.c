@@ -319,7 +319,8 @@ static bool add_gap(const struct store_place *place, void *context)
 	return true;
 }
 
-void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint32_t last)
+void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint32_t first,
+		   uint32_t last)
 {
 	struct pruning pruning = {.map = map, .last = last};
 	struct error ignored;
@@ -328,11 +329,11 @@ void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint
 		const struct mailbox_entry *entry = &mailbox->entries[i];
 
 		if ((entry->state != MESSAGE_UNKNOWN || entry->view != 0) && !entry->expunged &&
-		    entry->uid <= last)
+		    entry->uid >= first && entry->uid <= last)
 			add_gap(&(struct store_place){.uid = entry->uid}, &pruning);
 	}
-	store_hint_each(mailbox->account->store_user, &mailbox->stored, 1, last, add_gap, &pruning,
-			&ignored);
+	store_hint_each(mailbox->account->store_user, &mailbox->stored, first, last, add_gap,
+			&pruning, &ignored);
 	mailbox_forget(mailbox, &pruning.gone);
 	imap_seqset_free(&pruning.gone);
 }

@@ -28,8 +28,9 @@ void mailbox_set_memo(struct mailbox *mailbox, struct slice memo);
 
 /* These messages have been expunged. */
 void mailbox_forget(struct mailbox *mailbox, const struct imap_seqset *uids);
-/* So has each message up to the UID `last` that the complete `map` lacks. */
-void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint32_t last);
+/* So has each message from the UID `first` to `last` that the complete `map` lacks. */
+void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint32_t first,
+		   uint32_t last);
 
 /*
  * Round a COPY or MOVE from this mailbox. Any session may hear of the expunges before the server

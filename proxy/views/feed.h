@@ -23,6 +23,12 @@ struct feed_source_ops {
 	 */
 	void (*ask)(struct feed_source *source, struct feed_ask *ask, const imap_uids *uids,
 		    const char *items);
+	/*
+	 * As imap_upstream_try(), with a FETCH of `items` for a message that is not among `uids`:
+	 * if possible, one that the server has sent before. False if there is no other message.
+	 */
+	bool (*try_another)(struct feed_source *source, struct feed_ask *ask, const imap_uids *uids,
+			    const char *items);
 	/* Whether the message is still there, as far as this connection has heard. */
 	bool (*has)(struct feed_source *source, uint32_t uid);
 	/* Whether the connection is not being read, for a reason that is not the feed's. */

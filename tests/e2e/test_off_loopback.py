@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness.dovecot import PASSWORD, Dovecot
+from harness.providers import Provider
 from harness.smtp import ScriptedSmtp
 from harness.system import HOST, PATIENCE, reserve_port, run
 
@@ -114,6 +115,20 @@ class TestInside:
         assert public.try_login(client=second)[0] == "ok"
         first.socket.setblocking(False)
         assert b"Authentication failed" in first.socket.recv(1000)
+
+    def test_only_a_proven_client_hears_the_servers_reason(self, public, dovecot):
+        public.proxy.settings["allow_upstream_password"] = "yes"
+        with Provider(dovecot) as server:
+            public.section["upstream"] = public.url(
+                server.port if public.name == "imap" else server.smtp_port)
+            assert public.try_login(client=self.secured(public))[0] == "ok"
+            server.refuse_login = lambda login: {
+                "imap": "NO [ALERT]", "smtp": "535"}[login.service] + " Too many connections"
+            outcome, text = public.try_login(client=self.secured(public))
+            assert outcome == "unavailable" and "Too many connections" in text
+            known = public.try_login(password="guess", client=self.secured(public))
+            assert "login failed" not in public.proxy.log
+            assert public.try_login("nobody", "guess", self.secured(public)) == known
 
     def test_a_loopback_listener_beside_it_keeps_its_own_rules(self, public):
         port = reserve_port()

@@ -1,4 +1,4 @@
-"""The differentials, moves, sending and real clients, through imitations of providers.
+"""The differentials, moves, sending and real clients, through each imitation of a provider.
 
 Every test also requires that the proxy send no command that its provider would not take.
 """
@@ -27,7 +27,7 @@ from test_clients import MBSYNCRC, MUTTRC, check_all, maildir
 from test_relay import ITEMS, ordinary_mail, raw
 
 
-@pytest.fixture(params=["gmail", "microsoft", "yahoo"])
+@pytest.fixture(params=IMITATIONS)
 def server(request, imitate):
     imitation = imitate(IMITATIONS[request.param])
     yield imitation
@@ -125,7 +125,6 @@ def test_search_answers_are_dovecots(server, proxy, dovecot, user, searched):
     assert len(answers) > 20, "the programs are too alike"
 
 
-@pytest.mark.parametrize("server", ["gmail"], indirect=True)
 def test_a_large_mixed_mailbox_is_listed_and_searched_whole(server, proxy, user, mail):
     """Long UIDs, and kinds that alternate, make the longest sets."""
     count = 1200 if isinstance(server, Yahoo) else 3200

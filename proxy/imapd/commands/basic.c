@@ -85,6 +85,38 @@ void handle_starttls(struct session *session, struct command *command)
 		    "OK Begin TLS negotiation now");
 }
 
+struct enable_task {
+	struct task task;
+	bool confirmed; /* the server has sent ENABLED */
+};
+
+static bool on_enable_response(struct task *task, const struct imap_response *response)
+{
+	((struct enable_task *)task)->confirmed |= slice_is(response->name, "ENABLED");
+	return false;
+}
+
+/* iCloud enables what it offers, and sends no ENABLED. */
+static void on_enabled(void *context, const struct imap_response *result)
+{
+	struct enable_task *enable = context;
+	struct session *session = enable->task.session;
+	struct slice asked = enable->task.command->parsed.arguments;
+	struct buf names = {0};
+	struct slice name;
+
+	if (imap_response_is_ok(result) && !enable->confirmed) {
+		while (slice_next_token(&asked, ' ', &name)) {
+			if (session_server_offers_all(session, imap_capability_parse(name)))
+				imap_capability_filter_enable(name, &names);
+		}
+		session_enable(session, imap_capability_parse(buf_slice(&names)));
+		reply_line(session, "* ENABLED%s", buf_cstr(&names));
+	}
+	buf_free(&names);
+	task_finish_as(&enable->task, result);
+}
+
 /* RFC 5161 3.1: a name that is not understood is ignored, and so is one that is hidden. */
 static void start_enable(struct task *task)
 {
@@ -93,7 +125,7 @@ static void start_enable(struct task *task)
 
 	imap_capability_filter_enable(task->command->parsed.arguments, &wanted);
 	if (wanted.len > 0 && session_server_offers(session, IMAP_CAP_ENABLE)) {
-		task_sendf(task, task_finish_as, task, "ENABLE%s", buf_cstr(&wanted));
+		task_sendf(task, on_enabled, task, "ENABLE%s", buf_cstr(&wanted));
 	} else {
 		reply_line(session, "* ENABLED");
 		task_finish(task, "OK Nothing enabled");
@@ -103,7 +135,7 @@ static void start_enable(struct task *task)
 
 void handle_enable(struct session *session, struct command *command)
 {
-	static const struct task_ops ops = {.start = start_enable};
+	static const struct task_ops ops = {.start = start_enable, .response = on_enable_response};
 
-	task_new(session, command, &ops, sizeof(struct task));
+	task_new(session, command, &ops, sizeof(struct enable_task));
 }

@@ -72,6 +72,16 @@ static void on_copied(void *context, const struct imap_response *result)
 	task_finish_as(context, result);
 }
 
+/* Parts are not atomic (RFC 9051 6.4.7), so the client's own set is divided only for a known limit.
+ */
+static bool may_divide(const struct session *session, const struct imap_command *command)
+{
+	const struct imap_limits *limits = session_server_limits(session);
+
+	return slice_starts_with(command->arguments, SLICE("$")) ||
+	       MIN_OF(limits->messages, limits->saved) < UINT32_MAX;
+}
+
 static void start(struct task *task)
 {
 	const struct imap_command *command = &task->command->parsed;
@@ -84,6 +94,8 @@ static void start(struct task *task)
 	if (!imap_scan_atom(&scan, &set) || !imap_scan_space(&scan) ||
 	    !imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target))
 		task_finish(task, "BAD Expected messages and a mailbox name");
+	else if (!may_divide(task->session, command))
+		task_forward(task, on_copied);
 	else if (selection_write_command(task_selection(task), command, set,
 					 slice_skip(command->arguments, set.len), &text))
 		task_send(task, &text, on_copied, task);
@@ -105,6 +117,13 @@ void handle_copy(struct session *session, struct command *command)
 		.response = on_response,
 		.free = free_copy,
 	};
+	static const struct task_ops dividing = {
+		.needs_uids = true,
+		.start = start,
+		.response = on_response,
+		.free = free_copy,
+	};
 
-	task_new(session, command, &ops, sizeof(struct copy_task));
+	task_new(session, command, may_divide(session, &command->parsed) ? &dividing : &ops,
+		 sizeof(struct copy_task));
 }

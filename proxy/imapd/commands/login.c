@@ -30,14 +30,6 @@ static void admit(struct login_task *login)
 	buf_free(&capabilities);
 }
 
-/* Not the client's fault, so it must not ask its user for another password. */
-static void give_up(struct task *task, const char *cause)
-{
-	log_warning("imap %s: cannot log in to the server: %s",
-		    session_client(task->session)->origin.address, cause);
-	task_finish(task, "NO [UNAVAILABLE] Cannot log in to the mail server: %s", cause);
-}
-
 static void on_opened(void *context, enum imap_upstream_outcome outcome, const char *cause)
 {
 	struct login_task *login = context;
@@ -47,9 +39,9 @@ static void on_opened(void *context, enum imap_upstream_outcome outcome, const c
 		return;
 	}
 	if (outcome == IMAP_UPSTREAM_REFUSED)
-		login_reject(login->login);
+		login_reject(login->login, cause);
 	else
-		give_up(&login->task, cause);
+		login_give_up(login->login, cause);
 	session_disconnect(login->task.session);
 }
 
@@ -58,7 +50,8 @@ static void on_proceed(void *context, const struct config_url *upstream,
 {
 	struct login_task *login = context;
 
-	session_connect(login->task.session, upstream, credentials, on_opened, login);
+	session_connect(login->task.session, upstream, credentials, login_pause(login->login),
+			on_opened, login);
 }
 
 static void on_denied(void *context, enum login_denial denial, const char *text)

@@ -2,8 +2,11 @@
 #include "imap/mailbox_name.h"
 #include "imap/search/result.h"
 #include "proxy/imapd/handlers.h"
+#include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/uidvalidity.h"
+
+#define YAHOO_WINDOW 10000
 
 struct select_task {
 	struct task task;
@@ -12,6 +15,7 @@ struct select_task {
 	uint32_t known_uidvalidity;
 	uint64_t known_modseq;
 	bool recording; /* the store has not had this mailbox */
+	bool hides_older;
 };
 
 /*
@@ -24,9 +28,10 @@ static bool take_numbering(struct task *task, const struct imap_response *respon
 	struct imap_uid_map *map;
 	uint32_t seq = 0;
 
-	if (session_state(task->session) != SESSION_SELECTED ||
-	    (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH")))
+	if (session_state(task->session) != SESSION_SELECTED)
 		return false;
+	if (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH"))
+		return news_take_answer(task->session, response);
 	map = &task_selection(task)->map;
 	if (!imap_search_result_read(response, &found) ||
 	    imap_seqset_size(&found) != imap_uid_map_count(map))
@@ -45,6 +50,37 @@ static void free_select(struct task *task)
 	buf_free(&((struct select_task *)task)->result);
 }
 
+/*
+ * Yahoo shows only a mailbox's newest messages, unless UIDONLY is enabled, and has no way to say
+ * so. That mode has no sequence numbers, which clients need.
+ */
+static bool may_hide_older(const struct session *session)
+{
+	uint32_t count = imap_uid_map_count(&session_selection(session)->map);
+	uint32_t limit = session_server_limits(session)->messages;
+
+	return session_server_offers(session, IMAP_CAP_UIDONLY) && limit < UINT32_MAX &&
+	       (count == YAHOO_WINDOW || count == limit);
+}
+
+/* An ALERT is a dialog in most clients, so there is one in each run of the proxy. */
+static void tell_of_window(struct session *session)
+{
+	struct account *account = session_account(session);
+	uint32_t count = imap_uid_map_count(&session_selection(session)->map);
+
+	if (!account->remote->told_of_window)
+		log_warning("user %s: the server may be hiding mail older than a mailbox's newest "
+			    "%u messages",
+			    account->user->name, count);
+	reply_line(
+		session,
+		"* OK %sThe server shows only the newest %u messages of a mailbox, so older mail "
+		"may be hidden here; move some to another mailbox to see the rest",
+		account->remote->told_of_window ? "" : "[ALERT] ", count);
+	account->remote->told_of_window = true;
+}
+
 static void conclude(void *context, const struct imap_response *last)
 {
 	struct select_task *select = context;
@@ -52,9 +88,10 @@ static void conclude(void *context, const struct imap_response *last)
 	struct imap_response result;
 
 	(void)last;
-	/* Higher UIDs may be new mail that another session has already seen. */
+	/* Higher UIDs may be new mail that another session has seen; hidden mail will be back. */
 	if (selection->map.unknown == 0) {
 		mailbox_prune(selection->mailbox, &selection->map,
+			      select->hides_older ? imap_uid_map_uid(&selection->map, 1) : 1,
 			      MAX_OF(imap_uid_map_last(&selection->map) + 1, selection->uidnext) -
 				      1);
 	}
@@ -76,7 +113,9 @@ static void learn_numbering(struct select_task *select)
 	struct session *session = select->task.session;
 
 	session_set_state(session, SESSION_SELECTED);
-	if (session_selection(session)->map.unknown > 0)
+	if (session_exceeds_limit(session))
+		task_sendf(&select->task, conclude, select, "FETCH 1:* (UID)");
+	else if (session_selection(session)->map.unknown > 0)
 		task_sendf(&select->task, conclude, select, "UID SEARCH %sALL",
 			   session_server_offers(session, IMAP_CAP_ESEARCH) ? "RETURN (ALL) " : "");
 	else
@@ -123,6 +162,9 @@ static void on_selected(void *context, const struct imap_response *result)
 	} else if (selection->uidvalidity == 0) {
 		refuse(select, "the server gave no UIDVALIDITY");
 	} else {
+		select->hides_older = may_hide_older(select->task.session);
+		if (select->hides_older)
+			tell_of_window(select->task.session);
 		open_mailbox(select);
 	}
 }

@@ -5,39 +5,51 @@
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/selection.h"
 
-struct saved_task {
+struct set_task {
 	struct task task;
+	struct slice set;
 	struct buf rest;
 };
 
-static void start_saved(struct task *task)
+static void start_with_set(struct task *task)
 {
 	struct buf text = {0};
 
-	if (selection_write_command(task_selection(task), &task->command->parsed, SLICE("$"),
-				    buf_slice(&((struct saved_task *)task)->rest), &text))
+	if (selection_write_command(task_selection(task), &task->command->parsed,
+				    ((struct set_task *)task)->set,
+				    buf_slice(&((struct set_task *)task)->rest), &text))
 		task_send(task, &text, task_finish_as, task);
 	else
 		task_finish(task, "OK No messages are saved");
 	buf_free(&text);
 }
 
-static void free_saved(struct task *task)
+static void free_with_set(struct task *task)
 {
-	buf_free(&((struct saved_task *)task)->rest);
+	buf_free(&((struct set_task *)task)->rest);
+}
+
+/* A set can be divided by MESSAGELIMIT only once its UIDs are known. */
+static bool needs_uids(const struct session *session, struct slice set)
+{
+	return session_exceeds_limit(session) &&
+	       (session_selection(session)->map.unknown > 0 ||
+		(relay_is_under_way(session) && slice_find_char(set, '*') != SLICE_NONE));
 }
 
 void relay_with_set(struct session *session, struct command *command, struct slice set,
 		    struct slice rest)
 {
-	static const struct task_ops ops = {.start = start_saved, .free = free_saved};
-	struct saved_task *saved;
+	static const struct task_ops ops = {
+		.needs_uids = true, .start = start_with_set, .free = free_with_set};
+	struct set_task *waiting;
 	struct buf text = {0};
 
-	if (slice_is(set, "$")) {
+	if (slice_is(set, "$") || needs_uids(session, set)) {
 		/* It has to wait its turn, since a command before it may renumber the messages. */
-		saved = task_new(session, command, &ops, sizeof(*saved));
-		buf_add(&saved->rest, rest);
+		waiting = task_new(session, command, &ops, sizeof(*waiting));
+		waiting->set = set;
+		buf_add(&waiting->rest, rest);
 	} else {
 		selection_write_command(session_selection(session), &command->parsed, set, rest,
 					&text);

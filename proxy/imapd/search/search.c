@@ -43,10 +43,14 @@ void search_fail(struct search *search, const char *cause)
 	task_finish(&search->task, "NO [UNAVAILABLE] The search is incomplete: %s", cause);
 }
 
-/* Whether the command would be the server's own in a mailbox of ordinary mail. */
+/*
+ * Whether the command would be the server's own in a mailbox of ordinary mail. Past MESSAGELIMIT it
+ * is not: only our own queries can go in parts.
+ */
 static bool may_relay(const struct search *search)
 {
 	return !search_needs(search, IMAP_NEEDS_PROXY) &&
+	       !session_exceeds_limit(search->task.session) &&
 	       (search->request.returns & IMAP_RETURN_SAVE) == 0;
 }
 
@@ -186,7 +190,7 @@ static void handle(struct session *session, struct command *command, enum imap_s
 	if (request.program.has_modseq)
 		session_enable(session, IMAP_CAP_CONDSTORE);
 	if (imap_program_needs(&request.program) == 0 && !imap_search_orders_by_facts(&request) &&
-	    (request.returns & IMAP_RETURN_SAVE) == 0) {
+	    (request.returns & IMAP_RETURN_SAVE) == 0 && !session_exceeds_limit(session)) {
 		relay_command(session, command);
 		imap_search_request_free(&request);
 	} else {

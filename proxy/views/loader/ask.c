@@ -1,19 +1,35 @@
-/* A feed's commands to the server. Whichever feed comes to a load first asks for it, for all. */
+/*
+ * A feed's commands to the server. Whichever feed comes to a load first asks for it, for all.
+ *
+ * Servers refuse one message in the same words as they refuse all. So when an ask brings nothing,
+ * a control follows: a FETCH of some other message. Only what is refused again, right after a
+ * control that worked, is held against the messages themselves.
+ */
+#include "proxy/upstream/refusal.h"
 #include "proxy/views/changes.h"
 #include "proxy/views/loader/internal.h"
 
 #define DOWNLOAD_ITEMS "(UID BODY.PEEK[])"
+#define DOWNLOAD_CONTROL_ITEMS "(UID BODY.PEEK[]<0.1>)"
 
 struct asked {
 	uint32_t uid;
 	size_t index;
 };
 
+enum ask_kind {
+	ASK_PLAIN,
+	ASK_CONTROL,  /* its messages wait while another is tried */
+	ASK_DECISIVE, /* a control has shown that the server sends other messages */
+};
+
 /* One FETCH. */
 struct feed_ask {
 	struct feed *feed;
+	enum ask_kind kind;
 	enum load_stage stage;
 	ARRAY(struct asked) messages; /* by UID, once it is sent */
+	bool has_brought;	      /* any of them */
 	struct list link;
 };
 
@@ -39,7 +55,20 @@ static void add(struct feed_ask **ask, struct slot *slot)
 	slot->load->asker = slot;
 }
 
-static void send_ask(struct feed_ask *ask)
+static void list_uids(const struct feed_ask *ask, imap_uids *uids)
+{
+	for (size_t i = 0; i < ask->messages.count; i++)
+		*ARRAY_PUSH(uids) = ask->messages.items[i].uid;
+}
+
+static void enlist(struct feed_ask *ask, enum ask_kind kind)
+{
+	ask->kind = kind;
+	list_append(&ask->feed->asks, &ask->link);
+	ask->feed->probes += ask->stage == LOAD_PROBING;
+}
+
+static void send_ask(struct feed_ask *ask, enum ask_kind kind)
 {
 	struct feed *feed;
 	imap_uids uids = {0};
@@ -48,13 +77,28 @@ static void send_ask(struct feed_ask *ask)
 		return;
 	feed = ask->feed;
 	qsort(ask->messages.items, ask->messages.count, sizeof(struct asked), compare_asked);
-	for (size_t i = 0; i < ask->messages.count; i++)
-		*ARRAY_PUSH(&uids) = ask->messages.items[i].uid;
-	list_append(&feed->asks, &ask->link);
-	feed->probes += ask->stage == LOAD_PROBING;
+	list_uids(ask, &uids);
+	enlist(ask, kind);
 	feed->source->ops->ask(feed->source, ask, &uids,
 			       ask->stage == LOAD_PROBING ? probe_items(feed) : DOWNLOAD_ITEMS);
 	ARRAY_FREE(&uids);
+}
+
+/* False if the mailbox has no other message. */
+static bool send_control(struct feed_ask *ask)
+{
+	struct feed *feed = ask->feed;
+	imap_uids uids = {0};
+	bool sent;
+
+	list_uids(ask, &uids);
+	sent = feed->source->ops->try_another(feed->source, ask, &uids,
+					      ask->stage == LOAD_PROBING ? probe_items(feed)
+									 : DOWNLOAD_CONTROL_ITEMS);
+	if (sent)
+		enlist(ask, ASK_CONTROL);
+	ARRAY_FREE(&uids);
+	return sent;
 }
 
 static bool is_click(const struct feed *feed)
@@ -79,6 +123,8 @@ static bool is_due(struct slot *slot, enum load_stage stage)
 		return false;
 	if (!feed_has(slot->feed, slot->uid))
 		slot_lose(slot);
+	else if (slot->feed->refusal.text[0] != '\0')
+		slot_fail(slot, slot->feed->refusal.text);
 	return slot->load != NULL;
 }
 
@@ -102,7 +148,7 @@ void ask_probes(struct feed *feed)
 			if (is_due(slot, LOAD_PROBING))
 				add(&ask, slot);
 		}
-		send_ask(ask);
+		send_ask(ask, ASK_PLAIN);
 	}
 }
 
@@ -126,7 +172,7 @@ void ask_downloads(struct feed *feed)
 			break;
 		}
 	}
-	send_ask(ask);
+	send_ask(ask, ASK_PLAIN);
 }
 
 /* The slot of one of the ask's messages, if that is still unanswered. */
@@ -172,21 +218,27 @@ static bool take_download(struct slot *slot, struct slice items, struct imap_ups
 	struct buf scratch = {0};
 	struct imap_item item;
 	struct buf message;
+	bool is_empty = false;
 
 	while (content.len == 0 && imap_item_next(&scan, &item)) {
 		struct imap_scan value = imap_scan_start(item.value);
 
 		if (slice_starts_with_nocase(item.label, SLICE("BODY[]")))
-			imap_scan_string(&value, &scratch, &content);
+			is_empty = imap_scan_string(&value, &scratch, &content) && content.len == 0;
 	}
+	/* A failing server sends empty strings too, so the probe has to agree. */
+	is_empty &= wanted && slot->load->seems_empty;
 	if (wanted && overflowed) {
 		load_leave_to_server(slot->load, "it is too large to hold in memory");
 	} else if (wanted && content.len > 0) {
 		message = imap_upstream_detach(upstream, content);
 		load_take_original(slot->load, &message);
+	} else if (is_empty) {
+		mailbox_set_ordinary(slot->load->mailbox, slot->uid);
+		load_finish(slot->load, NULL);
 	}
 	buf_free(&scratch);
-	return overflowed || content.len > 0;
+	return overflowed || content.len > 0 || is_empty;
 }
 
 static void end_wait(struct slot *slot)
@@ -201,31 +253,13 @@ void feed_take(struct feed *feed, uint32_t uid, struct slice items, struct imap_
 	struct slot *slot = find_awaited(feed, uid);
 
 	feed->stalled = 0;
-	if (slot != NULL && (slot->ask->stage == LOAD_PROBING
-				     ? probe_take(slot, items, imap_upstream_overflowed(upstream))
-				     : take_download(slot, items, upstream)))
-		end_wait(slot);
-}
-
-/* A server may give up on a batch at its first bad message, so the others get a second chance. */
-static void miss_download(const struct feed_ask *ask, struct slot *slot,
-			  const struct imap_response *result)
-{
-	bool alone = ask->messages.count == 1;
-	struct feed_ask *again = NULL;
-	struct error cause;
-
-	if (!feed_has(slot->feed, slot->uid) ||
-	    (alone && slice_is(result->code, "EXPUNGEISSUED"))) {
-		slot_lose(slot);
-	} else if (alone) {
-		error_set(&cause, "the server did not send it (%.*s %.*s)", SLICE_ARG(result->name),
-			  SLICE_ARG(result->arguments));
-		slot_fail(slot, cause.text);
-	} else {
-		add(&again, slot);
-		send_ask(again);
-	}
+	if (slot == NULL || !(slot->ask->stage == LOAD_PROBING
+				      ? probe_take(slot, items, imap_upstream_overflowed(upstream))
+				      : take_download(slot, items, upstream)))
+		return;
+	slot->ask->has_brought = true;
+	feed->fruitless = feed->failed_controls = 0;
+	end_wait(slot);
 }
 
 static void free_ask(struct feed_ask *ask)
@@ -235,12 +269,11 @@ static void free_ask(struct feed_ask *ask)
 	free(ask);
 }
 
-void feed_ask_ended(struct feed_ask *ask, const struct imap_response *result)
+/* The messages that are still wanted and have not come, as an ask that is not yet sent; or NULL. */
+static struct feed_ask *gather_missing(const struct feed_ask *ask)
 {
-	struct feed *feed = ask->feed;
+	struct feed_ask *missing = NULL;
 
-	feed->stalled = 0;
-	feed->probes -= ask->stage == LOAD_PROBING;
 	for (size_t i = 0; i < ask->messages.count; i++) {
 		struct slot *slot = unanswered(ask, &ask->messages.items[i]);
 
@@ -249,12 +282,153 @@ void feed_ask_ended(struct feed_ask *ask, const struct imap_response *result)
 		end_wait(slot);
 		if (slot->load == NULL || slot->load->stage != ask->stage)
 			continue;
-		/* When in doubt, the message is fetched and looked at. */
-		if (ask->stage == LOAD_PROBING)
-			load_fetch(slot->load);
+		if (feed_has(ask->feed, slot->uid))
+			add(&missing, slot);
 		else
-			miss_download(ask, slot, result);
+			slot_lose(slot);
 	}
+	return missing;
+}
+
+/* What may become of missing messages. Each of these three takes over their ask. */
+
+static void settle_each(struct feed_ask *missing, void (*settle)(struct slot *, const char *),
+			const char *cause)
+{
+	for (size_t i = 0; i < missing->messages.count; i++) {
+		struct slot *slot = feed_slot(missing->feed, missing->messages.items[i].index);
+
+		slot->ask = NULL;
+		settle(slot, cause);
+	}
+	ARRAY_FREE(&missing->messages);
+	free(missing);
+}
+
+static void give_up(struct feed_ask *missing, const struct error *cause)
+{
+	struct feed *feed = missing->feed;
+
+	if (feed->refusal.text[0] == '\0')
+		feed->refusal = *cause;
+	settle_each(missing, slot_fail, feed->refusal.text);
+}
+
+/* A server may refuse a whole FETCH over one message. A single one gets a control of its own. */
+static void halve(struct feed_ask *missing, enum ask_kind kind)
+{
+	size_t kept = missing->messages.count / 2;
+	struct feed_ask *rest = NULL;
+
+	for (size_t i = kept; i < missing->messages.count; i++)
+		add(&rest, feed_slot(missing->feed, missing->messages.items[i].index));
+	missing->messages.count = kept;
+	send_ask(missing, kept > 1 ? kind : ASK_PLAIN);
+	send_ask(rest, rest != NULL && rest->messages.count > 1 ? kind : ASK_PLAIN);
+}
+
+static void lose(struct slot *slot, const char *cause)
+{
+	(void)cause;
+	slot_lose(slot);
+}
+
+/* The server refuses this message, and sends others. If it only cannot describe it, we look. */
+static void withheld(struct slot *slot, const char *cause)
+{
+	if (slot->load->stage == LOAD_PROBING)
+		load_fetch(slot->load);
+	else
+		slot_fail(slot, cause);
+}
+
+/* Whether the server has refused each of them, and not just given up at the first. */
+static bool refuses_each(const struct feed_ask *missing, const struct imap_response *result)
+{
+	return missing->messages.count == 1 ||
+	       (imap_response_is_ok(result) &&
+		missing->messages.count <= LOADER_MAX_WITHHELD_AT_ONCE);
+}
+
+static void after_nothing(struct feed_ask *missing, enum ask_kind kind,
+			  const struct imap_response *result, const struct error *cause)
+{
+	bool alone = missing->messages.count == 1;
+
+	if (slice_is(result->code, "EXPUNGEISSUED")) {
+		if (alone || imap_response_is_ok(result))
+			settle_each(missing, lose, NULL);
+		else
+			halve(missing, kind);
+	} else if (kind == ASK_DECISIVE && refuses_each(missing, result)) {
+		missing->feed->fruitless = 0;
+		settle_each(missing, withheld, cause->text);
+	} else if (++missing->feed->fruitless > LOADER_MAX_FRUITLESS) {
+		give_up(missing, cause);
+	} else if (kind == ASK_DECISIVE || !send_control(missing)) {
+		if (alone)
+			send_ask(missing, ASK_DECISIVE);
+		else
+			halve(missing, kind);
+	}
+}
+
+static void after_control(struct feed_ask *missing, const struct imap_response *result,
+			  const struct error *cause)
+{
+	if (imap_response_is_ok(result))
+		send_ask(missing, ASK_DECISIVE);
+	else if (++missing->feed->failed_controls < LOADER_MAX_FAILED_CONTROLS)
+		send_ask(missing, ASK_PLAIN);
+	else
+		give_up(missing, cause);
+}
+
+/* Gmail may throttle under an OK. */
+static bool refuses_account(const struct feed *feed, const struct imap_response *result,
+			    struct error *cause_r)
+{
+	return imap_pause_holds(&feed->mailbox->account->remote->pause, cause_r) ||
+	       refusal_is_throttling(result->arguments) || feed->refusal.text[0] != '\0';
+}
+
+/* X-GM-MSGID only saves downloads, so a server that announces it in vain is asked without. */
+static bool drops_aliases(const struct feed_ask *ask, const struct imap_response *result)
+{
+	struct feed_source *source = ask->feed->source;
+
+	if (ask->stage != LOAD_PROBING || !source->has_aliases || !slice_is(result->name, "BAD"))
+		return false;
+	source->has_aliases = false;
+	return true;
+}
+
+static void follow_up(const struct feed_ask *ask, struct feed_ask *missing,
+		      const struct imap_response *result)
+{
+	struct error cause;
+
+	error_set(&cause, "the server did not send it (%.*s %.*s)", SLICE_ARG(result->name),
+		  SLICE_ARG(result->arguments));
+	if (refuses_account(ask->feed, result, &cause))
+		give_up(missing, &cause);
+	else if (ask->kind == ASK_CONTROL)
+		after_control(missing, result, &cause);
+	else if (ask->has_brought || drops_aliases(ask, result))
+		send_ask(missing, ASK_PLAIN);
+	else
+		after_nothing(missing, ask->kind, result, &cause);
+}
+
+void feed_ask_ended(struct feed_ask *ask, const struct imap_response *result)
+{
+	struct feed *feed = ask->feed;
+	struct feed_ask *missing = gather_missing(ask);
+
+	feed->stalled = 0;
+	feed->probes -= ask->stage == LOAD_PROBING;
+	if (missing != NULL)
+		follow_up(ask, missing, result);
 	free_ask(ask);
 	mailbox_write_ordinary(feed->mailbox);
 	feed_wake(feed);

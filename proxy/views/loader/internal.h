@@ -58,6 +58,7 @@ struct load {
 	struct buf original;
 	int64_t new_id;	  /* for the view, if it turns out to be a new one */
 	int64_t saved_id; /* the view under which the cache has the original, or 0 */
+	bool seems_empty; /* to its probe */
 	bool sent_again;  /* since a frugal rendering needed its bytes after all */
 	struct job *job;
 };
@@ -120,7 +121,10 @@ struct feed {
 	struct list asks;
 	size_t probes;
 	size_t probe_size;
-	unsigned int stalled; /* seconds */
+	unsigned int stalled;	      /* seconds */
+	unsigned int fruitless;	      /* asks, since the server last sent a message */
+	unsigned int failed_controls; /* the same */
+	struct error refusal; /* of the account; unless its text is empty, nothing more is asked */
 
 	/* deliver.c */
 	size_t released;

@@ -25,5 +25,10 @@
 #define LOADER_MAX_LINGERING 4
 /* Seconds for which a feed's connection may stand still before others download in its place. */
 #define LOADER_MAX_STALL 2
+/* A feed gives up on a server after so many refusals in a row: of any message, and of any ask. */
+#define LOADER_MAX_FAILED_CONTROLS 3
+#define LOADER_MAX_FRUITLESS 64
+/* One refusal shows of at most so many messages that each is withheld. */
+#define LOADER_MAX_WITHHELD_AT_ONCE 32
 
 #endif

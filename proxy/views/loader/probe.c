@@ -17,6 +17,7 @@ struct findings {
 	struct slice structure;
 	struct slice alias;
 	uint64_t size;
+	bool has_header;
 	bool has_text;
 	struct buf scratch[2];
 };
@@ -35,7 +36,8 @@ static void read_findings(struct slice items, struct findings *findings)
 		struct imap_scan value = imap_scan_start(item.value);
 
 		if (slice_is(item.label, "BODY[HEADER]"))
-			imap_scan_string(&value, &findings->scratch[0], &findings->header);
+			findings->has_header =
+				imap_scan_string(&value, &findings->scratch[0], &findings->header);
 		else if (slice_starts_with_nocase(item.label,
 						  SLICE("BODY[" VIEW_PROBE_SECTION "]")))
 			findings->has_text =
@@ -78,15 +80,29 @@ static bool is_known(const struct load *load, const struct findings *findings,
 				  &glimpse, view_r, &ignored) == STORE_FOUND;
 }
 
+/* NIL is right for a message with no body, and otherwise may hide armor. */
+static bool shows_text(const struct findings *findings)
+{
+	return findings->has_text &&
+	       (findings->text.data != NULL || findings->size <= findings->header.len);
+}
+
+/* Exchange gives even such a message a size, so that is no help. */
+static bool is_empty(const struct findings *findings)
+{
+	return findings->has_header && findings->has_text && findings->structure.len > 0;
+}
+
 /* When in doubt, the message is fetched and looked at. */
 static void classify(struct slot *slot, const struct findings *findings, bool overflowed)
 {
 	struct load *load = slot->load;
 	struct feed *feed = slot->feed;
-	bool whole = !overflowed && findings->has_text;
+	bool whole = !overflowed && findings->header.len > 0 && shows_text(findings);
 	struct store_view view;
 
 	load->size = load->reported_size = findings->size;
+	load->seems_empty = !overflowed && findings->header.len == 0 && findings->text.len == 0;
 	buf_set(&load->alias, findings->alias);
 	if (whole && is_ordinary(load, findings)) {
 		uint64_t offer =
@@ -108,7 +124,7 @@ bool probe_take(struct slot *slot, struct slice items, bool overflowed)
 	bool answered;
 
 	read_findings(items, &findings);
-	answered = findings.header.len > 0 || overflowed;
+	answered = overflowed || findings.header.len > 0 || is_empty(&findings);
 	if (answered && slot->load != NULL && slot->load->stage == LOAD_PROBING)
 		classify(slot, &findings, overflowed);
 	buf_free(&findings.scratch[0]);
