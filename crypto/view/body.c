@@ -323,19 +323,56 @@ const struct mime_part *body_only_html(const struct mime_part *root)
 	return inert_is_needed(first) ? first : NULL;
 }
 
-void body_html_text(struct buf *out, const struct body_style *style, const struct mime_part *part)
+static void add_html_text(struct buf *out, const struct body_style *style,
+			  const struct mime_part *part)
 {
 	struct buf content = {0};
 	struct buf html = {0};
 
-	if (!mime_content_type_is(&part->type, "text", "html"))
-		return;
 	if (!edit_text(&content, style, part, style->rules))
 		mime_decode(&content, part->encoding, part->body);
 	mime_part_guess_text(&html, part, buf_slice(&content));
 	mime_html_to_lines(out, buf_slice(&html));
 	buf_free(&content);
 	buf_free(&html);
+}
+
+static bool is_shown_as(const struct mime_part *part, const char *subtype)
+{
+	return mime_content_type_is(&part->type, "text", subtype) &&
+	       !slice_is(mime_disposition_of(part->header).type, "attachment");
+}
+
+static bool is_blank(const struct body_style *style, const struct mime_part *part)
+{
+	struct buf content = {0};
+
+	if (!edit_text(&content, style, part, style->rules))
+		mime_decode(&content, part->encoding, part->body);
+
+	bool blank = slice_trim(buf_slice(&content)).len == 0;
+
+	buf_free(&content);
+	return blank;
+}
+
+/* Apple Mail cuts its HTML into pieces round attachments, so each piece is read. */
+void body_html_text(struct buf *out, const struct body_style *style, const struct mime_part *root)
+{
+	const struct mime_part *first = body_only_html(root);
+
+	for (size_t i = 0; i <= root->descendant_count; i++) {
+		const struct mime_part *part = &root[i];
+
+		if (part->kind == MIME_PART_MESSAGE)
+			i += part->descendant_count;
+		else if (is_shown_as(part, "html") ||
+			 (part == first && mime_content_type_is(&part->type, "text", "html")))
+			add_html_text(out, style, part);
+		else if (first == NULL && out->len == 0 && is_shown_as(part, "plain") &&
+			 !is_blank(style, part))
+			return;
+	}
 }
 
 void body_write(struct buf *out, const struct body_style *style, const struct mime_part *root,

@@ -33,8 +33,8 @@ bool body_has_signed_data(const struct mime_part *root);
 /* The part that a client would show first, if making HTML inert leaves it nothing. Else NULL. */
 const struct mime_part *body_only_html(const struct mime_part *root);
 
-/* Appends the text of such a part, in UTF-8. Nothing unless it is text/html. */
-void body_html_text(struct buf *out, const struct body_style *style, const struct mime_part *part);
+/* Writes to an empty `out` the text of the HTML body, in UTF-8, unless plain text comes first. */
+void body_html_text(struct buf *out, const struct body_style *style, const struct mime_part *root);
 
 /*
  * Appends the Content-* fields of `root`, the empty line and its body; inside `frame`, unless that

@@ -22,17 +22,16 @@ static const char inert_html_notice[] =
 static void fill_frame_before(const struct rendering *rendering, const struct body_style *style,
 			      struct frame *frame)
 {
-	const struct mime_part *html = (style->rules & BODY_MAKE_HTML_INERT) != 0
-					       ? body_only_html(rendering->shown.protection.body)
-					       : NULL;
+	const struct mime_part *body = rendering->shown.protection.body;
+	bool inert = (style->rules & BODY_MAKE_HTML_INERT) != 0;
 	struct buf notice = {0};
 	struct buf text = {0};
 
 	if (rendering->plan.from_mismatch)
 		header_plan_warn(&rendering->plan, &notice);
-	if (html != NULL && style->edition != VIEW_EDITION_FIRST)
-		body_html_text(&text, style, html);
-	if (html != NULL && text.len == 0)
+	if (inert && style->edition != VIEW_EDITION_FIRST)
+		body_html_text(&text, style, body);
+	if (inert && text.len == 0 && body_only_html(body) != NULL)
 		buf_printf(&notice, "%s%s", notice.len > 0 ? "\r\n" : "", inert_html_notice);
 	if (notice.len > 0)
 		frame_add_notice(frame, buf_slice(&notice));
