@@ -27,7 +27,8 @@ void smime_verify_detached(struct keyring *keyring, struct slice data, struct sl
 
 /*
  * Appends the content of signed-data to `content`, whatever its signatures are worth. With a
- * NULL `verification` they are not read. False if it is damaged or has no content (certs-only).
+ * NULL `verification` they are not read, and `keyring` may be NULL. False if it is damaged or has
+ * no content (certs-only).
  */
 bool smime_verify_opaque(struct keyring *keyring, struct slice cms, int64_t date,
 			 struct buf *content, struct verification *verification);

@@ -34,7 +34,8 @@ static enum claim claim_of(const struct ciphertext *ciphertext)
 	const struct layer *layer = &ciphertext->layer;
 
 	/* RFC 9787 6.2.1: errant signed-data is shown in its place, and earns nothing. */
-	if (ciphertext->foreign || layer->kind == LAYER_SMIME_SIGNED_DATA)
+	if (ciphertext->foreign ||
+	    (layer->kind == LAYER_SMIME_SIGNED_DATA && !ciphertext->encrypted))
 		return CLAIM_NONE;
 	if (!ciphertext->encrypted)
 		return CLAIM_IF_ALONE;

@@ -92,7 +92,8 @@ static struct ciphertext *add(struct search *search, const struct mime_part *par
 	struct ciphertext *added = ARRAY_PUSH(&search->found->all);
 
 	added->layer = (struct layer){.kind = kind, .content = part};
-	added->encrypted = layer_traits(kind)->encrypts;
+	added->encrypted = layer_traits(kind)->encrypts || (kind == LAYER_SMIME_SIGNED_DATA &&
+							    pkcs7_mime_encloses_encryption(part));
 	added->foreign = is_in_attached_message(search, part);
 	return added;
 }

@@ -74,6 +74,26 @@ bool pkcs7_mime_identify_errant(const struct mime_part *part, struct layer *laye
 	       has_usual_name(&part->type, &disposition);
 }
 
+bool pkcs7_mime_encloses_encryption(const struct mime_part *part)
+{
+	struct buf decoded = {0};
+	struct buf content = {0};
+	struct mime_tree tree;
+	struct layer layer;
+
+	smime_verify_opaque(NULL, mime_decoded(part->encoding, part->body, &decoded), 0, &content,
+			    NULL);
+	buf_free(&decoded);
+	mime_tree_parse(buf_slice(&content), &tree);
+
+	bool encloses =
+		pkcs7_mime_identify(tree.parts, &layer) && layer.kind != LAYER_SMIME_SIGNED_DATA;
+
+	mime_tree_free(&tree);
+	buf_free(&content);
+	return encloses;
+}
+
 bool pkcs7_mime_is_document(const struct mime_part *part)
 {
 	struct buf name = {0};

@@ -17,4 +17,7 @@ bool pkcs7_mime_identify_errant(const struct mime_part *part, struct layer *laye
 /* Whether it has a file name of its own, such as "contract.pdf.p7m". */
 bool pkcs7_mime_is_document(const struct mime_part *part);
 
+/* Whether this signed-data is the outer layer of triple wrapping (RFC 2634 1.1). */
+bool pkcs7_mime_encloses_encryption(const struct mime_part *part);
+
 #endif

@@ -77,6 +77,28 @@ def test_eight_bit_text_under_us_ascii(show, mail, armor, label):
     assert show(OUTER + mail.smime_encrypted(page, cipher="aes-128-cbc")).shown == [words]
 
 
+def test_unsigned_html_is_read_wherever_it_is_the_only_body(show, mail):
+    one, two = part("text/html", "<p>One"), part("text/html", "<p>Two")
+    file = attachment("a.pdf", b"%PDF")
+    for entity, words in (
+            (multipart("multipart/alternative", text(" \n"), one), ["One"]),
+            (mixed(file, one), ["One"]), (mixed(one, file, two), ["One", "Two"]),
+            (multipart("multipart/alternative", text("Plain"), one), ["Plain"]),
+            (mixed(one, attachment("b.html", b"Two", "text/html"),
+                   part("message/rfc822", OUTER + two)), ["One"])):
+        view = show(OUTER + mail.smime_encrypted(entity, cipher="aes-128-cbc"))
+        assert view.text.split() == words and "text/html" not in view.types
+
+
+def test_triple_wrapping_behind_a_banner(show, mail):
+    layer = mail.smime_signed(mail.smime_encrypted(mail.smime_signed(text(SECRET))), opaque=True)
+    view = show(OUTER + mixed(text("From outside\n"), layer))
+    assert (view.status, view.shown) == ("unprotected", [SECRET])
+    assert list(view.attachments) == ["unprotected.txt"]
+    view = show(OUTER + mixed(text(""), layer))
+    assert (view.status, view.texts) == ("signed-and-encrypted", [SECRET])
+
+
 def test_ciphertext_behind_a_banner_that_is_longer_than_the_probe(show, mail, armor):
     der = base64.b64decode(split(mail.smime_encrypted(text(SECRET)))[1])
     twins = multipart("multipart/alternative", text("From outside"), LONG_BANNER)
