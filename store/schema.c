@@ -86,6 +86,13 @@ static const char *const precious_steps[] = {
 	"CREATE TRIGGER offset_raised AFTER UPDATE OF uidvalidity_offset ON mailbox"
 	" WHEN new.uidvalidity_offset != old.uidvalidity_offset BEGIN"
 	" UPDATE news SET count = count + 1; END;",
+
+	/* The views that were made before text was fingerprinted (backlog.h). */
+	"CREATE TABLE backlog ("
+	" user INTEGER NOT NULL REFERENCES user ON DELETE CASCADE,"
+	" view INTEGER NOT NULL,"
+	" PRIMARY KEY (user, view)) WITHOUT ROWID;"
+	"INSERT INTO backlog SELECT user, id FROM view;",
 };
 
 static const char *const cache_steps[] = {

@@ -50,7 +50,7 @@ static void describe_source(const struct found_note *note, struct ancestry *ance
 		buf_add(&ancestry->source, description);
 	else if ((note->kind == NOTE_ARRIVED || note->kind == NOTE_SENT) &&
 		 note->name.len <= SECRETS_MAX_DESCRIPTION && mime_is_printable_ascii(note->name) &&
-		 !secrets_hide_identifier(note->secrets, note->name))
+		 !secrets_hide_names(note->secrets))
 		buf_printf(&ancestry->source, " <%.*s>", SLICE_ARG(note->name));
 }
 

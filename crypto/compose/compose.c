@@ -14,6 +14,7 @@ const char *compose_outcome_name(enum compose_outcome outcome)
 {
 	static const char *const names[COMPOSE_OUTCOMES] = {
 		[COMPOSE_REFUSED] = "refused",
+		[COMPOSE_WANTS_KEYS] = "wants-keys",
 		[COMPOSE_UNCHANGED] = "unchanged",
 		[COMPOSE_UNPROTECTED] = "unprotected",
 		[COMPOSE_BY_CLIENT] = "protected-by-client",
@@ -135,6 +136,7 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 
 void compose_result_free(struct compose_result *result)
 {
+	buf_free(&result->unknown);
 	buf_free(&result->bytes);
 	buf_free(&result->notes);
 	buf_free(&result->explanation);

@@ -46,7 +46,8 @@ struct compose_request {
 
 enum compose_outcome {
 	COMPOSE_REFUSED,
-	COMPOSE_UNCHANGED, /* the one copy is the message as it came, and `bytes` is empty */
+	COMPOSE_WANTS_KEYS, /* look up the `unknown`, and ask again without `discover_keys` */
+	COMPOSE_UNCHANGED,  /* the one copy is the message as it came, and `bytes` is empty */
 	COMPOSE_UNPROTECTED,
 	COMPOSE_BY_CLIENT,
 	COMPOSE_SIGNED,
@@ -59,6 +60,7 @@ enum compose_outcome {
 struct compose_result {
 	enum compose_outcome outcome;
 	struct error refusal;
+	struct buf unknown; /* pack_bytes() of each address */
 	/* The copies, one after another. */
 	struct buf bytes;
 	ARRAY(size_t) copy_sizes;

@@ -1,7 +1,9 @@
 /* The notes that a rendered message leaves. */
 #include "crypto/compose/confidential.h"
 
+#include "crypto/compose/ancestry.h"
 #include "crypto/compose/note.h"
+#include "crypto/compose/secrets.h"
 #include "crypto/compose/short_digest.h"
 #include "crypto/compose/text/remember.h"
 #include "crypto/view/view.h"
@@ -76,4 +78,63 @@ void confidential_notes(const struct view *view, struct slice fingerprint, struc
 	}
 	buf_free(&exposed);
 	buf_free(&name);
+}
+
+static void examine_cached(struct slice view, struct buf *out)
+{
+	struct slice status = mime_header_get(view, ANCESTRY_STATUS_FIELD);
+	bool smime = slice_find(status, SLICE("format=smime")) != SLICE_NONE;
+	struct buf name = {0};
+	struct buf origin = {0};
+	struct buf records = {0};
+
+	/* One with no status may have a decrypted attachment. */
+	if (status.len > 0 && !ancestry_status_says_decrypted(status))
+		return;
+	note_name_message(view, SLICE(""), &name);
+	remember_decrypted(view, short_digest_of(buf_slice(&name)), &records);
+	secrets_add_origin(view,
+			   status.len == 0 ? COMPOSE_FORMAT_AUTO
+			   : smime	   ? COMPOSE_FORMAT_SMIME
+					   : COMPOSE_FORMAT_OPENPGP,
+			   buf_slice(&records), &origin);
+	pack_bytes(out, buf_slice(&name));
+	pack_bytes(out, buf_slice(&origin));
+	pack_bytes(out, buf_slice(&records));
+	buf_free(&name);
+	buf_free(&origin);
+	buf_free(&records);
+}
+
+void confidential_examine_cached(struct slice views, struct buf *out)
+{
+	for (struct unpack in = unpack_start(views); unpack_more(&in);)
+		examine_cached(unpack_bytes(&in), out);
+}
+
+bool confidential_next_finding(struct unpack *in, struct cached_finding *finding_r)
+{
+	if (!unpack_more(in))
+		return false;
+	finding_r->name = unpack_bytes(in);
+	finding_r->origin = unpack_bytes(in);
+	finding_r->records = unpack_bytes(in);
+	return !in->failed;
+}
+
+void confidential_notes_of_cached(const struct cached_finding *finding, struct slice secrets,
+				  struct buf *out)
+{
+	struct buf value = {0};
+
+	buf_add(&value, secrets);
+	/* The view does not say what stood outside, and a description may show nothing else. */
+	if (secrets_hide_names(secrets))
+		secrets_add_origin(SLICE(""), COMPOSE_FORMAT_AUTO, finding->records, &value);
+	else
+		buf_add(&value, finding->origin);
+	note_pack_digest_key(out, NOTE_DECRYPTED, short_digest_of(finding->name));
+	pack_bytes(out, buf_slice(&value));
+	note_records(finding->records, out);
+	buf_free(&value);
 }

@@ -10,6 +10,8 @@
 #define COMPOSE_MAX_OUTPUT_SIZE (384 * MIB)
 /* Envelope recipients of one message; further ones are refused. */
 #define COMPOSE_MAX_RECIPIENTS 1000
+/* Addresses that one message has looked up by Web Key Directory; with more, none is. */
+#define COMPOSE_MAX_UNKNOWN 20
 /* Identifiers and subjects looked up for one message; with more it counts as confidential. */
 #define COMPOSE_MAX_CLUES 20000
 /* What the store knows of all of them; past it the message is not taken. */

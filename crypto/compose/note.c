@@ -70,7 +70,7 @@ static void note_subject_of(const struct noted_message *message, struct buf *sec
 
 	subject_fold(mime_header_get(message->header, "Subject"), &subject);
 	buf_add(&value, buf_slice(secrets));
-	secrets_add_origin(message->exposed, message->format, 0, &value);
+	secrets_add_origin(message->exposed, message->format, SLICE(""), &value);
 	if (!subject_is_commonplace(mime_header_get(message->header, "Subject")) &&
 	    note_pack_key(out, hidden ? NOTE_HIDDEN_SUBJECT : NOTE_OPEN_SUBJECT,
 			  subject_base(buf_slice(&subject))))
@@ -86,9 +86,7 @@ void note_encrypted_message(enum note_kind kind, const struct noted_message *mes
 
 	note_subject_of(message, &secrets, out);
 	secrets_of_fields(message->header, message->exposed, &secrets);
-	secrets_add_origin(message->exposed, message->format,
-			   message->records.len > 0 ? short_digest_of(message->records) : 0,
-			   &secrets);
+	secrets_add_origin(message->exposed, message->format, message->records, &secrets);
 	if (kind == NOTE_DECRYPTED)
 		note_pack_digest_key(out, kind, short_digest_of(message->name));
 	else

@@ -1,11 +1,15 @@
 /* Deciding, from the settings and the keys at hand, how a message is protected. */
 #include "crypto/compose/policy.h"
 
+#include "crypto/compose/limits.h"
 #include "crypto/compose/subject.h"
 #include "crypto/engine/openpgp.h"
 #include "crypto/engine/smime.h"
 #include "mime/address.h"
 
+#include <time.h>
+
+#define ASK_AGAIN_AFTER (24 * 60 * 60)
 /* Of the addresses in a refusal, so that the remedy still fits on an SMTP reply line. */
 #define MAX_NAMED_SIZE 100
 
@@ -121,6 +125,11 @@ bool policy_open(const struct compose_task *task, struct policy *policy_r)
 	policy_r->formats[0] = smime_first ? smime : openpgp;
 	policy_r->formats[1] = smime_first ? openpgp : smime;
 	return true;
+}
+
+const struct policy_format *policy_openpgp(const struct policy *policy)
+{
+	return &policy->formats[policy->formats[0].format == COMPOSE_FORMAT_OPENPGP ? 0 : 1];
 }
 
 static bool may_encrypt_in(const struct compose_task *task, const struct policy_format *format)
@@ -242,10 +251,10 @@ static void assign_formats(struct policy *policy)
 static bool find_keys(const struct compose_task *task, bool required, struct policy *policy,
 		      bool *all_r)
 {
+	bool wants_all = required || task->request->explain || task->settings->discover_keys;
+
 	*all_r = true;
-	for (size_t i = 0;
-	     i < task->request->recipients.count && (*all_r || required || task->request->explain);
-	     i++) {
+	for (size_t i = 0; i < task->request->recipients.count && (*all_r || wants_all); i++) {
 		const struct compose_recipient *known = &task->request->recipients.items[i];
 		struct policy_recipient *recipient = ARRAY_PUSH(&policy->recipients);
 
@@ -314,6 +323,48 @@ bool policy_decide(const struct compose_task *task, struct policy *policy)
 	else if (required)
 		refuse(task, policy);
 	return true;
+}
+
+/* An address that was not found is asked for again the next day, or when the message depends on it.
+ */
+static bool add_unknown(struct slice address, const struct peer *peer, bool required,
+			struct buf *out)
+{
+	if (!required && peer->certificates[PEER_WKD].time > time(NULL) - ASK_AGAIN_AFTER)
+		return false;
+	pack_bytes(out, address);
+	return true;
+}
+
+void policy_list_unknown(const struct compose_task *task, const struct policy *policy,
+			 struct buf *out)
+{
+	bool required = policy_requires_encryption(task);
+	bool hopeful = reason_not_to_encrypt(task, policy, required) == NULL &&
+		       may_encrypt_in(task, policy_openpgp(policy));
+	struct buf base = {0};
+	size_t count = 0;
+
+	for (size_t i = 0; hopeful && i < policy->recipients.count; i++) {
+		const struct compose_recipient *known = &task->request->recipients.items[i];
+		const struct policy_recipient *recipient = &policy->recipients.items[i];
+		size_t before = count;
+
+		if (recipient->formats != 0)
+			continue;
+		buf_clear(&base);
+		if (reach_is_unknown(&recipient->reach) &&
+		    listed_policy(task->settings, known->address) != COMPOSE_POLICY_NEVER) {
+			count += add_unknown(known->address, &known->peer, required, out);
+			if (compose_base_address(known->address, &base))
+				count += add_unknown(buf_slice(&base), &known->base_peer, required,
+						     out);
+		}
+		hopeful = count > before && count <= COMPOSE_MAX_UNKNOWN;
+	}
+	if (!hopeful)
+		buf_clear(out);
+	buf_free(&base);
 }
 
 void policy_free(struct policy *policy)

@@ -51,10 +51,18 @@ bool policy_open(const struct compose_task *task, struct policy *policy_r);
 bool policy_decide(const struct compose_task *task, struct policy *policy);
 void policy_free(struct policy *policy);
 
+/*
+ * Appends pack_bytes() of the addresses to look up by Web Key Directory. There are none unless keys
+ * for them all would have the message encrypted: each look-up tells a domain of the mail.
+ */
+void policy_list_unknown(const struct compose_task *task, const struct policy *policy,
+			 struct buf *out);
+
 /* Appends a line for each recipient: their keys, and where these came from. */
 void policy_explain_keys(const struct compose_task *task, const struct policy *policy,
 			 struct buf *out);
 
+const struct policy_format *policy_openpgp(const struct policy *policy);
 /* The format in which to sign a message that goes in the clear, or NULL. */
 const struct policy_format *policy_signer(const struct compose_task *task,
 					  const struct policy *policy);

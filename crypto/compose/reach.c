@@ -112,6 +112,11 @@ void reach_free(struct reach *reach)
 	buf_free(&reach->base_address);
 }
 
+bool reach_is_unknown(const struct reach *reach)
+{
+	return rank_of(reach) <= ORIGIN_GOSSIP;
+}
+
 const struct reach_key *reach_key_in(const struct reach *reach, enum compose_format format)
 {
 	return format == COMPOSE_FORMAT_SMIME ? &reach->smime : &reach->openpgp;

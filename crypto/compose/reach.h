@@ -39,6 +39,9 @@ bool reach_find(const struct compose_task *task, const struct compose_recipient 
 		struct reach *reach_r);
 void reach_free(struct reach *reach);
 
+/* Whether nothing is known but what a third person has said. */
+bool reach_is_unknown(const struct reach *reach);
+
 const struct reach_key *reach_key_in(const struct reach *reach, enum compose_format format);
 
 /* "imported", "learned from gossip" and so on. */

@@ -2,6 +2,7 @@
 #include "crypto/compose/secrets.h"
 
 #include "crypto/compose/limits.h"
+#include "crypto/compose/short_digest.h"
 #include "crypto/compose/subject.h"
 #include "mime/address.h"
 #include "mime/charset.h"
@@ -246,15 +247,15 @@ static void describe(struct slice exposed, struct buf *out)
 	buf_free(&value);
 }
 
-void secrets_add_origin(struct slice exposed, enum compose_format format, uint64_t text_digest,
+void secrets_add_origin(struct slice exposed, enum compose_format format, struct slice records,
 			struct buf *out)
 {
 	struct buf facts = {0};
 	struct buf description = {0};
 
 	pack_u8(&facts, format);
-	if (text_digest != 0)
-		pack_u32(&facts, (uint32_t)text_digest);
+	if (records.len > 0)
+		pack_u32(&facts, (uint32_t)short_digest_of(records));
 	describe(exposed, &description);
 	add_secret(out, SECRET_ORIGIN, buf_slice(&facts), buf_slice(&description));
 	buf_free(&facts);
@@ -279,11 +280,17 @@ bool secrets_find_origin(struct slice secrets, struct slice *description_r,
 	return false;
 }
 
-bool secrets_hide_identifier(struct slice secrets, struct slice id)
+bool secrets_hide_names(struct slice secrets)
 {
+	struct unpack in = unpack_start(secrets);
 	struct secret secret;
 
-	return find_secret(secrets, SECRET_IDENTIFIER, id, &secret);
+	while (next_secret(&in, &secret)) {
+		if (secret.kind == SECRET_ADDRESS || secret.kind == SECRET_IDENTIFIER ||
+		    secret.kind == SECRET_TOO_MANY)
+			return true;
+	}
+	return false;
 }
 
 static bool repeats(struct slice folded, struct slice secret)

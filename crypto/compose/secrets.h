@@ -22,14 +22,15 @@ void secrets_of_fields(struct slice header, struct slice exposed, struct buf *ou
 
 /*
  * Appends what a refusal may say of the message, which is only what it `exposed`, and the format
- * in which it was encrypted. `text_digest`, unless 0, makes the result differ for another text.
+ * in which it was encrypted. A digest of its `records` makes the result differ for another text.
  */
-void secrets_add_origin(struct slice exposed, enum compose_format format, uint64_t text_digest,
+void secrets_add_origin(struct slice exposed, enum compose_format format, struct slice records,
 			struct buf *out);
 /* The description reads " from ADDRESS of DATE <ID>", or less. Release 0.1.0 recorded none. */
 bool secrets_find_origin(struct slice secrets, struct slice *description_r,
 			 enum compose_format *format_r);
-bool secrets_hide_identifier(struct slice secrets, struct slice id);
+/* Whether any address or identifier is among them. */
+bool secrets_hide_names(struct slice secrets);
 
 /* Whether a message came with the override in its Subject, and `subject` adds none to it. */
 bool secrets_explain_override(struct slice secrets, struct slice subject);

@@ -51,8 +51,7 @@ static void clean_header(struct compose_task *task)
 /* Autocrypt Level 1, 2.1. */
 static bool add_autocrypt(struct compose_task *task, const struct policy *policy)
 {
-	const struct policy_format *openpgp =
-		&policy->formats[policy->formats[0].format == COMPOSE_FORMAT_OPENPGP ? 0 : 1];
+	const struct policy_format *openpgp = policy_openpgp(policy);
 	struct slice from = buf_slice(&task->from);
 	struct buf certificate = {0};
 	struct buf value = {0};
@@ -310,6 +309,12 @@ static bool protect(struct compose_task *task, struct policy *policy)
 	if (!policy_open(task, policy) || !policy_decide(task, policy) ||
 	    !add_autocrypt(task, policy))
 		return false;
+	if (task->settings->discover_keys)
+		policy_list_unknown(task, policy, &task->result->unknown);
+	if (task->result->unknown.len > 0) {
+		task->result->outcome = COMPOSE_WANTS_KEYS;
+		return true;
+	}
 	if (policy->verdict == POLICY_REFUSE) {
 		task->result->refusal = policy->refusal;
 		return true;
@@ -329,7 +334,7 @@ bool compose_send(struct compose_task *task)
 
 	/* All copies have the same outer fields, and where there are several, the rest is base64.
 	 */
-	if (ok && task->result->outcome != COMPOSE_REFUSED)
+	if (ok && task->result->outcome != COMPOSE_REFUSED && task->result->copy_sizes.count > 0)
 		refuse_eight_bits(task, slice_head(buf_slice(&task->result->bytes),
 						   task->result->copy_sizes.items[0]));
 	if (ok && task->request->explain)

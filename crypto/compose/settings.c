@@ -13,6 +13,7 @@ void compose_settings_pack(const struct compose_settings *settings, struct buf *
 	pack_u8(out, settings->legacy_display);
 	pack_u8(out, settings->autocrypt);
 	pack_u8(out, settings->encrypt_drafts);
+	pack_u8(out, settings->discover_keys);
 	pack_bytes(out, slice_of(settings->encrypt_always_to));
 	pack_bytes(out, slice_of(settings->encrypt_never_to));
 	pack_bytes(out, slice_of(settings->sign_never_to));
@@ -38,6 +39,7 @@ void compose_settings_unpack(struct unpack *in, struct compose_settings *setting
 	settings_r->legacy_display = unpack_choice(in, COMPOSE_LEGACY_NONE);
 	settings_r->autocrypt = unpack_choice(in, true);
 	settings_r->encrypt_drafts = unpack_choice(in, true);
+	settings_r->discover_keys = unpack_choice(in, true);
 	settings_r->encrypt_always_to = slice_dup(unpack_bytes(in));
 	settings_r->encrypt_never_to = slice_dup(unpack_bytes(in));
 	settings_r->sign_never_to = slice_dup(unpack_bytes(in));

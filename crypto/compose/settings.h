@@ -50,6 +50,7 @@ struct compose_settings {
 	enum compose_legacy legacy_display;
 	bool autocrypt;
 	bool encrypt_drafts;
+	bool discover_keys;
 	char *encrypt_always_to;
 	char *encrypt_never_to;
 	char *sign_never_to;

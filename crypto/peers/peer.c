@@ -19,8 +19,12 @@ bool peer_update(struct peer *peer, const struct peer_sighting *sighting)
 	bool autocrypt = sighting->source == PEER_AUTOCRYPT;
 	bool changed = false;
 
-	if (seen->time < known->time)
+	if (seen->time < known->time && (known->data.len > 0 || seen->data.len == 0))
 		return false;
+	if (sighting->source == PEER_WKD && seen->data.len == 0) {
+		changed = seen->time != known->time;
+		known->time = seen->time;
+	}
 	if (autocrypt && seen->time > peer->last_seen) {
 		peer->last_seen = seen->time;
 		changed = true;

@@ -20,7 +20,7 @@ enum peer_source {
 struct peer_certificate {
 	/* A binary OpenPGP certificate, or for S/MIME what the view gave. Empty if none. */
 	struct slice data;
-	/* The effective date of the message that brought it. */
+	/* The effective date of the message that brought it, or of the latest look-up. */
 	int64_t time;
 };
 
@@ -39,7 +39,8 @@ struct peer {
 struct peer_sighting {
 	struct slice address;
 	enum peer_source source;
-	/* From PEER_AUTOCRYPT, empty data means a message without an Autocrypt field. */
+	/* From PEER_AUTOCRYPT, empty data means a message without an Autocrypt field; from
+	 * PEER_WKD, a vain look-up. */
 	struct peer_certificate certificate;
 	bool prefers_encryption;
 };

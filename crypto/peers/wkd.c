@@ -1,10 +1,18 @@
-/* The URLs of a Web Key Directory. */
+/* The URLs of a Web Key Directory, and its answers. */
 #include "crypto/peers/wkd.h"
 
+#include "crypto/engine/openpgp/validity.h"
+#include "crypto/keys/make.h"
 #include "crypto/peers/limits.h"
+#include "crypto/peers/peer.h"
+#include "crypto/rfc9580/armor.h"
+#include "crypto/rfc9580/packet.h"
 #include "mime/address.h"
 
 #include <openssl/evp.h>
+
+/* Tried from one answer. */
+#define MAX_CERTIFICATES 32
 
 static bool is_alphanumeric(char c)
 {
@@ -81,4 +89,60 @@ bool wkd_url(struct buf *out, struct slice address, enum wkd_method method)
 
 	buf_free(&normal);
 	return ok;
+}
+
+static bool is_usable(struct slice packets)
+{
+	struct pgp_certificate *certificate = pgp_certificate_parse(packets, false);
+	bool usable = false;
+
+	for (size_t i = 0; certificate != NULL && i < certificate->keys.count; i++)
+		usable = usable || pgp_key_is_usable(certificate, &certificate->keys.items[i],
+						     KEY_USAGE_ENCRYPT);
+	pgp_certificate_free(certificate);
+	return usable;
+}
+
+static bool starts_with_public_key(struct slice key)
+{
+	struct packet first;
+
+	return packet_next(&key, &first) && first.type == PACKET_PUBLIC_KEY;
+}
+
+bool wkd_choose(struct slice answer, struct slice address, struct buf *chosen_r)
+{
+	struct buf scratch = {0};
+	struct buf candidate = {0};
+	struct slice rest = armor_unwrap(answer, &scratch);
+	char *name = slice_dup(address);
+	struct error ignored;
+	struct slice key;
+	bool usable = false;
+
+	buf_clear(chosen_r);
+	for (int i = 0; !usable && i < MAX_CERTIFICATES && packet_next_key(&rest, &key); i++) {
+		buf_clear(&candidate);
+		/* A directory vouches for no User ID but the one that was asked for. */
+		if (!starts_with_public_key(key) ||
+		    !key_restrict_to_address(key, name, &candidate, &ignored))
+			continue;
+		buf_set(chosen_r, buf_slice(&candidate));
+		usable = is_usable(buf_slice(chosen_r));
+	}
+	free(name);
+	buf_free(&candidate);
+	buf_free(&scratch);
+	return usable;
+}
+
+void wkd_pack_sighting(struct slice address, struct slice certificate, int64_t now, struct buf *out)
+{
+	struct buf normal = {0};
+
+	if (mime_addr_spec_normalize(&normal, address))
+		peer_sighting_pack(
+			out, &(struct peer_sighting){
+				     buf_slice(&normal), PEER_WKD, {certificate, now}, false});
+	buf_free(&normal);
 }

@@ -1,7 +1,8 @@
-/* `paperknife compose`: prints a message as submission would send it, and records nothing. */
+/* `paperknife compose`: prints a message as submission would send it, and records nothing of it. */
 #include "crypto/compose/limits.h"
 #include "proxy/cli/command.h"
 #include "proxy/jobs/compose_format.h"
+#include "proxy/views/outgoing/backlog.h"
 #include "proxy/views/outgoing/lookup.h"
 #include "proxy/views/user_keys.h"
 #include "util/file.h"
@@ -21,13 +22,14 @@ static bool compose_for_header_recipients(struct command_context *context, struc
 	if (keyring == NULL)
 		return false;
 	inspect_message(message, &inspection);
-	bool ok = lookup_request(context->store_user, context->user, COMPOSE_SEND,
-				 (struct compose_server){0}, &inspection,
-				 buf_slice(&inspection.recipients), &packed, error_r) &&
-		  (compose_format_unpack_request(buf_slice(&packed), &request) ||
-		   error_set(error_r, "the request to compose is malformed"));
+	bool ok =
+		lookup_request(context->store_user, lookup_new_request(context->user, COMPOSE_SEND),
+			       &inspection, buf_slice(&inspection.recipients), &packed, error_r) &&
+		(compose_format_unpack_request(buf_slice(&packed), &request) ||
+		 error_set(error_r, "the request to compose is malformed"));
 
 	request.explain = explain;
+	request.settings.discover_keys = false;
 	ok = ok && compose_message(keyring, &request, message, result_r, error_r);
 	compose_format_request_free(&request);
 	inspection_free(&inspection);
@@ -62,6 +64,7 @@ int command_compose(struct command_context *context, int argc, char **argv)
 	if (!command_parse(context, argc, argv, options, 1, 1))
 		return COMMAND_USAGE;
 	bool ok = command_open_user(context, &error) &&
+		  backlog_clear(context->store_user, &error) &&
 		  file_read(context->operands[0], COMPOSE_MAX_MESSAGE_SIZE, &message, &error) &&
 		  compose_for_header_recipients(context, buf_slice(&message), explain, &result,
 						&error) &&

@@ -68,6 +68,7 @@ const struct config_setting config_settings[] = {
 	{"legacy_display", USER(compose.legacy_display), CHOICE("element", "part", "none")},
 	{"autocrypt", USER(compose.autocrypt), TYPE(switch)},
 	{"encrypt_drafts", USER(compose.encrypt_drafts), TYPE(switch)},
+	{"discover_keys", USER(compose.discover_keys), TYPE(switch)},
 	{"encrypt_always_to", USER(compose.encrypt_always_to), TYPE(patterns)},
 	{"encrypt_never_to", USER(compose.encrypt_never_to), TYPE(patterns)},
 	{"sign_never_to", USER(compose.sign_never_to), TYPE(patterns)},

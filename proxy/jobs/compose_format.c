@@ -43,7 +43,7 @@ static void pack_peer(const struct peer *peer, struct buf *out)
 {
 	struct buf packed = {0};
 
-	if (peer_has_certificate(peer))
+	if (peer->address.len > 0)
 		peer_pack(&packed, peer);
 	pack_bytes(out, buf_slice(&packed));
 	buf_free(&packed);
@@ -98,6 +98,10 @@ void compose_format_pack_result(const struct compose_result *result, struct buf 
 		pack_bytes(out, slice_of(result->refusal.text));
 		return;
 	}
+	if (result->outcome == COMPOSE_WANTS_KEYS) {
+		pack_bytes(out, buf_slice(&result->unknown));
+		return;
+	}
 	pack_bytes(out, buf_slice(&result->notes));
 	pack_u32(out, (uint32_t)result->copy_sizes.count);
 	for (size_t i = 0; i < result->copy_sizes.count; i++)
@@ -137,6 +141,10 @@ bool compose_format_unpack_result(struct slice packed, struct buf *bytes,
 
 	if (result_r->outcome == COMPOSE_REFUSED) {
 		error_set(&result_r->refusal, "%.*s", SLICE_ARG(text));
+		return unpack_done(&in);
+	}
+	if (result_r->outcome == COMPOSE_WANTS_KEYS) {
+		buf_add(&result_r->unknown, text);
 		return unpack_done(&in);
 	}
 	buf_add(&result_r->notes, text);

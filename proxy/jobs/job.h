@@ -8,15 +8,17 @@
 struct keyring;
 
 enum job_kind {
-	JOB_RENDER,  /* a stored message to its view and summary */
-	JOB_LEARN,   /* headers of ordinary mail to the certificates that they offer */
-	JOB_FACTS,   /* headers of ordinary mail to their sort and thread keys */
-	JOB_TERMS,   /* search terms in any charset to UTF-8 */
-	JOB_MATCH,   /* which search terms views hold */
-	JOB_INSPECT, /* what must be looked up before a message may leave */
-	JOB_COMPOSE, /* a message as it may leave */
-	JOB_SECRETS, /* the user's secret keys */
-	JOB_TRY_KEY, /* whether one of them signs and decrypts */
+	JOB_RENDER,   /* a stored message to its view and summary */
+	JOB_LEARN,    /* headers of ordinary mail to the certificates that they offer */
+	JOB_FACTS,    /* headers of ordinary mail to their sort and thread keys */
+	JOB_TERMS,    /* search terms in any charset to UTF-8 */
+	JOB_MATCH,    /* which search terms views hold */
+	JOB_INSPECT,  /* what must be looked up before a message may leave */
+	JOB_COMPOSE,  /* a message as it may leave */
+	JOB_EXAMINE,  /* cached views to their prints */
+	JOB_DISCOVER, /* answers of Web Key Directories to the certificates in them */
+	JOB_SECRETS,  /* the user's secret keys */
+	JOB_TRY_KEY,  /* whether one of them signs and decrypts */
 	JOB_KIND_COUNT,
 };
 
@@ -34,6 +36,8 @@ job_function job_terms;
 job_function job_match;
 job_function job_inspect;
 job_function job_compose;
+job_function job_examine;
+job_function job_discover;
 job_function job_secrets;
 job_function job_try_key;
 

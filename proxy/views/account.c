@@ -64,6 +64,7 @@ struct account *account_open(struct accounts *accounts, const struct config_user
 	write_queue_init(&account->writes, accounts->writer, store_user);
 	list_init(&account->mailboxes);
 	expunged_init(&account->expunged);
+	backlog_init(&account->backlog);
 	list_append(&accounts->all, &account->link);
 	configure(account, user);
 	if (!store_key_generation(store_user, &account->key_generation, error_r)) {
@@ -162,6 +163,7 @@ static void for_each(struct accounts *accounts, void (*action)(struct account *a
 static void stop(struct account *account)
 {
 	loader_stop(account->loader);
+	backlog_stop(account);
 }
 
 void accounts_close(struct accounts *accounts)
@@ -194,6 +196,7 @@ static void tick(struct account *account)
 {
 	expunged_expire(&account->expunged);
 	loader_tick(account->loader);
+	backlog_start(account);
 }
 
 void accounts_tick(struct accounts *accounts)

@@ -6,6 +6,7 @@
 #include "proxy/jobs/pool.h"
 #include "proxy/views/expunged.h"
 #include "proxy/views/remote.h"
+#include "proxy/views/outgoing/backlog.h"
 #include "proxy/views/roles.h"
 #include "proxy/views/writer.h"
 #include "store/user.h"
@@ -37,6 +38,7 @@ struct account {
 	struct loader *loader;
 	struct write_queue writes;
 	struct expunged expunged;
+	struct backlog backlog;
 	struct roles roles;
 
 	unsigned int references;

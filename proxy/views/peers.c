@@ -93,7 +93,8 @@ static bool apply(struct store_user *user, const struct peer_sighting *sighting,
 
 	peer.address = sighting->address;
 	if (ok && peer_update(&peer, sighting) &&
-	    (peer_has_certificate(&peer) || peer.last_seen - before.last_seen > DAY)) {
+	    (peer_has_certificate(&peer) || sighting->source == PEER_WKD ||
+	     peer.last_seen - before.last_seen > DAY)) {
 		if (changes_key(user, sighting)) {
 			peer.changed = time(NULL);
 			log_change(sighting);

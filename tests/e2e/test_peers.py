@@ -4,16 +4,20 @@ import email.utils
 import http.server
 import json
 import re
+import socket
 import ssl
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from harness.dovecot import PASSWORD
 from harness.mail import ALICE, BOB, CAROL, base64_lines, field, plain, status
-from harness.outgoing import open_payload
+from harness.outgoing import open_payload, submit
 from harness.pki import Authority
-from harness.system import HOST, run
+from harness.smtp import SmtpClient
+from harness.system import HOST, PATIENCE, run
 
 ADVANCED = "openpgpkey.example.org"
 DIRECT = "example.org"
@@ -304,6 +308,56 @@ def test_a_published_revocation_takes_effect(proxy, mail, directory, carol):
     directory.hosts[ADVANCED] += carol.run("--export")
     proxy.run("keys", "locate", CAROL)
     assert is_for(carol, to_carol(proxy))
+
+
+@pytest.fixture
+def discovering(proxy, dovecot, user, directory, deliveries):
+    """Submits with discover_keys, and gives what the recipients got."""
+    def send(*recipients, subject="Hello"):
+        submit(proxy, plain(subject, sender=BOB, to=", ".join(recipients)), recipients)
+        return deliveries.pop().message
+
+    proxy.users[user]["discover_keys"] = "yes"
+    proxy.add_submission(dovecot.smtp_port)
+    proxy.imap["ca_file"] = proxy.smtp["ca_file"] = dovecot.authority.certificate
+    return send
+
+
+def test_submission_discovers_a_key_only_when_asked_to(proxy, user, directory, carol, discovering):
+    directory.hosts[DIRECT] = carol.run("--export")
+    proxy.users[user]["discover_keys"] = None
+    assert not is_for(carol, discovering(CAROL)) and directory.requests == []
+    proxy.users[user]["discover_keys"] = "yes"
+    proxy.restart()
+    assert not is_for(carol, discovering(CAROL, subject="[cleartext] Hello"))
+    assert directory.requests == []
+    assert is_for(carol, discovering(ALICE, "carol+shop@example.org"))
+    assert is_for(carol, discovering(CAROL)) and len(directory.requests) == 2
+
+
+def test_a_vain_look_up_is_repeated_only_for_mail_that_needs_it(directory, carol, discovering):
+    directory.hosts[ADVANCED] = b"<html>"
+    assert not is_for(carol, discovering(CAROL))
+    directory.hosts[ADVANCED] = carol.run("--export")
+    assert not is_for(carol, discovering(CAROL)) and len(directory.requests) == 1
+    assert is_for(carol, discovering(CAROL, subject="[encrypt] Hello"))
+
+
+def test_a_silent_directory_holds_up_nothing_else(proxy, carol, discovering):
+    with socket.create_server((HOST, 0)) as silent, ThreadPoolExecutor() as pool:
+        silent.settimeout(PATIENCE)
+        proxy.environment["https_proxy"] = f"http://{HOST}:{silent.getsockname()[1]}"
+        proxy.settings["upstream_timeout"] = 3
+        proxy.start()
+        waiting = pool.submit(discovering, CAROL)
+        with silent.accept()[0]:
+            proxy.connect("INBOX").append(plain())
+            assert not is_for(carol, waiting.result())
+        with SmtpClient(proxy.smtp_port) as leaving:
+            leaving.login(proxy.user, PASSWORD).begin(BOB, CAROL)
+            leaving.write_message(plain("[encrypt] Hello", sender=BOB, to=CAROL))
+            with silent.accept()[0]:
+                proxy.stop()
 
 
 def test_bad_answers_teach_nothing(proxy, mail, directory, carol, tmp_path):

@@ -4,13 +4,15 @@ import base64
 import html
 import quopri
 import random
+import shutil
 import smtplib
 import sqlite3
 import textwrap
+from pathlib import Path
 
 import pytest
 
-from harness.mail import (ALICE, CAROL, base64_lines, crlf, field, multipart, part, plain,
+from harness.mail import (ALICE, BOB, CAROL, base64_lines, crlf, field, multipart, part, plain,
                           with_body)
 from harness.outgoing import is_encrypted, letter, submit
 
@@ -238,3 +240,27 @@ def test_prints_are_small_and_outlast_the_cache(proxy, read):
         assert refusal(proxy, new(" ".join(sentences[at:at + 3]))), at
     proxy.connect("INBOX").fetch("1:*", "ENVELOPE")
     assert notes_size() == after
+
+
+@pytest.mark.parametrize("way", ["serve", "compose"])
+def test_mail_that_the_first_release_left_in_its_cache(paperknife, dovecot, way):
+    """That release made the store, of two encrypted messages, a signed one and a draft."""
+    def refused(text):
+        if way == "serve":
+            return refusal(paperknife, new(text))
+        return paperknife.run("compose", paperknife.file(new(text)), check=False).stderr.decode()
+
+    shutil.copytree(Path(__file__).with_name("cached-by-0.1.0"), paperknife.state_dir)
+    for path in (paperknife.state_dir, *paperknife.state_dir.iterdir()):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+    paperknife.add_user(BOB)
+    paperknife.add_submission(dovecot.smtp_port)
+    depot = "The harbour office closes in spring, and its crew moves to the northern depot."
+    assert f"the message from {ALICE} of 2026-03-02 <depot@example.org>" in refused(depot)
+    assert "repeats text of an encrypted message" in refused(SECOND), "its identifier was hidden"
+    assert not refused("Tickets for the autumn cheese fair go on sale at the town library.")
+    assert not refused("Bring lemonade, blankets and the folding chairs from the attic.")
+    paperknife.stop()
+    for path in paperknife.state_dir.glob("cache*"):
+        path.unlink()
+    assert refused(depot)

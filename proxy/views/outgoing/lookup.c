@@ -135,26 +135,27 @@ static bool add_recipients(struct store_user *user, struct slice addresses, stru
 	return ok;
 }
 
-bool lookup_request(struct store_user *user, const struct config_user *settings,
-		    enum compose_purpose purpose, struct compose_server server,
+struct compose_request lookup_new_request(const struct config_user *user,
+					  enum compose_purpose purpose)
+{
+	return (struct compose_request){.purpose = purpose,
+					.settings = user->compose,
+					.subject_mark = user->view.subject_mark};
+}
+
+bool lookup_request(struct store_user *user, struct compose_request request,
 		    const struct inspection *inspection, struct slice recipients, struct buf *out,
 		    struct error *error_r)
 {
 	/* What the override has released is free for those recipients, not for the user's server.
 	 */
-	struct slice readers = purpose == COMPOSE_SEND ? recipients : SLICE("");
+	struct slice readers = request.purpose == COMPOSE_SEND ? recipients : SLICE("");
 	struct buf notes = {0};
 	bool ok = find_notes(user, buf_slice(&inspection->clues), &notes, error_r) &&
 		  find_sources(user, inspection, readers, &notes, error_r);
-	const struct compose_request request = {
-		.purpose = purpose,
-		.settings = settings->compose,
-		.subject_mark = settings->view.subject_mark,
-		.server = server,
-		.encloses_view = inspection->encloses_view,
-		.notes = buf_slice(&notes),
-	};
 
+	request.encloses_view = inspection->encloses_view;
+	request.notes = buf_slice(&notes);
 	compose_format_pack_request_head(&request, out);
 	buf_free(&notes);
 	return ok && add_recipients(user, recipients, out, error_r);

@@ -8,12 +8,15 @@
 struct config_user;
 struct store_user;
 
+/* A request with the user's settings, which it borrows. */
+struct compose_request lookup_new_request(const struct config_user *user,
+					  enum compose_purpose purpose);
+
 /*
- * Appends the packed request for JOB_COMPOSE, with the notes under the inspection's clues and the
+ * Appends the request, packed for JOB_COMPOSE, with the notes under the inspection's clues and the
  * learned certificates of `recipients`, which holds pack_bytes() of each address.
  */
-bool lookup_request(struct store_user *user, const struct config_user *settings,
-		    enum compose_purpose purpose, struct compose_server server,
+bool lookup_request(struct store_user *user, struct compose_request request,
 		    const struct inspection *inspection, struct slice recipients, struct buf *out,
 		    struct error *error_r);
 

@@ -3,6 +3,7 @@
 
 #include "proxy/jobs/compose_format.h"
 #include "proxy/views/account.h"
+#include "proxy/views/outgoing/discovery.h"
 #include "proxy/views/outgoing/lookup.h"
 #include "proxy/views/owner.h"
 #include "store/blob.h"
@@ -15,13 +16,24 @@ struct outgoing {
 	size_t recipient_count;
 	struct job *job;     /* NULL once the result is there */
 	struct write *write; /* of its notes, which come before the result; or NULL */
+	struct backlog_waiter waiter;
+	struct discovery *discovery; /* NULL unless recipients are, or have been, looked up */
+	struct inspection inspection;
 	struct compose_result composed;
-	struct buf sent;  /* the message as it was given, if composing may leave it so */
+	struct buf sent;  /* the message as it was given, while that may be needed again */
 	struct buf bytes; /* what the copies point into */
 	struct outgoing_result result;
 	outgoing_callback *callback;
 	void *context;
 };
+
+static bool may_discover(const struct outgoing *outgoing)
+{
+	return outgoing->purpose == COMPOSE_SEND &&
+	       outgoing->account->user->compose.discover_keys && outgoing->discovery == NULL;
+}
+
+static void compose(void *context);
 
 static void start_job(struct outgoing *outgoing, enum job_kind kind, struct buf *args,
 		      struct buf *message, void (*done)(void *, struct job_result *))
@@ -30,7 +42,8 @@ static void start_job(struct outgoing *outgoing, enum job_kind kind, struct buf 
 		.kind = kind,
 		.args = buf_take(args),
 		.message = buf_take(message),
-		.keep_message = kind == JOB_INSPECT || outgoing->purpose != COMPOSE_SEND,
+		.keep_message = kind == JOB_INSPECT || outgoing->purpose != COMPOSE_SEND ||
+				may_discover(outgoing),
 		.urgent = true,
 		.done = done,
 		.context = outgoing,
@@ -96,8 +109,10 @@ static bool read_composed(const struct outgoing *outgoing, struct job_result *jo
 	if (job->outcome != JOB_DONE)
 		return false;
 	if (!compose_format_unpack_result(buf_slice(&job->reply), &job->message, composed_r) ||
-	    (composed_r->outcome != COMPOSE_REFUSED &&
-	     composed_r->copy_of.count != outgoing->recipient_count))
+	    (composed_r->outcome == COMPOSE_WANTS_KEYS
+		     ? outgoing->discovery != NULL || outgoing->sent.len == 0
+		     : composed_r->outcome != COMPOSE_REFUSED &&
+			       composed_r->copy_of.count != outgoing->recipient_count))
 		return error_set(&job->error, "a worker's answer is malformed");
 	return true;
 }
@@ -129,8 +144,12 @@ static void on_composed(void *context, struct job_result *job)
 
 	outgoing->job = NULL;
 	outgoing->sent = buf_take(&job->sent);
+	compose_result_free(composed);
 	if (!read_composed(outgoing, job, composed))
 		fail(outgoing, &job->error);
+	else if (composed->outcome == COMPOSE_WANTS_KEYS)
+		outgoing->discovery = discovery_start(
+			outgoing->account, buf_slice(&composed->unknown), compose, outgoing);
 	else if (composed->notes.len > 0)
 		outgoing->write = write_bytes(outgoing->account, lookup_remember, &composed->notes,
 					      on_remembered, outgoing);
@@ -163,15 +182,35 @@ static bool find_original(const struct outgoing *outgoing, const struct inspecti
 	return false;
 }
 
-static bool prepare_request(const struct outgoing *outgoing, const struct inspection *inspection,
-			    struct buf *args, struct error *error_r)
+static void compose(void *context)
 {
-	const struct buf *recipients =
-		outgoing->purpose == COMPOSE_SEND ? &outgoing->envelope : &inspection->recipients;
+	struct outgoing *outgoing = context;
+	struct compose_request request =
+		lookup_new_request(outgoing->account->user, outgoing->purpose);
+	const struct buf *recipients = outgoing->purpose == COMPOSE_SEND
+					       ? &outgoing->envelope
+					       : &outgoing->inspection.recipients;
+	struct buf args = {0};
+	struct error error;
 
-	return lookup_request(outgoing->account->store_user, outgoing->account->user,
-			      outgoing->purpose, outgoing->server, inspection,
-			      buf_slice(recipients), args, error_r);
+	request.server = outgoing->server;
+	request.settings.discover_keys = may_discover(outgoing);
+	if (lookup_request(outgoing->account->store_user, request, &outgoing->inspection,
+			   buf_slice(recipients), &args, &error))
+		start_job(outgoing, JOB_COMPOSE, &args, &outgoing->sent, on_composed);
+	else
+		fail(outgoing, &error);
+	buf_free(&args);
+}
+
+static void on_backlog_cleared(struct backlog_waiter *waiter, const struct error *failure)
+{
+	struct outgoing *outgoing = CONTAINER_OF(waiter, struct outgoing, waiter);
+
+	if (failure == NULL)
+		compose(outgoing);
+	else
+		fail(outgoing, failure);
 }
 
 static bool read_inspection(struct job_result *job, struct inspection *inspection_r)
@@ -185,23 +224,19 @@ static bool read_inspection(struct job_result *job, struct inspection *inspectio
 static void on_inspected(void *context, struct job_result *job)
 {
 	struct outgoing *outgoing = context;
-	struct inspection inspection = {0};
 	struct buf original = {0};
-	struct buf args = {0};
-	bool ok = read_inspection(job, &inspection);
 
 	outgoing->job = NULL;
-	if (ok && find_original(outgoing, &inspection, &original)) {
+	if (!read_inspection(job, &outgoing->inspection)) {
+		fail(outgoing, &job->error);
+	} else if (find_original(outgoing, &outgoing->inspection, &original)) {
 		view_upload_restore(&original, buf_slice(&job->sent));
 		finish_with_one_copy(outgoing, &original, "original");
-	} else if (ok && prepare_request(outgoing, &inspection, &args, &job->error)) {
-		start_job(outgoing, JOB_COMPOSE, &args, &job->sent, on_composed);
 	} else {
-		fail(outgoing, &job->error);
+		outgoing->sent = buf_take(&job->sent);
+		backlog_wait(outgoing->account, &outgoing->waiter);
 	}
-	inspection_free(&inspection);
 	buf_free(&original);
-	buf_free(&args);
 }
 
 static struct outgoing *start(struct account *account, enum compose_purpose purpose,
@@ -214,6 +249,8 @@ static struct outgoing *start(struct account *account, enum compose_purpose purp
 	outgoing->purpose = purpose;
 	outgoing->callback = callback;
 	outgoing->context = context;
+	outgoing->waiter.done = on_backlog_cleared;
+	list_init(&outgoing->waiter.link);
 	start_job(outgoing, JOB_INSPECT, &no_args, message, on_inspected);
 	return outgoing;
 }
@@ -255,6 +292,9 @@ void outgoing_free(struct outgoing *outgoing)
 		ARRAY_FREE(&outgoing->result.copies.items[i].recipients);
 	ARRAY_FREE(&outgoing->result.copies);
 	write_abandon(outgoing->write);
+	list_remove(&outgoing->waiter.link);
+	discovery_free(outgoing->discovery);
+	inspection_free(&outgoing->inspection);
 	compose_result_free(&outgoing->composed);
 	buf_free(&outgoing->sent);
 	buf_free(&outgoing->envelope);

@@ -1,0 +1,41 @@
+/* One HTTPS request in the loop, by libcurl. It heeds https_proxy, and follows a few redirects. */
+#ifndef PROXY_NET_HTTPS_H
+#define PROXY_NET_HTTPS_H
+
+#include "util/buf.h"
+#include "util/error.h"
+
+#include <uv.h>
+
+struct https;
+
+struct https_request {
+	const char *url;
+	const char *ca_file;  /* NULL for the system's */
+	unsigned int timeout; /* in seconds, for all of it */
+	size_t max_size;      /* of the answer's body */
+};
+
+enum https_outcome {
+	HTTPS_ANSWERED, /* with any status */
+	HTTPS_NO_SUCH_HOST,
+	HTTPS_FAILED,
+};
+
+struct https_result {
+	enum https_outcome outcome;
+	struct error error; /* unless HTTPS_ANSWERED */
+	long status;
+	struct buf body; /* the callback may take it */
+};
+
+typedef void https_callback(void *context, struct https_result *result);
+
+/* Copies the request. The callback follows once, never from within this call, and ends the handle.
+ */
+struct https *https_get(uv_loop_t *loop, const struct https_request *request,
+			https_callback *callback, void *context);
+/* No callback follows. NULL is allowed. */
+void https_cancel(struct https *https);
+
+#endif
