@@ -173,12 +173,15 @@ def test_a_phrase_becomes_stock_on_many_subjects_but_a_repeated_secret_does_not(
     assert refusal(proxy, new(FIRST))
 
 
-def test_text_that_was_never_secret(proxy, read):
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_text_that_was_never_secret(proxy, read, order):
     """Bob wrote one sentence in the clear, Carol the other, and Alice quotes both."""
     assert not refusal(proxy, new(FIRST, "Harbour depot"))
     quoted = f"> {FIRST}\n>\n> {SECOND}"
     answer = plain("Re: Harbour depot", f"Really?\n\n{quoted}", in_reply_to="<clear@example.org>")
-    read(answer, plain(body=quoted.replace(">", ">>"), in_reply_to=field(answer, "Message-ID")))
+    further = plain(body=quoted.replace(">", ">>"), in_reply_to=field(answer, "Message-ID"))
+    for message in (answer, further)[::order]:
+        read(message)
     assert not refusal(proxy, new(FIRST, "Fwd: Harbour depot"), DAVE)
     assert refusal(proxy, new(SECOND))
     assert not refusal(proxy, new(f"> {SECOND}", in_reply_to="<clear@example.org>"))

@@ -9,7 +9,8 @@
 /* What people write in passing on so many unrelated occasions is a stock phrase. */
 #define STOCK_OCCASIONS 4
 #define MANY_PRINTS 4
-#define MAX_PARENTS 256
+#define MAX_PARENTS 128
+#define MAX_QUOTATIONS_SIZE (64 * KIB)
 
 /* Two messages are related if they share their Subject, or the least of their other prints. */
 struct occasion {
@@ -33,6 +34,7 @@ struct match {
 	struct slice prints;
 	/* The messages that it refers to, and the decrypted answers to them that have been met. */
 	struct buf parents;
+	struct buf quotations; /* records that put_off() has kept */
 	struct slice recipients;
 	struct finding *findings;
 	uint8_t filter[1 << (FILTER_BITS - 3)];
@@ -90,24 +92,20 @@ static bool has_all(struct slice digests, struct slice wanted)
 	return true;
 }
 
-/*
- * A quotation is no secret from a message that answers the one quoted: if that was encrypted, the
- * reference alone makes the answer confidential. The same goes for a quotation of that quotation,
- * since what was added in between has a record of its own.
- */
-static bool applies(struct match *match, const struct record *record)
+/* Mail is not read in the order of its dates, so quotations are judged once all are known. */
+static bool put_off(struct match *match, const struct record *record)
 {
-	struct slice parent = slice_skip(record->label, DIGEST_SIZE);
-
-	if (record->kind == RECORD_QUOTED && parent.len > 0 &&
-	    has_all(buf_slice(&match->parents), parent)) {
-		if (match->parents.len < MAX_PARENTS * DIGEST_SIZE)
-			buf_add(&match->parents, slice_head(record->label, DIGEST_SIZE));
+	if (record->kind != RECORD_QUOTED || record->label.len != 2 * DIGEST_SIZE ||
+	    match->parents.len == 0 || match->quotations.len > MAX_QUOTATIONS_SIZE)
 		return false;
-	}
-	if (record->kind == RECORD_RELEASED)
-		return match->recipients.len > 0 && has_all(record->label, match->recipients);
+	buf_add(&match->quotations, record->raw);
 	return true;
+}
+
+static bool applies(const struct match *match, const struct record *record)
+{
+	return record->kind != RECORD_RELEASED ||
+	       (match->recipients.len > 0 && has_all(record->label, match->recipients));
 }
 
 static void add_occasion(struct finding *finding, struct occasion occasion)
@@ -155,7 +153,7 @@ static void scan_record(struct match *match, const struct record *record)
 		else if (hits == i)
 			occasion.other_text = (uint16_t)record_print_at(record->prints, i);
 	}
-	if (hits == 0 || !applies(match, record))
+	if (hits == 0 || !applies(match, record) || put_off(match, record))
 		return;
 	bool in_passing = record->kind == RECORD_WRITTEN &&
 			  subject.len == sizeof(occasion.subject) && 2 * hits <= count;
@@ -177,6 +175,50 @@ bool match_scan(struct match *match, struct slice records)
 	while (record_next(&in, &record))
 		scan_record(match, &record);
 	return unpack_done(&in);
+}
+
+static bool quotes_a_parent(const struct match *match, const struct record *record)
+{
+	return has_all(buf_slice(&match->parents), slice_skip(record->label, DIGEST_SIZE));
+}
+
+static bool add_answers_to_parents(struct match *match)
+{
+	struct unpack in = unpack_start(buf_slice(&match->quotations));
+	size_t before = match->parents.len;
+	struct record record;
+
+	while (record_next(&in, &record) && match->parents.len < MAX_PARENTS * DIGEST_SIZE) {
+		struct slice name = slice_head(record.label, DIGEST_SIZE);
+
+		if (quotes_a_parent(match, &record) && !has_all(buf_slice(&match->parents), name))
+			buf_add(&match->parents, name);
+	}
+	return match->parents.len > before;
+}
+
+/*
+ * A quotation is no secret from a message that answers the one quoted: if that was encrypted, the
+ * reference alone makes the answer confidential. The same goes for a quotation of that quotation,
+ * since what was added in between has a record of its own.
+ */
+static void judge_quotations(struct match *match)
+{
+	struct unpack in = unpack_start(buf_slice(&match->quotations));
+	struct record record;
+
+	while (add_answers_to_parents(match))
+		continue;
+	while (record_next(&in, &record)) {
+		size_t count = quotes_a_parent(match, &record) ? 0 : record.prints.len / PRINT_SIZE;
+
+		for (size_t i = 0; i < count; i++) {
+			struct finding *finding = find(match, record.prints, i);
+
+			if (finding != NULL)
+				apply(&record, finding);
+		}
+	}
 }
 
 static void count_for_source(struct match_result *result, const struct finding *finding)
@@ -207,6 +249,7 @@ static int compare_shares(const void *left, const void *right)
 void match_finish(struct match *match, struct match_result *result_r)
 {
 	*result_r = (struct match_result){0};
+	judge_quotations(match);
 	for (size_t i = 0; i < match->prints.len / PRINT_SIZE; i++) {
 		const struct finding *finding = &match->findings[i];
 
@@ -220,6 +263,7 @@ void match_finish(struct match *match, struct match_result *result_r)
 	}
 	qsort(result_r->sources, result_r->count, sizeof(*result_r->sources), compare_shares);
 	buf_free(&match->parents);
+	buf_free(&match->quotations);
 	free(match->findings);
 	free(match);
 }

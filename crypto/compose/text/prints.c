@@ -276,7 +276,7 @@ void prints_thin(struct prints *prints, size_t spacing, size_t fewest)
 		return;
 	for (size_t i = 0; i < prints->all.count; i++)
 		total += items[i].bytes;
-	spacing = MAX_OF(MIN_OF(spacing, total / fewest), 1);
+	spacing = MAX_OF(MIN_OF(spacing, total / MAX_OF(fewest, 1)), 1);
 	qsort(items, prints->all.count, sizeof(*items), compare_places);
 	for (size_t i = 0; i < prints->all.count; i++) {
 		size_t before = passed;

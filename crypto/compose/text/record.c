@@ -36,12 +36,15 @@ bool record_next(struct unpack *in, struct record *record_r)
 {
 	if (!unpack_more(in))
 		return false;
+	struct slice start = in->rest;
+
 	record_r->kind = unpack_u8(in);
 	size_t label_size = unpack_u8(in);
 	size_t count = unpack_u8(in);
 
 	record_r->label = unpack_raw(in, label_size);
 	record_r->prints = unpack_raw(in, count * PRINT_SIZE);
+	record_r->raw = slice_head(start, start.len - in->rest.len);
 	return !in->failed;
 }
 

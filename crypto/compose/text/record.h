@@ -19,6 +19,7 @@ enum record_kind {
 #define RECORD_MAX_RECIPIENTS 31
 
 struct record {
+	struct slice raw;
 	enum record_kind kind;
 	struct slice label;
 	struct slice prints; /* PRINT_SIZE bytes each */
