@@ -117,11 +117,16 @@ void imap_seqset_add(struct imap_seqset *set, uint32_t number)
 	imap_seqset_add_range(set, number, number);
 }
 
+void imap_seqset_add_ranges(struct imap_seqset *set, const struct imap_range *ranges, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		*ARRAY_PUSH(&set->ranges) = ranges[i];
+	normalize(set);
+}
+
 void imap_seqset_add_all(struct imap_seqset *set, const struct imap_seqset *more)
 {
-	for (size_t i = 0; i < more->ranges.count; i++)
-		*ARRAY_PUSH(&set->ranges) = more->ranges.items[i];
-	normalize(set);
+	imap_seqset_add_ranges(set, more->ranges.items, more->ranges.count);
 }
 
 void imap_seqset_remove(struct imap_seqset *set, uint32_t number)

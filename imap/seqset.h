@@ -27,6 +27,8 @@ bool imap_seqset_parse(struct slice text, uint32_t star, struct imap_seqset *set
 /* Adding in ascending order takes constant time. */
 void imap_seqset_add(struct imap_seqset *set, uint32_t number);
 void imap_seqset_add_range(struct imap_seqset *set, uint32_t first, uint32_t last);
+/* Ranges in any order, at the cost of one sort. */
+void imap_seqset_add_ranges(struct imap_seqset *set, const struct imap_range *ranges, size_t count);
 void imap_seqset_add_all(struct imap_seqset *set, const struct imap_seqset *more);
 void imap_seqset_remove(struct imap_seqset *set, uint32_t number);
 bool imap_seqset_has(const struct imap_seqset *set, uint32_t number);

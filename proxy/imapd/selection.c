@@ -18,11 +18,25 @@ bool selection_is_outdated(const struct selection *selection)
 	return selection->mailbox != NULL && mailbox_is_stale(selection->mailbox);
 }
 
+size_t selection_count_unswept(const struct selection *selection)
+{
+	const struct imap_range *ranges = selection->expunged.items;
+	size_t count = imap_uid_map_count(&selection->map);
+
+	for (size_t i = 0; i < selection->expunged.count; i++)
+		count += (size_t)(ranges[i].last - ranges[i].first) + 1;
+	return count;
+}
+
 void selection_sweep(struct selection *selection)
 {
+	struct imap_seqset uids = {0};
+
+	imap_seqset_add_ranges(&uids, selection->expunged.items, selection->expunged.count);
+	ARRAY_FREE(&selection->expunged);
 	if (selection->mailbox != NULL)
-		mailbox_forget(selection->mailbox, &selection->expunged);
-	imap_seqset_free(&selection->expunged);
+		mailbox_forget(selection->mailbox, &uids);
+	imap_seqset_free(&uids);
 }
 
 void selection_free(struct selection *selection)
@@ -123,10 +137,8 @@ static void observe_vanished(struct session *session, struct slice arguments)
 	if (imap_seqset_parse(slice_trim(arguments), 0, &uids)) {
 		imap_uid_map_vanish(&selection->map, &uids);
 		for (size_t i = 0;
-		     session_state(session) == SESSION_SELECTED && i < uids.ranges.count; i++) {
-			imap_seqset_add_range(&selection->expunged, uids.ranges.items[i].first,
-					      uids.ranges.items[i].last);
-		}
+		     session_state(session) == SESSION_SELECTED && i < uids.ranges.count; i++)
+			*ARRAY_PUSH(&selection->expunged) = uids.ranges.items[i];
 	}
 	imap_seqset_free(&uids);
 }
@@ -145,7 +157,7 @@ void selection_observe(struct session *session, const struct imap_response *resp
 		uint32_t uid = imap_uid_map_uid(&selection->map, response->number);
 
 		if (uid != 0)
-			imap_seqset_add(&selection->expunged, uid);
+			*ARRAY_PUSH(&selection->expunged) = (struct imap_range){uid, uid};
 		imap_uid_map_expunge(&selection->map, response->number);
 	} else if (slice_is(response->name, "VANISHED")) {
 		observe_vanished(session, response->arguments);

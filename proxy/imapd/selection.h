@@ -17,9 +17,9 @@ struct selection {
 	uint64_t highest_modseq; /* as SELECT told it, or 0 */
 	bool lacks_modseq;	 /* it said NOMODSEQ */
 	bool read_only;
-	struct imap_seqset saved;    /* the UIDs that "$" stands for (RFC 5182) */
-	struct imap_seqset expunged; /* UIDs that are yet to leave the store */
-	struct supply *ahead;	     /* see fetch/ahead.h; or NULL */
+	struct imap_seqset saved;	   /* the UIDs that "$" stands for (RFC 5182) */
+	ARRAY(struct imap_range) expunged; /* UIDs that are yet to leave the store, in any order */
+	struct supply *ahead;		   /* see fetch/ahead.h; or NULL */
 	size_t ahead_extent;
 	struct late_keywords late;
 };
@@ -36,6 +36,8 @@ enum store_result selection_open(struct selection *selection, struct account *ac
 
 /* Follows what an untagged response says of the mailbox. It may end the session. */
 void selection_observe(struct session *session, const struct imap_response *response);
+/* How many messages it has, with those that have been expunged since the last sweep. */
+size_t selection_count_unswept(const struct selection *selection);
 /* Lets the store forget what has been expunged. */
 void selection_sweep(struct selection *selection);
 

@@ -36,7 +36,7 @@ static void take_copyuid(struct task *task, const struct imap_response *response
 	struct selection *selection = task_selection(task);
 	struct imap_scan scan = imap_scan_start(response->code_arguments);
 	/* The server cannot make the loop walk 4,000 million UIDs. */
-	size_t most = imap_uid_map_count(&selection->map) + imap_seqset_size(&selection->expunged);
+	size_t most = selection_count_unswept(selection);
 	ARRAY(struct store_copied) copies = {0};
 	struct uid_walk from = {0};
 	struct uid_walk to = {0};
