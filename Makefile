@@ -3,7 +3,8 @@
 
 VERSION := $(shell cat VERSION)
 FOLDERS := util mime store imap crypto proxy
-PACKAGES := libuv openssl gpgme libassuan librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib
+PACKAGES := libuv openssl gpgme libassuan librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib \
+	libzstd
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \

@@ -133,9 +133,9 @@ static enum truth truth_of(bool value)
 	return value ? TRUTH_YES : TRUTH_NO;
 }
 
-/* Without `evidence`, every local key is unknown. */
+/* Without `evidence`, every local key is unknown, but for the terms that are not `possible`. */
 static enum truth evaluate(const struct imap_plan *plan, size_t index, uint32_t number,
-			   const struct imap_evidence *evidence)
+			   const struct imap_evidence *evidence, imap_key_set possible)
 {
 	const struct imap_key *keys = plan->program->keys.items;
 	const struct imap_key *key = &keys[index];
@@ -144,7 +144,9 @@ static enum truth evaluate(const struct imap_plan *plan, size_t index, uint32_t 
 		return truth_of(imap_seqset_has(
 			&plan->queries.items[plan->query_of_key[index]].found, number));
 	if (key->kind == IMAP_KEY_NOT)
-		return TRUTH_YES - evaluate(plan, index + 1, number, evidence);
+		return TRUTH_YES - evaluate(plan, index + 1, number, evidence, possible);
+	if (imap_key_is_text(key) && (possible & imap_key_set_of(index)) == 0)
+		return TRUTH_NO;
 	if (key->kind != IMAP_KEY_AND && key->kind != IMAP_KEY_OR)
 		return evidence == NULL ? TRUTH_UNKNOWN
 					: truth_of(leaf_matches(key, index, evidence));
@@ -153,7 +155,7 @@ static enum truth evaluate(const struct imap_plan *plan, size_t index, uint32_t 
 	enum truth result = TRUTH_YES - decisive;
 
 	for (size_t child = index + 1; child < key->end; child = keys[child].end) {
-		enum truth truth = evaluate(plan, child, number, evidence);
+		enum truth truth = evaluate(plan, child, number, evidence, possible);
 
 		if (truth == decisive)
 			return decisive;
@@ -165,11 +167,16 @@ static enum truth evaluate(const struct imap_plan *plan, size_t index, uint32_t 
 
 bool imap_plan_allows(const struct imap_plan *plan, uint32_t number)
 {
-	return evaluate(plan, 0, number, NULL) != TRUTH_NO;
+	return evaluate(plan, 0, number, NULL, IMAP_KEY_SET_ALL) != TRUTH_NO;
+}
+
+bool imap_plan_needs_text(const struct imap_plan *plan, uint32_t number, imap_key_set possible)
+{
+	return evaluate(plan, 0, number, NULL, possible) == TRUTH_UNKNOWN;
 }
 
 bool imap_plan_matches(const struct imap_plan *plan, uint32_t number,
 		       const struct imap_evidence *evidence)
 {
-	return evaluate(plan, 0, number, evidence) == TRUTH_YES;
+	return evaluate(plan, 0, number, evidence, IMAP_KEY_SET_ALL) == TRUTH_YES;
 }

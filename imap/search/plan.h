@@ -6,7 +6,7 @@
 #define IMAP_SEARCH_PLAN_H
 
 #include "imap/facts.h"
-#include "imap/search/program.h"
+#include "imap/search/filter.h"
 #include "imap/seqset.h"
 
 struct imap_query {
@@ -37,6 +37,10 @@ void imap_plan_free(struct imap_plan *plan);
 
 /* Whether the server's answers leave it possible that message `number` matches. */
 bool imap_plan_allows(const struct imap_plan *plan, uint32_t number);
+
+/* Whether its text can make a difference, if that holds no term but those of the `possible` keys.
+ */
+bool imap_plan_needs_text(const struct imap_plan *plan, uint32_t number, imap_key_set possible);
 
 /* Whether it matches. The program must have been folded. */
 bool imap_plan_matches(const struct imap_plan *plan, uint32_t number,
