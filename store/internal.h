@@ -27,6 +27,7 @@ struct store_user {
 	int64_t id;
 	struct sealer *sealer;
 	uint64_t quota;
+	unsigned int filters_put;  /* through this handle */
 	struct store_user *linked; /* the next in the row, which this one owns */
 };
 
@@ -96,6 +97,12 @@ bool store_mailbox_lock(struct store_user *user, const struct store_mailbox *mai
 bool store_cache_drop_view(struct store *store, int64_t view, struct error *error_r);
 bool store_cache_drop_places(struct store *store, int64_t mailbox_id, uint32_t first, uint32_t last,
 			     struct error *error_r);
+
+/* index.c and segment.c: both need the two databases locked. */
+
+bool store_index_drop_view(struct store *store, int64_t view, struct error *error_r);
+/* Rids one segment of the filters whose entries have gone. STORE_MISSING if none has any. */
+enum store_result store_segments_tidy(struct store *store, struct error *error_r);
 
 /* blob.c */
 

@@ -136,6 +136,38 @@ static const char *const cache_steps[] = {
 	"CREATE INDEX fingerprint_tag ON fingerprint (tag);"
 	"DROP TABLE message;"
 	"ALTER TABLE blob RENAME COLUMN message TO view;",
+
+	/* The search index. An entry's `segment` is 0 until its filter has left `filter` for one.
+	 */
+	"CREATE TABLE entry ("
+	" id INTEGER PRIMARY KEY,"
+	" view INTEGER NOT NULL UNIQUE,"
+	" user INTEGER NOT NULL,"
+	" segment INTEGER NOT NULL,"
+	" text_size INTEGER NOT NULL,"
+	" filter_size INTEGER NOT NULL);"
+	"CREATE INDEX entry_segment ON entry (user, segment);"
+	/* The ID of a piece of text is its entry's ID << 24 | its number. */
+	"CREATE TABLE piece (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
+	"CREATE TABLE filter (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
+	/* A stale segment has the filter of an entry that has gone. */
+	"CREATE TABLE segment ("
+	" id INTEGER PRIMARY KEY AUTOINCREMENT,"
+	" user INTEGER NOT NULL,"
+	" stale INTEGER NOT NULL,"
+	" sealed BLOB NOT NULL);"
+	"CREATE INDEX segment_user ON segment (user);"
+	"CREATE INDEX segment_stale ON segment (user) WHERE stale;"
+	/* A band's ID is its segment's ID << 5 | its number. */
+	"CREATE TABLE band (id INTEGER PRIMARY KEY, sealed BLOB NOT NULL);"
+	"CREATE TRIGGER entry_deleted AFTER DELETE ON entry BEGIN"
+	" DELETE FROM piece WHERE id BETWEEN old.id << 24 AND old.id << 24 | 0xffffff;"
+	" DELETE FROM filter WHERE id = old.id;"
+	" UPDATE segment SET stale = 1 WHERE id = old.segment AND NOT stale;"
+	" END;"
+	"CREATE TRIGGER segment_deleted AFTER DELETE ON segment BEGIN"
+	" DELETE FROM band WHERE id BETWEEN old.id << 5 AND old.id << 5 | 31;"
+	" END;",
 };
 
 #define COMMON_SETTINGS                                                                            \

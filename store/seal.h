@@ -27,6 +27,10 @@ enum seal_kind {
 	SEAL_SOURCE = 12,
 	SEAL_OPENING = 13,
 	SEAL_ALIAS = 14,
+	SEAL_TEXT = 15,
+	SEAL_FILTER = 16,
+	SEAL_DIRECTORY = 17,
+	SEAL_BAND = 18,
 };
 
 /* The one row in which a value opens. */

@@ -3,8 +3,9 @@
  *
  * store.db is precious. It holds users (user.h), keys and notes (note.h), device passwords
  * (device.h), mailboxes (mailbox.h), each view's verdict (view.h) and the pointers to it (place.h).
- * cache.db holds summaries and whole messages (summary.h, blob.h). Any of it may be gone at any
- * time: a damaged or deleted cache is replaced by an empty one, and reads simply find nothing.
+ * cache.db holds summaries and whole messages (summary.h, blob.h), and the search index (index.h).
+ * Any of it may be gone at any time: a damaged or deleted cache is replaced by an empty one, and
+ * reads simply find nothing.
  *
  * Several processes may have the store open, and none that only reads waits for one that writes.
  * Calls block, and a handle belongs to one thread at a time. A failure is reported and never

@@ -180,7 +180,8 @@ bool store_cache_drop_view(struct store *store, int64_t view, struct error *erro
 	return db_run(&store->cache, "DELETE FROM fingerprint WHERE id = ?", DB_ARGS(DB_INT(view)),
 		      error_r) &&
 	       db_run(&store->cache, "DELETE FROM blob WHERE view = ?", DB_ARGS(DB_INT(view)),
-		      error_r);
+		      error_r) &&
+	       store_index_drop_view(store, view, error_r);
 }
 
 bool store_cache_drop_places(struct store *store, int64_t mailbox_id, uint32_t first, uint32_t last,

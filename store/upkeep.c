@@ -72,6 +72,8 @@ bool store_tidy(struct store *store, bool *more_r, struct error *error_r)
 	store_begin(store);
 	if (store_lock_both(store, error_r))
 		result = collect_views(store, error_r);
+	if (result == STORE_MISSING)
+		result = store_segments_tidy(store, error_r);
 	if (result == STORE_MISSING) {
 		result = shrink_cache(&store->cache, error_r);
 		store->shrunk |= result == STORE_FOUND;
@@ -102,6 +104,8 @@ static const struct belongings belongings[] = {
 	{"SELECT min(id) FROM listing WHERE id >= ?", "SELECT id FROM view WHERE id = ?",
 	 store_cache_drop_view},
 	{"SELECT min(view) FROM blob WHERE view >= ?", "SELECT id FROM view WHERE id = ?",
+	 store_cache_drop_view},
+	{"SELECT min(view) FROM entry WHERE view >= ?", "SELECT id FROM view WHERE id = ?",
 	 store_cache_drop_view},
 	{"SELECT min(id) >> 32 FROM order_facts WHERE id >= ? << 32",
 	 "SELECT id FROM mailbox WHERE id = ?", drop_mailbox},

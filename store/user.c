@@ -92,7 +92,10 @@ struct store_user *store_user_copy(const struct store_user *user, struct store *
 {
 	struct store_user *copy = xmalloc(sizeof(*copy));
 
-	*copy = (struct store_user){store, user->id, sealer_copy(user->sealer), user->quota, NULL};
+	*copy = (struct store_user){.store = store,
+				    .id = user->id,
+				    .sealer = sealer_copy(user->sealer),
+				    .quota = user->quota};
 	if (user->linked != NULL)
 		copy->linked = store_user_copy(user->linked, store);
 	return copy;
