@@ -5,6 +5,7 @@
 #include "proxy/jobs/state.h"
 #include "proxy/server/control.h"
 #include "proxy/views/peers.h"
+#include "store/index.h"
 
 #include <inttypes.h>
 #include <time.h>
@@ -17,6 +18,7 @@ struct user_report {
 	size_t devices;
 	uint64_t mailboxes;
 	uint64_t cache_bytes;
+	uint64_t index_bytes;
 	uint64_t ordinary;
 	uint64_t rendered[VIEW_STATUS_COUNT];
 	struct buf changed_keys; /* addresses, each ended by a NUL */
@@ -43,6 +45,7 @@ static bool gather_user(struct command_context *context, const struct config_use
 
 	if (!command_switch_user(context, user, error_r) ||
 	    !store_user_usage(context->store_user, &usage, error_r) ||
+	    !store_index_size(context->store_user, &row->index_bytes, error_r) ||
 	    !advice_count_notes(context->store_user, STORE_NOTE_DEVICE, &row->devices, error_r) ||
 	    !peers_each(context->store_user, gather_changed_key, &row->changed_keys, error_r))
 		return false;
@@ -101,6 +104,8 @@ static void print_user_text(const struct user_report *row)
 	printf("  %-22s%zu\n", "devices", row->devices);
 	printf("  %-22s%.1f of %.1f MiB\n", "cache", (double)row->cache_bytes / (double)MIB,
 	       (double)row->user->cache_size / (double)MIB);
+	printf("  %-22s%.1f MiB%s\n", "search index", (double)row->index_bytes / (double)MIB,
+	       row->user->search_index ? "" : ", off");
 	printf("  %-22s%" PRIu64 "\n", "mailboxes", row->mailboxes);
 	for (enum view_status status = 0; status < VIEW_STATUS_COUNT; status++) {
 		if (count_of_status(row, status) > 0)
@@ -152,6 +157,8 @@ static void print_user_json(const struct user_report *row)
 	       live->sync_total);
 	printf(", \"cache\": {\"bytes\": %" PRIu64 ", \"quota\": %" PRIu64 "}", row->cache_bytes,
 	       row->user->cache_size);
+	printf(", \"search_index\": {\"bytes\": %" PRIu64 ", \"enabled\": %s}", row->index_bytes,
+	       row->user->search_index ? "true" : "false");
 	printf(", \"devices\": %zu, \"mailboxes\": %" PRIu64 ", \"messages\": {", row->devices,
 	       row->mailboxes);
 	for (enum view_status status = 0; status < VIEW_STATUS_COUNT; status++)

@@ -46,6 +46,7 @@ struct config_user {
 	/* The login name, if it is an address and none are set. */
 	config_strings addresses;
 	uint64_t cache_size;
+	bool search_index;
 	bool keywords;
 	struct keyring_settings keyring;
 	struct view_settings view;

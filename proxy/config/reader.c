@@ -55,6 +55,7 @@ static bool start_user(struct reader *reader, struct slice raw_name, struct erro
 		.line = reader->line,
 		.name = slice_dup(name),
 		.cache_size = CONFIG_DEFAULT_CACHE_SIZE,
+		.search_index = true,
 		.keywords = true,
 		.compose = COMPOSE_SETTINGS_DEFAULT,
 	};

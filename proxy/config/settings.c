@@ -49,6 +49,7 @@ const struct config_setting config_settings[] = {
 	{"token_mechanism", USER(token_mechanism), CHOICE("auto", "xoauth2", "oauthbearer")},
 	{"addresses", USER(addresses), TYPE(addresses)},
 	{"cache_size", USER(cache_size), RANGE(size, 0, INT64_MAX)},
+	{"search_index", USER(search_index), TYPE(switch)},
 	{"keywords", USER(keywords), TYPE(switch)},
 
 	{"openpgp", USER(keyring.engine), CHOICE("gnupg", "builtin")},

@@ -13,6 +13,8 @@ enum job_kind {
 	JOB_FACTS,    /* headers of ordinary mail to their sort and thread keys */
 	JOB_TERMS,    /* search terms in any charset to UTF-8 */
 	JOB_MATCH,    /* which search terms views hold */
+	JOB_INDEX,    /* views to their entries in the search index */
+	JOB_SCAN,     /* which search terms such entries hold */
 	JOB_INSPECT,  /* what must be looked up before a message may leave */
 	JOB_COMPOSE,  /* a message as it may leave */
 	JOB_EXAMINE,  /* cached views to their prints */
@@ -34,6 +36,8 @@ job_function job_learn;
 job_function job_facts;
 job_function job_terms;
 job_function job_match;
+job_function job_index;
+job_function job_scan;
 job_function job_inspect;
 job_function job_compose;
 job_function job_examine;

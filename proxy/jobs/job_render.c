@@ -3,17 +3,22 @@
 #include "crypto/engine/keyring.h"
 #include "crypto/peers/sightings.h"
 #include "imap/facts.h"
+#include "imap/search/entry.h"
 #include "proxy/jobs/job.h"
 #include "proxy/jobs/rendition.h"
 #include "proxy/jobs/summary.h"
 
 #include <time.h>
 
+/* Nobody who opens a message waits for more text than this to be indexed. */
+#define MAX_INDEXED_AT_ONCE (1 * MIB)
+
 /* The buffers behind a struct rendition. */
 struct makings {
 	struct buf listing;
 	struct buf structure;
 	struct buf facts;
+	struct buf entry;
 	struct buf notes;
 	struct buf sightings;
 	uint8_t fingerprint[VIEW_FINGERPRINT_SIZE];
@@ -45,11 +50,13 @@ static void makings_free(struct makings *makings)
 	buf_free(&makings->listing);
 	buf_free(&makings->structure);
 	buf_free(&makings->facts);
+	buf_free(&makings->entry);
 	buf_free(&makings->notes);
 	buf_free(&makings->sightings);
 }
 
-static void write_reply(const struct view *view, struct rendition rendition, struct buf *reply)
+static void write_reply(const struct view *view, bool index, struct rendition rendition,
+			struct buf *reply)
 {
 	struct makings makings = {0};
 
@@ -58,6 +65,9 @@ static void write_reply(const struct view *view, struct rendition rendition, str
 		rendition.verdict = buf_slice(&view->verdict);
 	if (!view->unchanged)
 		summarize(view, &makings, &rendition);
+	if (!view->unchanged && index)
+		imap_entry_build(buf_slice(&view->bytes), MAX_INDEXED_AT_ONCE, &makings.entry);
+	rendition.entry = buf_slice(&makings.entry);
 	peers_sightings_of_view(view, time(NULL), &makings.sightings);
 	rendition.sightings = buf_slice(&makings.sightings);
 	rendition_pack(reply, &rendition);
@@ -136,7 +146,7 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 	if (view.spent)
 		rendition_pack(reply, &rendition);
 	else
-		write_reply(&view, rendition, reply);
+		write_reply(&view, order.index, rendition, reply);
 	*message = buf_take(&view.bytes);
 	view_free(&view);
 	return true;

@@ -2,7 +2,7 @@
 #include "proxy/jobs/job.h"
 
 #include "imap/facts.h"
-#include "imap/search/text.h"
+#include "imap/search/entry.h"
 #include "mime/charset.h"
 #include "util/pack.h"
 
@@ -74,4 +74,47 @@ bool job_match(struct keyring *keyring, struct slice args, struct buf *message, 
 	buf_free(&matches);
 	buf_free(message);
 	return (!in.failed && unpack_done(&views)) || error_set(error_r, "malformed list of views");
+}
+
+/* args: the length of each view. message: the views, end to end. reply: the entry of each. */
+bool job_index(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
+	       struct error *error_r)
+{
+	struct unpack in = unpack_start(args);
+	struct unpack views = unpack_start(buf_slice(message));
+	struct buf entry = {0};
+
+	(void)keyring;
+	while (unpack_more(&in)) {
+		imap_entry_build(unpack_raw(&views, unpack_u64(&in)), SIZE_MAX, &entry);
+		pack_bytes(reply, buf_slice(&entry));
+		buf_clear(&entry);
+	}
+	buf_free(&entry);
+	buf_free(message);
+	return (!in.failed && unpack_done(&views)) || error_set(error_r, "malformed list of views");
+}
+
+/* As job_match(), with the texts of entries for views. The reply ends before a malformed one. */
+bool job_scan(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
+	      struct error *error_r)
+{
+	struct unpack in = unpack_start(args);
+	struct unpack texts = unpack_start(buf_slice(message));
+	struct imap_text_sink *scanner = imap_text_scanner_new(unpack_bytes(&in));
+	struct imap_entry_reader *reader = imap_entry_reader_new(scanner);
+	struct buf matches = {0};
+
+	(void)keyring;
+	while (unpack_more(&in) &&
+	       imap_entry_extract(reader, unpack_raw(&texts, unpack_u64(&in)))) {
+		imap_text_scanner_finish(scanner, &matches);
+		pack_bytes(reply, buf_slice(&matches));
+		buf_clear(&matches);
+	}
+	imap_entry_reader_free(reader);
+	imap_text_scanner_free(scanner);
+	buf_free(&matches);
+	buf_free(message);
+	return (!in.failed && !texts.failed) || error_set(error_r, "malformed list of texts");
 }

@@ -3,6 +3,7 @@
 
 #include "imap/facts.h"
 #include "imap/scan.h"
+#include "imap/search/entry.h"
 #include "proxy/jobs/summary.h"
 #include "util/pack.h"
 
@@ -11,6 +12,7 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	view_settings_pack(out, &order->settings);
 	pack_u8(out, order->frugal);
 	pack_u8(out, order->without_agent);
+	pack_u8(out, order->index);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
 	pack_bytes(out, order->pinned_digest);
@@ -24,6 +26,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	view_settings_unpack(&in, &order_r->settings);
 	order_r->frugal = unpack_u8(&in) != 0;
 	order_r->without_agent = unpack_u8(&in) != 0;
+	order_r->index = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);
 	order_r->pinned_digest = unpack_bytes(&in);
@@ -39,6 +42,7 @@ void rendition_pack(struct buf *out, const struct rendition *rendition)
 	pack_bytes(out, rendition->structure);
 	pack_bytes(out, rendition->facts);
 	pack_bytes(out, rendition->fingerprint);
+	pack_bytes(out, rendition->entry);
 	buf_add(out, digest_slice(&rendition->digest));
 	buf_add(out, digest_slice(&rendition->opening));
 	pack_u8(out, rendition->followed);
@@ -59,6 +63,7 @@ static bool summary_fits(const struct rendition *rendition, struct slice view)
 	struct summary_listing listing;
 	struct summary_structure structure;
 	struct imap_facts facts;
+	struct imap_entry entry;
 
 	return summary_listing_read(rendition->listing, &listing) &&
 	       summary_structure_read(rendition->structure, &structure) &&
@@ -66,7 +71,8 @@ static bool summary_fits(const struct rendition *rendition, struct slice view)
 	       slice_starts_with(view, listing.header) &&
 	       imap_index_check(structure.index, view.len) && is_one_value(structure.envelope) &&
 	       is_one_value(structure.body) && is_one_value(structure.bodystructure) &&
-	       is_one_value(structure.preview);
+	       is_one_value(structure.preview) &&
+	       (rendition->entry.len == 0 || imap_entry_read(rendition->entry, &entry));
 }
 
 bool rendition_unpack(struct slice packed, struct slice view, struct rendition *rendition_r)
@@ -79,6 +85,7 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 	rendition_r->structure = unpack_bytes(&in);
 	rendition_r->facts = unpack_bytes(&in);
 	rendition_r->fingerprint = unpack_bytes(&in);
+	rendition_r->entry = unpack_bytes(&in);
 	rendition_r->digest = digest_from(unpack_raw(&in, DIGEST_SIZE));
 	rendition_r->opening = digest_from(unpack_raw(&in, DIGEST_SIZE));
 	rendition_r->followed = unpack_u8(&in) != 0;

@@ -10,6 +10,7 @@ struct render_order {
 	struct view_settings settings;
 	bool frugal;	    /* save memory, though the message may then have to be sent again */
 	bool without_agent; /* see keyring_shun_agent() */
+	bool index;	    /* make its entry in the search index too */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
 	/*
 	 * The verdict of an earlier view, or empty. It is followed only if the message has the
@@ -32,6 +33,7 @@ struct rendition {
 	struct slice structure;
 	struct slice facts;
 	struct slice fingerprint;
+	struct slice entry;   /* in the search index; empty unless asked for, and quickly made */
 	struct digest digest; /* these two are of the stored bytes */
 	struct digest opening;
 	bool followed;		/* this is the view of the pinned verdict */

@@ -1,6 +1,7 @@
 /* The accounts of logged-in users. One lasts as long as something refers to it. */
 #include "proxy/views/account.h"
 
+#include "proxy/views/index.h"
 #include "proxy/views/loader/loader.h"
 #include "proxy/views/owner.h"
 #include "proxy/views/user_keys.h"
@@ -24,6 +25,7 @@ static void configure(struct account *account, const struct config_user *user)
 	account->config = config_ref(account->accounts->config);
 	account->user = account->pool_user.settings = user;
 	config_unref(old);
+	index_configure(account);
 }
 
 static bool pack_keys(struct pool_user *user, struct buf *out, struct error *error_r)

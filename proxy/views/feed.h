@@ -14,6 +14,7 @@
 struct feed;
 struct feed_ask;
 struct feed_source;
+struct index_query;
 
 /* None of these may call the feed. */
 struct feed_source_ops {
@@ -50,6 +51,12 @@ struct feed_needs {
 	bool view;
 	/* Unless NULL, only as much of each view as these items need. They outlive the feed. */
 	const struct imap_fetch_items *items;
+	/* By the feed's end each view is in the search index, if the user has one. Not with
+	 * `items`. */
+	bool index;
+	/* Unless NULL, neither of those holds for the views that this covers. It outlives the feed.
+	 */
+	const struct index_query *answered;
 	/* How many messages the client seems to be going through, if more than the feed has. */
 	size_t extent;
 };
@@ -67,6 +74,7 @@ struct loaded {
 	uint8_t state;
 	int64_t view_id;
 	struct slice columns[STORE_COLUMN_COUNT];
+	bool has_view;
 	struct slice view;
 	size_t view_offset; /* of that slice within the whole view; 0 without `items` */
 };

@@ -70,7 +70,7 @@ def test_requests_do_not_depend_on_what_matched(client: Client, tap: Tap, comman
 
 def test_downloads_do_not_depend_on_what_matched(client: Client, tap: Tap, proxy: Paperknife,
                                                  user: str) -> None:
-    proxy.users[user]["cache_size"] = 1
+    proxy.users[user].update(cache_size=1, search_index="no")
     proxy.restart()
     client = proxy.connect("INBOX")
     client.search("SUBJECT anything")

@@ -1,5 +1,7 @@
 """SEARCH, SORT and THREAD through the proxy equal Dovecot's over a mailbox that holds the views.
 
+The searches run with the index on, off, and rebuilt from a cache that holds only some bodies.
+
 SEARCH_SEEDS=1,2,3 picks other mailboxes and programs.
 """
 
@@ -15,6 +17,7 @@ from harness.dovecot import Dovecot
 from harness.imap import Argument, Client, Literal
 from harness.mail import CAROL, Mail, crlf, field
 from harness.paperknife import Paperknife
+from harness.search_index import switch_index
 from searchgen import (ADDRESS_TERMS, HEADER_NAMES, HEADER_TERMS, SORT_KEYS, TOPICS, WORDS,
                        MailMaker, ProgramMaker)
 
@@ -31,6 +34,7 @@ class Pair:
     oracle: Client
     seed: int
     sizes: list[int]
+    installation: Paperknife
 
     def programs(self, purpose: str) -> ProgramMaker:
         return ProgramMaker(random.Random(f"{self.seed} {purpose}"), len(self.sizes), self.sizes)
@@ -75,8 +79,8 @@ def wear(client: Client, seed: int) -> None:
 
 
 @pytest.fixture(scope="module", params=SEEDS)
-def pair(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory,
-         dovecot: Dovecot, mail: Mail) -> Iterator[Pair]:
+def installed(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory,
+              dovecot: Dovecot, mail: Mail) -> Iterator[Pair]:
     rng = random.Random(request.param)
     maker = MailMaker(rng, MESSAGES)
     stored = [(protect(mail, rng, maker.message()),
@@ -84,7 +88,7 @@ def pair(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactor
                int(maker.time().timestamp())) for _ in range(MESSAGES)]
     reader, holder = dovecot.new_user(), dovecot.new_user()
     with Paperknife(tmp_path_factory.mktemp("search"), dovecot.port) as proxy:
-        proxy.add_reader(reader, mail)
+        proxy.add_reader(reader, mail, cache_size="200K")
         # The views come from a copy, so that searches are the first to meet the INBOX.
         dovecot.load(reader, stored)
         dovecot.load(reader, stored, "copy")
@@ -96,9 +100,22 @@ def pair(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactor
             wear(client, request.param)
             wear(oracle, request.param)
             sizes = [items["RFC822.SIZE"] for items in oracle.fetch("1:*", "RFC822.SIZE").values()]
-            yield Pair(client, oracle, request.param, sizes)
+            yield Pair(client, oracle, request.param, sizes, proxy)
 
 
+@pytest.fixture
+def pair(request: pytest.FixtureRequest, installed: Pair) -> Pair:
+    proxy, index = installed.installation, getattr(request, "param", "on")
+    if index != "on":
+        switch_index(proxy, False)
+    switch_index(proxy, index != "off")
+    return installed
+
+
+each_index = pytest.mark.parametrize("pair", ["on", "off", "rebuilt"], indirect=True)
+
+
+@each_index
 def test_random_searches(pair: Pair) -> None:
     make = pair.programs("search")
     answers = [pair.agree(make.rng.choice(["SEARCH", "UID SEARCH"]), *make.returns(),
@@ -106,6 +123,7 @@ def test_random_searches(pair: Pair) -> None:
     assert len({tuple(responses) for responses in answers}) > 150, "the programs are too alike"
 
 
+@each_index
 def test_every_term_under_every_key(pair: Pair) -> None:
     for keys, terms in ((["SUBJECT", "HEADER Subject", "BODY", "TEXT"],
                          WORDS + TOPICS + HEADER_TERMS),
@@ -130,6 +148,7 @@ def test_every_sort_key(pair: Pair) -> None:
         pair.agree(f"UID SORT (REVERSE {key}) US-ASCII ALL")
 
 
+@each_index
 def test_random_sorts(pair: Pair) -> None:
     make = pair.programs("sort")
     for _ in range(120):
@@ -145,6 +164,7 @@ def test_random_threads(pair: Pair, algorithm: str) -> None:
         pair.agree(make.rng.choice(["THREAD", "UID THREAD"]), algorithm, "UTF-8", *make.program(1))
 
 
+@each_index
 def test_saved_results(pair: Pair) -> None:
     make = pair.programs("save")
     for _ in range(40):

@@ -178,6 +178,7 @@ def test_the_same_bytes_are_stored_once_however_they_came(dovecot, proxy, user, 
 
 
 def test_a_summary_is_stored_once(dovecot, proxy, user, mail):
+    proxy.users[user]["search_index"] = "no"
     proxy.users[user]["cache_size"] = "1K"
     message = mail.protect(plain(comments=filler(50_000).strip().replace(b"\n", b"\n ")), "smime",
                            headers="v1", outer=b"From: alice@example.org\r\n")

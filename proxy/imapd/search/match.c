@@ -8,31 +8,38 @@
 /* Messages evaluated without loading, before the loop serves others. */
 #define MESSAGES_PER_TURN 4096
 
-/* Where the next stretch of `count` messages ends. */
-static size_t turn_end(const struct search *search, size_t count)
+size_t search_turn_end(const struct search *search, size_t count)
 {
 	return MIN_OF(count, search->cursor + MESSAGES_PER_TURN);
 }
 
-static bool is_through(struct search *search, size_t count)
+bool search_is_through(struct search *search, size_t count)
 {
 	if (search->cursor < count)
 		session_defer(search->task.session);
 	return search->cursor == count;
 }
 
+void search_take_failure(struct search *search)
+{
+	const char *failure = feed_failure(search->task.supply->feed);
+
+	if (failure != NULL)
+		error_set(&search->failure, "%s", failure);
+}
+
 bool search_find_candidates(struct search *search)
 {
 	size_t count = imap_uid_map_count(&search->numbering);
 
-	for (size_t end = turn_end(search, count); search->cursor < end; search->cursor++) {
+	for (size_t end = search_turn_end(search, count); search->cursor < end; search->cursor++) {
 		uint32_t uid = imap_uid_map_uid(&search->numbering, (uint32_t)search->cursor + 1);
 
 		if (uid != 0 &&
 		    imap_plan_allows(&search->rendered_plan, (uint32_t)search->cursor + 1))
 			*ARRAY_PUSH(&search->candidates) = uid;
 	}
-	return is_through(search, count);
+	return search_is_through(search, count);
 }
 
 /* `facts` is empty if there are none. */
@@ -54,10 +61,10 @@ static bool match_unloaded(struct search *search)
 {
 	size_t count = search->candidates.count;
 
-	for (size_t end = turn_end(search, count); search->cursor < end; search->cursor++)
+	for (size_t end = search_turn_end(search, count); search->cursor < end; search->cursor++)
 		evaluate(search, &search->rendered_plan, search->candidates.items[search->cursor],
 			 &(struct imap_evidence){0}, SLICE(""));
-	return is_through(search, count);
+	return search_is_through(search, count);
 }
 
 static bool wants_facts(const struct search *search)
@@ -99,9 +106,12 @@ static bool match_batch(struct search *search, struct slice matches)
 	for (size_t i = 0; i < search->batch.count; i++) {
 		const struct loaded *message = &search->batch.messages[i];
 
-		if (message->outcome == LOADED_RENDERED)
+		if (message->outcome == LOADED_RENDERED && message->has_view)
 			match_loaded(search, message, unpack_bytes(&in));
-		else if (message->outcome == LOADED_ORDINARY)
+		else if (message->outcome == LOADED_RENDERED && search->index != NULL)
+			match_loaded(search, message,
+				     index_query_matches(search->index, message->view_id));
+		else if (message->outcome == LOADED_RENDERED || message->outcome == LOADED_ORDINARY)
 			match_loaded(search, message, SLICE(""));
 	}
 	return unpack_done(&in);
@@ -116,32 +126,32 @@ static void texts_matched(void *context, struct job_result *result)
 	session_run(search->task.session);
 }
 
-/* Hands the batch's views to a worker. False if it has none. */
-static bool submit_views(struct search *search)
+/* Evaluates the batch, by way of a worker if it has any views. */
+static void work_on_batch(struct search *search)
 {
-	struct job_request job = {.kind = JOB_MATCH, .urgent = true, .done = texts_matched};
+	struct job_request *job = &search->views.request;
 	struct buf terms = {0};
 
-	imap_text_terms_pack(&search->request.program, &terms);
-	pack_bytes(&job.args, buf_slice(&terms));
-	buf_free(&terms);
-
-	size_t len_without_views = job.args.len;
-
-	for (size_t i = 0; i < search->batch.count; i++) {
-		const struct loaded *message = &search->batch.messages[i];
-
-		if (message->outcome == LOADED_RENDERED) {
-			pack_u64(&job.args, message->view.len);
-			buf_add(&job.message, message->view);
-		}
+	if (!search->is_bundling) {
+		imap_text_terms_pack(&search->request.program, &terms);
+		pack_bytes(&job->args, buf_slice(&terms));
+		buf_free(&terms);
 	}
-	if (job.args.len == len_without_views) {
-		buf_free(&job.args);
-		return false;
+	search->is_bundling = !bundle_fill(&search->views, search->batch, NULL, NULL);
+	if (search->is_bundling) {
+		session_defer(search->task.session);
+		return;
 	}
-	search_submit(search, &job);
-	return true;
+	if (search->views.views.count > 0) {
+		job->kind = JOB_MATCH;
+		job->urgent = true;
+		job->done = texts_matched;
+		search_submit(search, job);
+	} else {
+		match_batch(search, SLICE(""));
+		session_defer(search->task.session);
+	}
+	bundle_free(&search->views);
 }
 
 static void start_loading(struct search *search)
@@ -151,6 +161,8 @@ static void start_loading(struct search *search)
 			(wants_facts(search) ? STORE_MASK(STORE_FACTS) : 0) |
 			(search_needs(search, IMAP_NEEDS_HEADER) ? STORE_MASK(STORE_LISTING) : 0),
 		.view = search_needs(search, IMAP_NEEDS_BODY),
+		.index = search->index != NULL,
+		.answered = search->index,
 	};
 	imap_uids uids = {0};
 
@@ -166,14 +178,13 @@ bool search_match(struct search *search)
 	if (search->task.supply == NULL)
 		start_loading(search);
 
-	enum feed_step step = feed_next(search->task.supply->feed, &search->batch);
+	enum feed_step step = search->is_bundling
+				      ? FEED_BATCH
+				      : feed_next(search->task.supply->feed, &search->batch);
 
-	if (step == FEED_BATCH &&
-	    !(search_needs(search, IMAP_NEEDS_BODY) && submit_views(search))) {
-		match_batch(search, SLICE(""));
-		session_defer(search->task.session);
-	}
-	if (step == FEED_END && feed_failure(search->task.supply->feed) != NULL)
-		error_set(&search->failure, "%s", feed_failure(search->task.supply->feed));
+	if (step == FEED_BATCH)
+		work_on_batch(search);
+	if (step == FEED_END)
+		search_take_failure(search);
 	return step == FEED_END;
 }

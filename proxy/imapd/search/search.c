@@ -93,6 +93,8 @@ static void resume(struct task *task)
 		[SEARCH_ASKING_OF_RENDERED] = search_ask_of_rendered,
 		[SEARCH_FINDING_CANDIDATES] = search_find_candidates,
 		[SEARCH_ASKING_OF_ORDINARY] = search_ask_of_ordinary,
+		[SEARCH_INDEXING] = search_index_new_mail,
+		[SEARCH_ASKING_THE_INDEX] = search_ask_the_index,
 		[SEARCH_MATCHING] = search_match,
 		[SEARCH_OFFERING_RELAY] = offer_relay,
 		[SEARCH_FETCHING_FACTS] = search_fetch_facts,
@@ -156,6 +158,8 @@ static void release(struct task *task)
 
 	if (search->job != NULL)
 		job_cancel(search->job);
+	index_query_free(search->index);
+	bundle_free(&search->views);
 	offload_free(search->ordering);
 	search_hits_free(&search->hits);
 	ARRAY_FREE(&search->candidates);

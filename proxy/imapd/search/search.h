@@ -12,7 +12,8 @@
 #include "proxy/imapd/offload.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/supply.h"
-#include "proxy/jobs/pool.h"
+#include "proxy/views/bundle.h"
+#include "proxy/views/index.h"
 
 /* In the order in which they run. */
 enum search_phase {
@@ -20,6 +21,8 @@ enum search_phase {
 	SEARCH_ASKING_OF_RENDERED, /* the queries that hold for any message */
 	SEARCH_FINDING_CANDIDATES,
 	SEARCH_ASKING_OF_ORDINARY,
+	SEARCH_INDEXING, /* the candidates that have not been examined */
+	SEARCH_ASKING_THE_INDEX,
 	SEARCH_MATCHING,
 	SEARCH_OFFERING_RELAY,
 	SEARCH_FETCHING_FACTS,
@@ -55,7 +58,10 @@ struct search {
 	imap_uids candidates; /* the messages that the server's answers leave possible */
 	bool met_rendered;
 	bool met_undated;
+	struct index_query *index; /* or NULL */
 	struct feed_batch batch;
+	struct bundle views; /* of the batch, on their way to a worker */
+	bool is_bundling;
 	search_hits hits;	  /* ascending */
 	struct offload *ordering; /* has the hits while a thread orders them; or NULL */
 
@@ -76,9 +82,19 @@ search_step search_ask_of_ordinary;
 /* Takes a response if it answers the query. */
 bool search_take_answer(struct search *search, const struct imap_response *response);
 
+/* index.c */
+search_step search_index_new_mail;
+search_step search_ask_the_index;
+
 /* match.c */
 search_step search_find_candidates;
 search_step search_match;
+/* Where the next stretch of `count` messages ends, before the loop serves others. */
+size_t search_turn_end(const struct search *search, size_t count);
+/* Whether the cursor has reached `count`. If not, the search runs again soon. */
+bool search_is_through(struct search *search, size_t count);
+/* Notes why the feed, which has ended, has left messages out, if it has. */
+void search_take_failure(struct search *search);
 
 /* details.c */
 search_step search_fetch_facts;

@@ -17,14 +17,17 @@ enum cache_answer {
 
 static bool wants_column(const struct feed *feed, const struct loaded *message, size_t column)
 {
-	return (feed->needs.columns & STORE_MASK(column)) != 0 &&
+	unsigned columns =
+		feed->needs.columns | (message->has_view ? STORE_MASK(STORE_STRUCTURE) : 0);
+
+	return (columns & STORE_MASK(column)) != 0 &&
 	       (message->outcome == LOADED_RENDERED ||
 		(message->outcome == LOADED_ORDINARY && column == STORE_FACTS));
 }
 
 static bool wants_row(const struct feed *feed, const struct loaded *message)
 {
-	return message->outcome == LOADED_RENDERED ? feed->needs.columns != 0
+	return message->outcome == LOADED_RENDERED ? feed->needs.columns != 0 || message->has_view
 						   : wants_column(feed, message, STORE_FACTS);
 }
 
@@ -186,6 +189,8 @@ static size_t collect(struct feed *feed)
 		message->state = entry->state;
 		message->view_id = entry->view;
 		message->outcome = outcome_of(slot, entry->state);
+		message->has_view =
+			message->outcome == LOADED_RENDERED && feed_wants_view(feed, entry->view);
 		rows += wants_row(feed, message);
 	}
 	return rows;
@@ -199,7 +204,7 @@ static enum cache_answer fill_from_cache(struct feed *feed, struct slot *slot,
 		return CACHE_HIT;
 	if (!has_columns(feed, message))
 		return CACHE_LOST;
-	return feed->needs.view && is_in_batch ? find_view(feed, slot, message) : CACHE_HIT;
+	return message->has_view && is_in_batch ? find_view(feed, slot, message) : CACHE_HIT;
 }
 
 static void fail_message(struct slot *slot, struct loaded *message, const char *cause)
@@ -321,6 +326,8 @@ enum feed_step feed_next(struct feed *feed, struct feed_batch *batch_r)
 {
 	bool had_batch = feed->batch.count > 0;
 
+	if (!indexing_run(feed))
+		return FEED_WAIT;
 	release_batch(feed);
 	feed_run(feed);
 	if (is_over(feed))

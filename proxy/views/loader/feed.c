@@ -19,7 +19,6 @@ struct feed *feed_new(struct mailbox *mailbox, struct feed_source *source, imap_
 	feed->mailbox = mailbox_ref(mailbox);
 	feed->source = source;
 	feed->needs = *needs;
-	feed->needs.columns |= needs->view ? STORE_MASK(STORE_STRUCTURE) : 0;
 	feed->needs.extent = MAX_OF(needs->extent, uids->count);
 	feed->uids = *uids;
 	*uids = (imap_uids){0};
@@ -41,6 +40,7 @@ void feed_free(struct feed *feed)
 		return;
 	list_remove(&feed->link);
 	ask_free_all(feed);
+	indexing_free(&feed->indexing);
 	deliver_free(feed);
 	for (size_t i = feed->released; i < feed->admitted; i++)
 		slot_release(feed_slot(feed, i));
@@ -82,7 +82,7 @@ enum store_room feed_room(const struct feed *feed)
 	if (feed->needs.extent == 1 ||
 	    each * feed->needs.extent <= feed->mailbox->account->user->cache_size / 4 * 3)
 		return STORE_ROOM_ANY;
-	return feed->needs.view ? STORE_ROOM_FREE : STORE_ROOM_SPARE;
+	return feed->needs.view || feed->needs.index ? STORE_ROOM_FREE : STORE_ROOM_SPARE;
 }
 
 static void set_share(struct slot *slot, size_t size)
@@ -196,7 +196,7 @@ static void become_ready(struct slot *slot, struct held_view *held)
 	const struct feed *feed = slot->feed;
 
 	settle(slot, SLOT_READY);
-	if (feed->needs.view &&
+	if ((feed->needs.view || feed->needs.index) &&
 	    (feed->kept < LOADER_OVERRUN || slot->redone || slot->index == feed->delivered))
 		slot_hold(slot, held);
 }
@@ -206,7 +206,7 @@ static size_t examine(struct slot *slot)
 {
 	struct feed *feed = slot->feed;
 	const struct mailbox_entry *entry = mailbox_find(feed->mailbox, slot->uid);
-	bool needs_bytes = feed->needs.view && message_is_rendered(entry->state);
+	bool needs_bytes = message_is_rendered(entry->state) && feed_wants_view(feed, entry->view);
 	struct held_view *held = needs_bytes ? held_find(feed->loader, entry->view) : NULL;
 	size_t size = held != NULL ? held->bytes.len : 0;
 	struct error ignored;
@@ -290,7 +290,7 @@ static void claim_cache(struct feed *feed)
 		const struct mailbox_entry *entry =
 			mailbox_find(feed->mailbox, feed->uids.items[i]);
 
-		if (message_is_rendered(entry->state))
+		if (message_is_rendered(entry->state) && feed_wants_view(feed, entry->view))
 			keep_use(feed->loader, entry->view);
 	}
 }

@@ -6,6 +6,7 @@
 #define PROXY_VIEWS_LOADER_INTERNAL_H
 
 #include "proxy/jobs/rendition.h"
+#include "proxy/views/bundle.h"
 #include "proxy/views/feed.h"
 #include "proxy/views/loader/limits.h"
 #include "proxy/views/loader/loader.h"
@@ -86,6 +87,13 @@ struct slot {
 	struct held_view *held;
 };
 
+/* The entries that a feed's batch lacks in the search index, on their way there. */
+struct indexing {
+	struct bundle bundle;
+	struct job *job;
+	struct write *write;
+};
+
 /* Its slots lie in a ring: released <= delivered <= started <= admitted <= the count of UIDs. */
 struct feed {
 	struct loader *loader;
@@ -134,6 +142,8 @@ struct feed {
 	ARRAY(struct buf) views; /* and its views from the store */
 	struct buf partial;	 /* as much of the next message's view as has been read */
 	int64_t partial_id;
+
+	struct indexing indexing;
 };
 
 struct learning {
@@ -276,6 +286,14 @@ void held_unref(struct held_view *held);
 void held_linger(struct loader *loader, struct held_view *held);
 /* Counts so many seconds off those that linger. */
 void held_age(struct loader *loader, unsigned int seconds);
+
+/* indexing.c */
+
+/* Whether the feed needs this view's bytes, for its command or for the index. */
+bool feed_wants_view(const struct feed *feed, int64_t view);
+/* Returns whether the batch may go. If not, the feed will be woken. */
+bool indexing_run(struct feed *feed);
+void indexing_free(struct indexing *indexing);
 
 /* learning.c: certificates that the headers of ordinary mail offer. */
 

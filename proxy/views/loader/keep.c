@@ -1,4 +1,5 @@
 /* What loads write to the store. Nothing of a view is shown before its verdict and notes are in. */
+#include "proxy/views/index.h"
 #include "proxy/views/loader/internal.h"
 #include "proxy/views/outgoing/lookup.h"
 #include "proxy/views/peers.h"
@@ -274,6 +275,10 @@ static bool fill_cache(struct load_write *storing, struct store_user *user, stru
 		return false;
 	if (!message_is_rendered(rendition->state))
 		return true;
+	for (size_t done = 0; done < rendition->entry.len;) {
+		if (!index_put(user, storing->view_id, rendition->entry, &done, error_r))
+			return false;
+	}
 	storing->lacks_view =
 		storing->view.len > STORE_STEP_BYTES && lacks_blob(storing, user, STORE_BLOB_VIEW);
 	return store_summary_put(user, storing->view_id, columns, rendition->fingerprint,

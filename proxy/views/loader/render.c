@@ -138,6 +138,7 @@ static void pack_order(const struct load *load, const struct feed *feed, struct 
 		.settings = load->loader->account->user->view,
 		.frugal = !load->sent_again,
 		.without_agent = feed->agent_stalled,
+		.index = load->loader->account->user->search_index,
 		.pinned = load->former.verdict,
 	};
 	struct digest summary;
