@@ -6,6 +6,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import body_search
 import first_sync
 import footprint
 import neighbours
@@ -19,7 +20,8 @@ MEASUREMENTS = {measure.__name__: measure for measure in (
     first_sync.curve25519, first_sync.rsa, first_sync.smime, steady_state.later_lists,
     steady_state.downloads, first_sync.ordinary, first_sync.slow_link, first_sync.click,
     sharing.download_counts, neighbours.slowest_command, neighbours.during_own_sync,
-    footprint.idle_sessions, footprint.slow_reader, footprint.large_encrypted, steady_state.scale)}
+    footprint.idle_sessions, footprint.slow_reader, footprint.large_encrypted, steady_state.scale,
+    body_search.body_search)}
 
 
 def main() -> None:

@@ -69,7 +69,7 @@ class Corpus:
         self.directory = directory
         self.program = protect
 
-    def _kept(self, name: str, make: Callable[[], T]) -> T:
+    def kept(self, name: str, make: Callable[[], T]) -> T:
         path = self.directory / name
         if not path.exists():
             print(f"(making {name})", flush=True)
@@ -93,9 +93,9 @@ class Corpus:
                         [gpg.run("--export-secret-keys"), *(name.encode() for name in names)])
 
     def keys(self, kind: str) -> Keys:
-        return self._kept(f"keys-{kind}", lambda: self._make_keys(kind))
+        return self.kept(f"keys-{kind}", lambda: self._make_keys(kind))
 
-    def _protect(self, kind: str, messages: list[bytes]) -> list[bytes]:
+    def protect(self, kind: str, messages: list[bytes]) -> list[bytes]:
         arguments = []
         for index, value in enumerate(self.keys(kind).arguments):
             is_file = index == 0 or kind.startswith("smime")
@@ -122,10 +122,10 @@ class Corpus:
                     for message in done]
 
     def ordinary(self, count: int) -> list[bytes]:
-        return self._kept(f"ordinary-{count}", lambda: list(map(cleartext, range(1, count + 1))))
+        return self.kept(f"ordinary-{count}", lambda: list(map(cleartext, range(1, count + 1))))
 
     def encrypted(self, kind: str, count: int, size: int = 8000,
                   attachment: int = 0) -> list[bytes]:
         """Messages 1 to `count`, signed and encrypted, with RFC 9788 header protection."""
-        return self._kept(f"{kind}-{count}-{size}-{attachment}", lambda: self._protect(
+        return self.kept(f"{kind}-{count}-{size}-{attachment}", lambda: self.protect(
             kind, [cleartext(number, size, attachment) for number in range(1, count + 1)]))
