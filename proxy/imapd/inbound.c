@@ -135,7 +135,7 @@ static void pass_line(struct inbound *inbound, struct slice bytes, struct imap_f
 		bytes = slice_skip(bytes, start + line.flags.len);
 	}
 	buf_add(out, bytes);
-	session_set_writer(inbound->session, last ? WRITER_ANYONE : WRITER_SERVER);
+	session_set_speaker(inbound->session, last ? SPEAKER_ANYONE : SPEAKER_SERVER);
 }
 
 /* What the client has had of the response ends with a literal, so it can be closed there. */
@@ -145,7 +145,7 @@ static void break_off(struct inbound *inbound, unsigned int depth)
 
 	for (unsigned int i = 0; i < depth; i++)
 		reply_bytes(session, i + 1 < depth ? SLICE(")") : SLICE(")\r\n"));
-	session_set_writer(session, WRITER_ANYONE);
+	session_set_speaker(session, SPEAKER_ANYONE);
 	imap_upstream_discard(session_upstream(session));
 }
 
@@ -243,7 +243,7 @@ static bool may_deliver(void *context)
 {
 	struct inbound *inbound = context;
 
-	return session_may_write(inbound->session, WRITER_SERVER);
+	return session_may_write(inbound->session, SPEAKER_SERVER);
 }
 
 const struct imap_upstream_handler inbound_handler = {

@@ -126,7 +126,7 @@ static bool take_line(struct intake *intake, const struct imap_piece *line)
 	room = intake->limit - intake->partial.len;
 	fits = line->bytes.len <= room && line->literal_size <= room - line->bytes.len;
 	if ((!fits || line->synchronizing || line->literal_size > SESSION_MAX_COMMAND) &&
-	    !(is_next(intake) && session_may_write(session, WRITER_ANYONE)))
+	    !(is_next(intake) && session_may_write(session, SPEAKER_ANYONE)))
 		return false;
 	if (!fits) {
 		refuse(intake, line);

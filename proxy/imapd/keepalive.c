@@ -52,7 +52,7 @@ static void on_tick(uv_timer_t *timer)
 	uint64_t since = MAX_OF(keepalive->waiting_since, conn_last_sent(session_conn(session)));
 
 	if (uv_now(timer->loop) - since >= longest_silence(session) &&
-	    session_may_write(session, WRITER_ANYONE))
+	    session_may_write(session, SPEAKER_ANYONE))
 		reply_line(session, "* OK Still working");
 }
 

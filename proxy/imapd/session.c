@@ -19,7 +19,7 @@ struct session {
 	struct conn *conn; /* to the client */
 	struct imap_upstream *upstream;
 	enum session_state state;
-	enum session_writer writer;
+	enum speaker speaker;
 	struct intake intake;
 	struct dispatch dispatch;
 	struct inbound inbound;
@@ -67,18 +67,18 @@ void session_set_state(struct session *session, enum session_state state)
 
 static bool is_between_responses(const struct session *session)
 {
-	return session->writer == WRITER_ANYONE;
+	return session->speaker == SPEAKER_ANYONE;
 }
 
-bool session_may_write(struct session *session, enum session_writer writer)
+bool session_may_write(struct session *session, enum speaker speaker)
 {
-	return (is_between_responses(session) || session->writer == writer) &&
+	return (is_between_responses(session) || session->speaker == speaker) &&
 	       !session_has_ended(session) && !conn_is_congested(session->conn);
 }
 
-void session_set_writer(struct session *session, enum session_writer writer)
+void session_set_speaker(struct session *session, enum speaker speaker)
 {
-	session->writer = writer;
+	session->speaker = speaker;
 }
 
 void session_end(struct session *session, const char *text)
@@ -321,9 +321,9 @@ static bool run_upstream(struct session *session)
 /* A task that has written its last byte has let the server's responses through again. */
 static bool run_task(struct session *session)
 {
-	enum session_writer writer = session->writer;
+	enum speaker speaker = session->speaker;
 
-	return session->task != NULL && (task_run(session->task) || session->writer != writer);
+	return session->task != NULL && (task_run(session->task) || session->speaker != speaker);
 }
 
 static bool run_intake(struct session *session)

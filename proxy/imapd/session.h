@@ -30,10 +30,10 @@ enum session_state {
 };
 
 /* Who writes to the client. */
-enum session_writer {
-	WRITER_ANYONE, /* of whole responses */
-	WRITER_SERVER, /* a FETCH response that streams through */
-	WRITER_TASK,   /* one that is cut from a view */
+enum speaker {
+	SPEAKER_ANYONE, /* of whole responses */
+	SPEAKER_SERVER, /* a FETCH response that streams through */
+	SPEAKER_TASK,	/* one that is cut from a view */
 };
 
 /* Does all that can be done now. Never call it from within itself. */
@@ -56,12 +56,12 @@ static inline bool session_has_ended(const struct session *session)
 }
 
 /*
- * Whether `writer` may write to the client now: no one else is partway through a response, and the
+ * Whether `speaker` may write to the client now: no one else is partway through a response, and the
  * client is not congested. If not, the session runs again when that has changed.
  */
-bool session_may_write(struct session *session, enum session_writer writer);
-/* Keeps all others from writing while a response is partly written. WRITER_ANYONE ends that. */
-void session_set_writer(struct session *session, enum session_writer writer);
+bool session_may_write(struct session *session, enum speaker speaker);
+/* Keeps all others from writing while a response is partly written. SPEAKER_ANYONE ends that. */
+void session_set_speaker(struct session *session, enum speaker speaker);
 
 uv_loop_t *session_loop(const struct session *session);
 /* NULL before the login. */

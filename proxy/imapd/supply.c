@@ -75,7 +75,7 @@ static bool has(struct feed_source *source, uint32_t uid)
 
 static bool is_stalled(struct feed_source *source)
 {
-	return !session_may_write(supply_of(source)->session, WRITER_SERVER);
+	return !session_may_write(supply_of(source)->session, SPEAKER_SERVER);
 }
 
 static void wake(struct feed_source *source)

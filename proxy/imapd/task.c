@@ -275,7 +275,7 @@ static void leave_queue(struct task *task)
 static bool is_next(struct task *task)
 {
 	return task->write == NULL && session_server_is_idle(task->session) &&
-	       session_may_write(task->session, WRITER_ANYONE);
+	       session_may_write(task->session, SPEAKER_ANYONE);
 }
 
 /* Whether the server's responses were held back for a reason that has just passed. */
@@ -284,7 +284,8 @@ static bool has_released_input(struct task *task)
 	const struct imap_upstream *upstream = session_upstream(task->session);
 
 	return upstream != NULL && imap_upstream_is_held(upstream) && !task->route_waits &&
-	       session_may_write(task->session, WRITER_ANYONE) && !supply_is_swamped(task->session);
+	       session_may_write(task->session, SPEAKER_ANYONE) &&
+	       !supply_is_swamped(task->session);
 }
 
 /* A command that is already queued will bring it by itself. */
@@ -323,7 +324,7 @@ static void give_result(struct task *task)
 void task_give_result_now(struct task *task)
 {
 	if (task != NULL && task->phase >= TASK_FINISHED &&
-	    session_may_write(task->session, WRITER_ANYONE))
+	    session_may_write(task->session, SPEAKER_ANYONE))
 		give_result(task);
 }
 

@@ -110,7 +110,7 @@ static void resume(struct task *task)
 		begin_rest(idle);
 		stop(idle);
 	} else if (idle->step == STEP_ASKING && !task_is_asking(task) &&
-		   session_may_write(task->session, WRITER_TASK)) {
+		   session_may_write(task->session, SPEAKER_TASK)) {
 		go_on(idle);
 	}
 }

@@ -179,17 +179,17 @@ bool answer_send(struct answer *answer, struct session *session)
 	for (; answer->bulk_sent < answer->bulk.count; answer->bulk_sent++) {
 		struct answer_bulk *bulk = &answer->bulk.items[answer->bulk_sent];
 
-		session_set_writer(session, WRITER_TASK);
+		session_set_speaker(session, SPEAKER_TASK);
 		reply_bytes(session, slice_skip(slice_head(text, bulk->offset), answer->text_sent));
 		answer->text_sent = bulk->offset;
 		for (; bulk->data.len > 0; bulk->data = slice_skip(bulk->data, STEP)) {
-			if (!session_may_write(session, WRITER_TASK))
+			if (!session_may_write(session, SPEAKER_TASK))
 				return false;
 			reply_bytes(session, slice_head(bulk->data, STEP));
 		}
 	}
 	reply_bytes(session, slice_skip(text, answer->text_sent));
-	session_set_writer(session, WRITER_ANYONE);
+	session_set_speaker(session, SPEAKER_ANYONE);
 	answer_clear(answer);
 	return true;
 }

@@ -155,7 +155,7 @@ static bool write_due(struct merge *merge)
 				return true;
 			if (!sections_make(&merge->answer.sections, merge->task->session,
 					   merge->items, message) ||
-			    !session_may_write(merge->task->session, WRITER_TASK))
+			    !session_may_write(merge->task->session, SPEAKER_TASK))
 				return false;
 			if (!answer_rendered(merge, message, &merge->entries.items[merge->next]))
 				answer_clear(&merge->answer);

@@ -170,7 +170,7 @@ static bool write_ordered(struct search *search)
 /* If some messages could not be examined, the others are still answered, before the NO. */
 bool search_answer(struct search *search)
 {
-	if (!session_may_write(search->task.session, WRITER_TASK))
+	if (!session_may_write(search->task.session, SPEAKER_TASK))
 		return false;
 	if (search->request.verb == IMAP_VERB_SEARCH)
 		write_unordered(search);
