@@ -290,7 +290,7 @@ static struct feed_ask *gather_missing(const struct feed_ask *ask)
 	return missing;
 }
 
-/* What may become of missing messages. Each of these three takes over their ask. */
+/* What may become of missing messages. Each of the next three takes over their ask. */
 
 static void settle_each(struct feed_ask *missing, void (*settle)(struct slot *, const char *),
 			const char *cause)
