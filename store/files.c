@@ -34,7 +34,7 @@ bool store_files_create(const char *directory, const char *path, struct error *e
 	return true;
 }
 
-int store_files_lock(const char *directory, struct error *error_r)
+static int open_lock_file(const char *directory, struct error *error_r)
 {
 	char *path = xasprintf("%s/store.lock", directory);
 	int fd = -1;
@@ -44,15 +44,42 @@ int store_files_lock(const char *directory, struct error *error_r)
 		if (fd < 0)
 			error_set_errno(error_r, "cannot open %s", path);
 	}
+	free(path);
+	return fd;
+}
+
+int store_files_lock(const char *directory, struct error *error_r)
+{
+	int fd = open_lock_file(directory, error_r);
+
 	while (fd >= 0 && flock(fd, LOCK_EX) != 0) {
 		if (errno != EINTR) {
-			error_set_errno(error_r, "cannot lock %s", path);
+			error_set_errno(error_r, "cannot lock %s/store.lock", directory);
 			close(fd);
 			fd = -1;
 		}
 	}
-	free(path);
 	return fd;
+}
+
+/* Each is a byte of the file. Such a lock belongs to its descriptor, not to the process. */
+enum store_result store_files_try_lock(const char *directory, int64_t number, int *fd_r,
+				       struct error *error_r)
+{
+	struct flock range = {.l_type = F_WRLCK, .l_start = (off_t)number, .l_len = 1};
+	bool is_taken;
+
+	*fd_r = open_lock_file(directory, error_r);
+	if (*fd_r < 0)
+		return STORE_FAILED;
+	if (fcntl(*fd_r, F_OFD_SETLK, &range) == 0)
+		return STORE_FOUND;
+	is_taken = errno == EAGAIN || errno == EACCES;
+	if (!is_taken)
+		error_set_errno(error_r, "cannot lock %s/store.lock", directory);
+	close(*fd_r);
+	*fd_r = -1;
+	return is_taken ? STORE_MISSING : STORE_FAILED;
 }
 
 void store_files_discard(const struct db *db)

@@ -44,6 +44,9 @@ static inline int64_t store_place_id(int64_t mailbox_id, uint32_t uid)
 
 /* Takes the lock under which databases are made and replaced. close() the result, unless -1. */
 int store_files_lock(const char *directory, struct error *error_r);
+/* Takes one of many other locks, without waiting: STORE_MISSING if another descriptor has it. */
+enum store_result store_files_try_lock(const char *directory, int64_t number, int *fd_r,
+				       struct error *error_r);
 /* Creates an empty file of mode 0600, unless it exists. */
 bool store_files_create(const char *directory, const char *path, struct error *error_r);
 /* Gives a file that root has made to the folder's owner, who runs the proxy. */
@@ -79,6 +82,9 @@ bool store_lock_precious(struct store *store, struct error *error_r);
 bool store_lock_both(struct store *store, struct error *error_r);
 /* Fails the transaction with `error` unless `written`, and does as store_commit(). */
 bool store_finish(struct store *store, bool written, struct error *error);
+/* All of that for one statement on the precious database. */
+bool store_write(struct store *store, const char *sql, const struct db_value *args,
+		 struct error *error_r);
 /* As db_end() for a read of the cache, in which damage is absence. */
 bool store_cache_read_end(struct db_query *query, struct error *error_r);
 /* As seal_close(), but refuses a value that is too large. */

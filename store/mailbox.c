@@ -149,7 +149,8 @@ enum store_result store_mailbox_find(struct store_user *user, const char *upstre
 	if (!find(user, upstream, name, &row, error_r))
 		return STORE_FAILED;
 	*mailbox_r = (struct store_mailbox){row.id, row.uidvalidity, row.offset};
-	return row.exists && row.uidvalidity == uidvalidity ? STORE_FOUND : STORE_MISSING;
+	return row.exists && (uidvalidity == 0 || row.uidvalidity == uidvalidity) ? STORE_FOUND
+										  : STORE_MISSING;
 }
 
 bool store_mailbox_record(struct store_user *user, const char *upstream, struct slice name,

@@ -18,7 +18,7 @@ struct store_mailbox {
 	uint32_t offset;
 };
 
-/* STORE_MISSING unless the name is recorded with this UIDVALIDITY. Writes nothing. */
+/* STORE_MISSING unless the name is recorded with this UIDVALIDITY, or for 0 with any. */
 enum store_result store_mailbox_find(struct store_user *user, const char *upstream,
 				     struct slice name, uint32_t uidvalidity,
 				     struct store_mailbox *mailbox_r, struct error *error_r);

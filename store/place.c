@@ -193,6 +193,10 @@ bool store_place_forget(struct store_user *user, const struct store_mailbox *mai
 			 error_r) &&
 		  db_run(&store->precious, "DELETE FROM hint WHERE id BETWEEN ? AND ?", range,
 			 error_r) &&
+		  db_run(&store->precious, "DELETE FROM replacement WHERE id BETWEEN ? AND ?",
+			 range, error_r) &&
+		  db_run(&store->precious, "DELETE FROM withheld WHERE id BETWEEN ? AND ?", range,
+			 error_r) &&
 		  store_cache_drop_places(store, mailbox->id, first, last, error_r);
 	return store_finish(store, written, error_r);
 }
@@ -218,4 +222,21 @@ bool store_places_refresh(struct store_user *user, struct store_mailbox *mailbox
 	}
 	written = written && (*forgotten_r == 0 || store_mailbox_refresh(user, mailbox, error_r));
 	return store_finish(user->store, written, error_r);
+}
+
+bool store_withheld_put(struct store_user *user, const struct store_mailbox *mailbox, uint32_t uid,
+			struct error *error_r)
+{
+	return store_write(
+		user->store, "INSERT OR IGNORE INTO withheld SELECT ? FROM mailbox WHERE id = ?",
+		DB_ARGS(DB_INT(store_place_id(mailbox->id, uid)), DB_INT(mailbox->id)), error_r);
+}
+
+enum store_result store_withheld_find(struct store_user *user, const struct store_mailbox *mailbox,
+				      uint32_t uid, struct error *error_r)
+{
+	int64_t id;
+
+	return db_get_integer(&user->store->precious, "SELECT id FROM withheld WHERE id = ?",
+			      DB_ARGS(DB_INT(store_place_id(mailbox->id, uid))), &id, error_r);
 }

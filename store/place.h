@@ -67,4 +67,10 @@ bool store_places_refresh(struct store_user *user, struct store_mailbox *mailbox
 enum store_result store_place_find_view(struct store_user *user, int64_t view,
 					struct error *error_r);
 
+/* That the server has refused to send a message. It is forgotten as a place is. */
+bool store_withheld_put(struct store_user *user, const struct store_mailbox *mailbox, uint32_t uid,
+			struct error *error_r);
+enum store_result store_withheld_find(struct store_user *user, const struct store_mailbox *mailbox,
+				      uint32_t uid, struct error *error_r);
+
 #endif

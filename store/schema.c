@@ -93,6 +93,23 @@ static const char *const precious_steps[] = {
 	" view INTEGER NOT NULL,"
 	" PRIMARY KEY (user, view)) WITHOUT ROWID;"
 	"INSERT INTO backlog SELECT user, id FROM view;",
+
+	/* See replacement.h and place.h. The IDs are made as those of places are. */
+	"CREATE TABLE replacement ("
+	" id INTEGER PRIMARY KEY,"
+	" stage INTEGER NOT NULL,"
+	" floor INTEGER NOT NULL,"
+	" copy INTEGER NOT NULL,"
+	" began INTEGER NOT NULL);"
+	"CREATE TABLE withheld (id INTEGER PRIMARY KEY);"
+	"ALTER TABLE mailbox ADD COLUMN replacing INTEGER NOT NULL DEFAULT 0;"
+	"ALTER TABLE mailbox ADD COLUMN reprobe_from INTEGER NOT NULL DEFAULT 0;"
+	"CREATE TRIGGER mailbox_left AFTER DELETE ON mailbox BEGIN"
+	" DELETE FROM replacement WHERE id BETWEEN old.id << 32 AND old.id << 32 | 0xffffffff;"
+	" DELETE FROM withheld WHERE id BETWEEN old.id << 32 AND old.id << 32 | 0xffffffff;"
+	" END;"
+	"CREATE TRIGGER refresh_ordered AFTER UPDATE OF reprobe_from ON mailbox"
+	" WHEN new.reprobe_from = 1 BEGIN UPDATE news SET count = count + 1; END;",
 };
 
 static const char *const cache_steps[] = {

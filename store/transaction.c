@@ -66,6 +66,17 @@ bool store_finish(struct store *store, bool written, struct error *error)
 	return store_commit(store, error);
 }
 
+bool store_write(struct store *store, const char *sql, const struct db_value *args,
+		 struct error *error_r)
+{
+	bool written;
+
+	store_begin(store);
+	written =
+		store_lock_precious(store, error_r) && db_run(&store->precious, sql, args, error_r);
+	return store_finish(store, written, error_r);
+}
+
 void store_abort(struct store *store)
 {
 	struct error error = {"the transaction was given up"};

@@ -193,14 +193,8 @@ bool store_view_put(struct store_user *user, struct store_view *view, struct sli
 
 bool store_view_retire(struct store_user *user, int64_t id, struct error *error_r)
 {
-	bool written;
-
-	store_begin(user->store);
-	written = store_lock_precious(user->store, error_r) &&
-		  db_run(&user->store->precious,
-			 "UPDATE view SET opening = NULL, alias = NULL WHERE id = ?",
-			 DB_ARGS(DB_INT(id)), error_r);
-	return store_finish(user->store, written, error_r);
+	return store_write(user->store, "UPDATE view SET opening = NULL, alias = NULL WHERE id = ?",
+			   DB_ARGS(DB_INT(id)), error_r);
 }
 
 /* Some servers pair the UIDs of a copy wrongly, so any hint of the same copy will do. */

@@ -19,7 +19,7 @@ struct store_source {
 struct store_view {
 	int64_t id;
 	uint8_t state;	 /* not sealed, so that it can be counted. 0 if format 1 had lost it */
-	bool has_source; /* format 1 kept none */
+	bool has_source; /* format 1 kept none, and a withheld message has none */
 	struct store_source source;
 	struct slice verdict; /* may be empty */
 };

@@ -39,7 +39,7 @@ static bool clean_header(struct compose_task *task, bool keep_tuid)
 	return marked;
 }
 
-/* An undecryptable view is its original under our status field. */
+/* An undecryptable view of release 0.1.0 is its original under our status field. */
 static void save_ciphertext(struct compose_task *task)
 {
 	bool marked = clean_header(task, true);

@@ -12,6 +12,8 @@ struct keyring {
 	struct pki *pki;
 	/* Unless empty, the fingerprint of the only own key that may be chosen: see trial.h. */
 	struct slice on_trial;
+	/* For keyring_met_lock(): an OpenPGP key ID, or 0. */
+	uint64_t locked_key;
 };
 
 /* What could change the outcome of an operation. The numbers are stored. */
@@ -23,6 +25,7 @@ enum wanted_kind {
 	WANTED_X509_SECRET,
 	WANTED_X509_TRUST,
 	WANTED_X509_REVOCATION,
+	WANTED_OPENPGP_UNLOCKING,
 };
 
 /*

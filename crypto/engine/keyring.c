@@ -39,10 +39,14 @@ void keyring_shun_agent(struct keyring *keyring, bool shunned)
 		gnupg_shun_agent(keyring->gnupg, shunned);
 }
 
-static bool describe_secrets(struct keyring *keyring, uint64_t key_id, struct buf *out,
-			     struct error *error_r)
+void keyring_forbid_prompts(struct keyring *keyring, bool forbidden)
 {
-	const struct gnupg_secrets *held = NULL;
+	if (keyring->gnupg != NULL)
+		gnupg_forbid_prompts(keyring->gnupg, forbidden);
+}
+
+static void describe_stored_secrets(const struct keyring *keyring, uint64_t key_id, struct buf *out)
+{
 	struct key_id_text name = key_id_text(key_id);
 
 	for (size_t i = 0; i < keyring->records.list.count; i++) {
@@ -52,6 +56,14 @@ static bool describe_secrets(struct keyring *keyring, uint64_t key_id, struct bu
 		    (key_id == 0 || key_record_has_name(record, slice_of(name.text))))
 			buf_add(out, buf_slice(&record->data));
 	}
+}
+
+static bool describe_secrets(struct keyring *keyring, uint64_t key_id, struct buf *out,
+			     struct error *error_r)
+{
+	const struct gnupg_secrets *held = NULL;
+
+	describe_stored_secrets(keyring, key_id, out);
 	if (keyring->gnupg == NULL)
 		return true;
 	if (!gnupg_secrets(keyring->gnupg, &held, error_r))
@@ -94,11 +106,33 @@ static void describe_records(const struct keyring *keyring, enum key_kind kind, 
 	}
 }
 
+/* Appends nothing while the key is certain to be locked, and has not been imported as well. */
+static bool describe_lock(struct keyring *keyring, uint64_t key_id, struct buf *out,
+			  struct error *error_r)
+{
+	bool locked = false;
+
+	describe_stored_secrets(keyring, key_id, out);
+	if (keyring->gnupg != NULL && !gnupg_is_locked(keyring->gnupg, key_id, &locked, error_r))
+		return false;
+	if (!locked)
+		pack_u64(out, key_id);
+	return true;
+}
+
+static uint64_t state_of(struct slice facts)
+{
+	unsigned char digest[SHA256_DIGEST_LENGTH];
+	struct unpack in = unpack_start(slice_make(digest, sizeof(digest)));
+
+	SHA256((const unsigned char *)facts.data, facts.len, digest);
+	return unpack_u64(&in);
+}
+
 /* A digest of all that the keyring has which bears on one want. */
 static bool current_state(struct keyring *keyring, enum wanted_kind kind, uint64_t key_id,
 			  uint64_t *state_r, struct error *error_r)
 {
-	unsigned char digest[SHA256_DIGEST_LENGTH];
 	struct buf facts = {0};
 	bool ok = true;
 
@@ -121,14 +155,34 @@ static bool current_state(struct keyring *keyring, enum wanted_kind kind, uint64
 	case WANTED_X509_REVOCATION:
 		describe_records(keyring, KEY_X509_CRL, &facts);
 		break;
+	case WANTED_OPENPGP_UNLOCKING:
+		ok = describe_lock(keyring, key_id, &facts, error_r);
+		break;
 	}
-	SHA256((const unsigned char *)facts.data, facts.len, digest);
+	*state_r = state_of(buf_slice(&facts));
 	buf_free(&facts);
-
-	struct unpack in = unpack_start(slice_make(digest, sizeof(digest)));
-
-	*state_r = unpack_u64(&in);
 	return ok;
+}
+
+static void pack_want(struct buf *wanted, enum wanted_kind kind, uint64_t key_id, uint64_t state)
+{
+	pack_u8(wanted, (uint8_t)kind);
+	pack_u64(wanted, key_id);
+	pack_u64(wanted, state);
+}
+
+/* The state is not looked up, since the key may have been unlocked a moment after the failure. */
+bool keyring_met_lock(struct keyring *keyring, struct buf *wanted)
+{
+	if (keyring->locked_key != 0 && wanted != NULL)
+		pack_want(wanted, WANTED_OPENPGP_UNLOCKING, keyring->locked_key,
+			  state_of(SLICE("")));
+	return keyring->locked_key != 0;
+}
+
+void keyring_forget_lock(struct keyring *keyring)
+{
+	keyring->locked_key = 0;
 }
 
 bool keyring_want(struct keyring *keyring, enum wanted_kind kind, uint64_t key_id,
@@ -138,9 +192,7 @@ bool keyring_want(struct keyring *keyring, enum wanted_kind kind, uint64_t key_i
 
 	if (!current_state(keyring, kind, key_id, &state, error_r))
 		return false;
-	pack_u8(wanted, (uint8_t)kind);
-	pack_u64(wanted, key_id);
-	pack_u64(wanted, state);
+	pack_want(wanted, kind, key_id, state);
 	return true;
 }
 

@@ -40,6 +40,17 @@ void keyring_free(struct keyring *keyring);
 /* While set, whatever needs gpg-agent is a passing failure at once, and does not wait for it. */
 void keyring_shun_agent(struct keyring *keyring, bool shunned);
 
+/* While set, gpg-agent asks nobody for a passphrase or a card, but fails. */
+void keyring_forbid_prompts(struct keyring *keyring, bool forbidden);
+
+/*
+ * Whether the last decryption failed for a key that waits for a person: it is locked, or its card
+ * is out. If so, and `wanted` is not NULL, appends what keyring_has_wanted() needs to see that end.
+ */
+bool keyring_met_lock(struct keyring *keyring, struct buf *wanted);
+/* Makes keyring_met_lock() false. */
+void keyring_forget_lock(struct keyring *keyring);
+
 /*
  * Whether a key, certificate, anchor or revocation that bears on earlier operations has since come.
  * `wanted` is what they reported, one after another; it may have been stored.

@@ -3,6 +3,7 @@
 
 #include "crypto/engine/canonical.h"
 #include "crypto/engine/openpgp.h"
+#include "crypto/engine/recipients.h"
 #include "crypto/engine/smime.h"
 #include "crypto/rfc9580/armor.h"
 #include "crypto/rfc9580/message.h"
@@ -287,6 +288,21 @@ static void descend_into_cleartext(struct peeling *peeling, struct decryption *d
 	descend_into(peeling->envelope, &decryption->cleartext);
 }
 
+/* Those of an inner layer are left out, since they are cleartext of the layer around it. */
+static void name_missing_keys(struct peeling *peeling, struct slice ciphertext)
+{
+	struct envelope *envelope = peeling->envelope;
+
+	for (size_t i = 0; i + 1 < envelope->layers.count; i++) {
+		if (layer_traits(envelope->layers.items[i].kind)->encrypts)
+			return;
+	}
+	if (layer_traits(peeling->layer.kind)->format == VIEW_FORMAT_SMIME)
+		recipients_name_smime(ciphertext, &envelope->missing_keys);
+	else
+		recipients_name_openpgp(ciphertext, &envelope->missing_keys);
+}
+
 static bool open_encrypted(struct peeling *peeling, struct error *error_r)
 {
 	struct decryption decryption = {0};
@@ -303,6 +319,8 @@ static bool open_encrypted(struct peeling *peeling, struct error *error_r)
 			  ? decrypt_as_recorded(peeling, ciphertext, &decryption, error_r)
 			  : decrypt_and_record(peeling, ciphertext, &decryption, error_r);
 
+	if (ok && peeling->envelope->reason == VIEW_REASON_NO_KEY)
+		name_missing_keys(peeling, ciphertext);
 	buf_free(&decoded);
 	if (ok && peeling->envelope->reason == VIEW_REASON_NONE) {
 		peeling->opened->malleable = decryption.malleable;
@@ -473,6 +491,7 @@ void envelope_free(struct envelope *envelope)
 	for (size_t i = 0; i < envelope->layers.count; i++)
 		verification_free(&envelope->layers.items[i].verification);
 	ARRAY_FREE(&envelope->layers);
+	buf_free(&envelope->missing_keys);
 	mime_tree_free(&envelope->tree);
 	buf_free(&envelope->unwrapped);
 	*envelope = (struct envelope){0};

@@ -32,6 +32,8 @@ struct envelope {
 	enum view_format encryption;
 	/* Why the last layer did not open. If it is set there is no payload. */
 	enum view_reason reason;
+	/* With VIEW_REASON_NO_KEY, from engine/recipients.h. */
+	struct buf missing_keys;
 	/* The Cryptographic Payload, in the caller's tree or else in the one below. */
 	const struct mime_part *payload;
 	struct buf unwrapped;

@@ -7,6 +7,12 @@
 /* Of a stored message and of its cleartext, where the settings name no size. */
 #define VIEW_DEFAULT_MAX_SIZE (256 * MIB)
 
+/* Of the message in a stand-in, whose encoding takes a third more. A larger one has none. */
+#define VIEW_MAX_ATTACHED_SIZE (320 * MIB)
+
+/* Of the header that a withheld message's stand-in keeps, in its verdict. */
+#define VIEW_MAX_WITHHELD_HEADER (64 * KIB)
+
 /* With this much ciphertext, view_render_consuming() does not keep the stored form meanwhile. */
 #define VIEW_SPEND_SIZE (8 * MIB)
 

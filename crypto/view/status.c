@@ -29,6 +29,8 @@ const char *status_reason_text(enum view_reason reason)
 		[VIEW_REASON_TOO_SLOW] = "over the limit on time",
 		[VIEW_REASON_CRASH] = "set aside after it stopped a worker",
 		[VIEW_REASON_UNSUPPORTED] = "unsupported algorithm or format",
+		[VIEW_REASON_LOCKED] = "the secret key is locked, or its card is out",
+		[VIEW_REASON_WITHHELD] = "withheld by the server",
 	};
 
 	return texts[reason];
@@ -51,8 +53,10 @@ void status_write(struct buf *out, const struct view *view)
 	if (view->status == VIEW_UNPROTECTED)
 		return;
 
-	buf_printf(out, "Paperknife-Status: %s; format=%s", view_status_name(view->status),
-		   view->format == VIEW_FORMAT_SMIME ? "smime" : "openpgp");
+	buf_printf(out, "Paperknife-Status: %s", view_status_name(view->status));
+	if (view->reason != VIEW_REASON_WITHHELD || view->format != VIEW_FORMAT_NONE)
+		buf_printf(out, "; format=%s",
+			   view->format == VIEW_FORMAT_SMIME ? "smime" : "openpgp");
 	if (view->status == VIEW_UNDECRYPTABLE)
 		buf_printf(out, "; reason=\"%s\"", status_reason_text(view->reason));
 	else if (view->status != VIEW_SIGNED_HEADERS)

@@ -1,11 +1,13 @@
 /* Passing a stored message on, and setting aside one that cannot be rendered. */
 #include "crypto/view/stored.h"
 
+#include "crypto/engine/keyring.h"
+#include "crypto/engine/recipients.h"
 #include "crypto/scheme/pkcs7_mime.h"
 #include "crypto/view/fields.h"
 #include "crypto/view/mark.h"
+#include "crypto/view/stand_in.h"
 #include "crypto/view/status.h"
-#include "crypto/view/verdict.h"
 #include "mime/lines.h"
 #include "mime/parameters.h"
 #include "mime/transfer.h"
@@ -52,17 +54,34 @@ static enum view_format declared_encryption(struct slice header)
 	return pkcs7_mime_is_label(&type, &disposition) ? VIEW_FORMAT_SMIME : VIEW_FORMAT_NONE;
 }
 
-void view_set_aside(const struct view_settings *settings, struct slice message,
-		    enum view_reason reason, struct view *view_r)
+static void write_unopened(struct buf *out, const struct verdict *verdict, struct slice message)
 {
-	struct verdict verdict = {.settings = *settings, .set_aside = reason};
+	struct buf keys = {0};
+
+	if (verdict->set_aside == VIEW_REASON_LOCKED)
+		recipients_name_locked(buf_slice(&verdict->wanted), &keys);
+	if (stand_in_is_due(&verdict->settings, message.len))
+		stand_in_write(out, message, verdict->set_aside, buf_slice(&keys));
+	else
+		stored_write(out, message);
+	buf_free(&keys);
+}
+
+void stored_set_aside(const struct verdict *verdict, struct slice message, struct view *view_r)
+{
+	const struct view_settings *settings = &verdict->settings;
+	enum view_reason reason = verdict->set_aside;
 	struct slice header;
 
+	if (reason == VIEW_REASON_WITHHELD)
+		message = buf_slice(&verdict->header);
 	mime_split(message, &header, NULL);
 	*view_r = (struct view){.format = declared_encryption(header), .reason = reason};
+	if (reason == VIEW_REASON_LOCKED && view_r->format == VIEW_FORMAT_NONE)
+		view_r->format = VIEW_FORMAT_OPENPGP;
 	buf_add(&view_r->outer_header, header);
-	verdict_pack(&verdict, &view_r->verdict);
-	if (view_r->format != VIEW_FORMAT_NONE) {
+	verdict_pack(verdict, &view_r->verdict);
+	if (view_r->format != VIEW_FORMAT_NONE || reason == VIEW_REASON_WITHHELD) {
 		view_r->status = VIEW_UNDECRYPTABLE;
 		view_r->confidential = true;
 	}
@@ -73,7 +92,33 @@ void view_set_aside(const struct view_settings *settings, struct slice message,
 	if (view_r->unchanged)
 		return;
 	status_write(&view_r->bytes, view_r);
-	stored_write(&view_r->bytes, message);
+	if (view_r->confidential)
+		write_unopened(&view_r->bytes, verdict, message);
+	else
+		stored_write(&view_r->bytes, message);
 	if (doubtful || (settings->subject_mark && view_r->confidential))
 		view_mark_unread(&view_r->bytes, view_r->status);
+}
+
+void view_set_aside(const struct view_settings *settings, struct slice message,
+		    enum view_reason reason, struct view *view_r)
+{
+	struct verdict verdict = {.settings = *settings, .set_aside = reason};
+
+	if (reason == VIEW_REASON_WITHHELD && message.len <= VIEW_MAX_WITHHELD_HEADER)
+		buf_add(&verdict.header, message);
+	stored_set_aside(&verdict, message, view_r);
+	verdict_free(&verdict);
+}
+
+bool view_set_aside_locked(struct keyring *keyring, const struct view_settings *settings,
+			   struct slice message, struct view *view_r)
+{
+	struct verdict verdict = {.settings = *settings, .set_aside = VIEW_REASON_LOCKED};
+	bool locked = keyring_met_lock(keyring, &verdict.wanted);
+
+	if (locked)
+		stored_set_aside(&verdict, message, view_r);
+	verdict_free(&verdict);
+	return locked;
 }

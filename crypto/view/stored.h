@@ -2,7 +2,7 @@
 #ifndef CRYPTO_VIEW_STORED_H
 #define CRYPTO_VIEW_STORED_H
 
-#include "util/buf.h"
+#include "crypto/view/verdict.h"
 
 /*
  * Appends the stored fields, less the forged ones and with no empty line after them. Without
@@ -12,5 +12,8 @@ void stored_write_fields(struct buf *out, struct slice header, bool structural);
 
 /* Appends those fields, the empty line and the stored body. */
 void stored_write(struct buf *out, struct slice message);
+
+/* view_set_aside(), for the reason and with the settings of a verdict. */
+void stored_set_aside(const struct verdict *verdict, struct slice message, struct view *view_r);
 
 #endif

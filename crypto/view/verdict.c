@@ -37,6 +37,8 @@ void verdict_pack(const struct verdict *verdict, struct buf *out)
 	pack_u8(out, (uint8_t)verdict->signer_format);
 	pack_u8(out, verdict->signed_field);
 	pack_bytes(out, buf_slice(&verdict->wanted));
+	if (verdict->set_aside == VIEW_REASON_WITHHELD)
+		pack_bytes(out, buf_slice(&verdict->header));
 	for (size_t i = 0; i < verdict->decryptions.count; i++) {
 		pack_u8(out, (uint8_t)verdict->decryptions.items[i].reason);
 		pack_bytes(out, buf_slice(&verdict->decryptions.items[i].session_key));
@@ -79,6 +81,8 @@ bool verdict_unpack(struct slice packed, struct verdict *verdict_r)
 	verdict_r->signer_format = unpack_below(&in, VIEW_FORMAT_COUNT);
 	verdict_r->signed_field = unpack_u8(&in);
 	buf_add(&verdict_r->wanted, unpack_bytes(&in));
+	if (verdict_r->set_aside == VIEW_REASON_WITHHELD)
+		buf_add(&verdict_r->header, unpack_bytes(&in));
 	while (unpack_more(&in)) {
 		struct verdict_decryption *decryption = ARRAY_PUSH(&verdict_r->decryptions);
 
@@ -95,6 +99,7 @@ void verdict_free(struct verdict *verdict)
 	ARRAY_FREE(&verdict->decryptions);
 	buf_free(&verdict->signer);
 	buf_free(&verdict->wanted);
+	buf_free(&verdict->header);
 }
 
 static bool met(const struct verdict *verdict, enum view_reason reason)
@@ -149,8 +154,38 @@ bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *
 	bool outdated =
 		!verdict_unpack(packed, &verdict) || settings_matter(&verdict, settings) ||
 		edition_matters(&verdict, settings) || verdict.set_aside == VIEW_REASON_TOO_SLOW ||
-		verdict.set_aside == VIEW_REASON_CRASH || wanted_key_is_here(keyring, &verdict);
+		verdict.set_aside == VIEW_REASON_CRASH ||
+		verdict.set_aside == VIEW_REASON_WITHHELD || wanted_key_is_here(keyring, &verdict);
 
 	verdict_free(&verdict);
 	return outdated;
+}
+
+enum view_reason view_verdict_awaits(struct slice packed)
+{
+	static const enum view_reason reasons[] = {VIEW_REASON_NO_KEY, VIEW_REASON_LOCKED,
+						   VIEW_REASON_WITHHELD};
+	enum view_reason awaited = VIEW_REASON_NONE;
+	struct verdict verdict;
+	bool readable = verdict_unpack(packed, &verdict);
+
+	for (size_t i = 0; readable && i < COUNT_OF(reasons); i++) {
+		if (met(&verdict, reasons[i]))
+			awaited = reasons[i];
+	}
+	verdict_free(&verdict);
+	return awaited;
+}
+
+bool view_verdict_key_has_come(struct keyring *keyring, struct slice packed, bool *come_r,
+			       struct error *error_r)
+{
+	struct verdict verdict;
+	bool ok;
+
+	*come_r = false;
+	ok = !verdict_unpack(packed, &verdict) ||
+	     keyring_has_wanted(keyring, buf_slice(&verdict.wanted), come_r, error_r);
+	verdict_free(&verdict);
+	return ok;
 }

@@ -32,6 +32,8 @@ struct verdict {
 	bool partly;
 	/* For keyring_has_wanted(). */
 	struct buf wanted;
+	/* With VIEW_REASON_WITHHELD: what the server has told of the header. */
+	struct buf header;
 };
 
 void verdict_pack(const struct verdict *verdict, struct buf *out);

@@ -8,6 +8,7 @@
 #include "crypto/view/mark.h"
 #include "crypto/view/rendering.h"
 #include "crypto/view/side_file.h"
+#include "crypto/view/stand_in.h"
 #include "crypto/view/status.h"
 #include "crypto/view/stored.h"
 #include "mime/lines.h"
@@ -157,7 +158,7 @@ static void write_view(struct rendering *rendering, struct view *view)
 		return;
 	}
 	if (rendering->form == RENDERING_SET_ASIDE) {
-		view_set_aside(&verdict->settings, rendering->message, verdict->set_aside, view);
+		stored_set_aside(verdict, rendering->message, view);
 		return;
 	}
 	summarize(rendering, view);
@@ -167,6 +168,10 @@ static void write_view(struct rendering *rendering, struct view *view)
 	status_write(&view->bytes, view);
 	if (rendering->form == RENDERING_OPENED)
 		write_payload(&view->bytes, rendering);
+	else if (view->status == VIEW_UNDECRYPTABLE &&
+		 stand_in_is_due(&verdict->settings, rendering->message.len))
+		stand_in_write(&view->bytes, rendering->message, view->reason,
+			       buf_slice(&rendering->envelope.missing_keys));
 	else
 		write_stored(&view->bytes, rendering);
 	if (verdict->settings.subject_mark)

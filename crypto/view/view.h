@@ -40,7 +40,7 @@ enum view_headers {
 	VIEW_HEADERS_SUBJECT,	/* encrypted, with a Subject but no From or marker */
 };
 
-/* Why a message is served as it is stored. */
+/* Why a message is not opened. */
 enum view_reason {
 	VIEW_REASON_NONE,
 	VIEW_REASON_NO_KEY,
@@ -51,6 +51,8 @@ enum view_reason {
 	VIEW_REASON_TOO_SLOW,	 /* rendering ran out of time */
 	VIEW_REASON_CRASH,	 /* rendering killed workers */
 	VIEW_REASON_UNSUPPORTED,
+	VIEW_REASON_LOCKED,   /* its key waits for a person */
+	VIEW_REASON_WITHHELD, /* by the server */
 	VIEW_REASON_COUNT,
 };
 
@@ -113,15 +115,20 @@ bool view_render_consuming(struct keyring *keyring, const struct view_settings *
 			   struct view *view_r, struct error *error_r);
 
 /*
- * The view of a message that cannot be rendered: as stored, less Paperknife-* fields, and marked
- * undecryptable for `reason` if its header says that it is encrypted. Reads only the header section
- * and needs no keys, so the loop may call it. Its verdict pins this view.
+ * The view of a message that cannot be rendered: a stand-in for `reason` if its header says that it
+ * is encrypted, else the message less its Paperknife-* fields. Parses only the header section and
+ * needs no keys. Its verdict pins this view.
  *
- * Of a message too large to hold, pass the header section with its empty line: the view is then
- * `view_r->bytes` followed by the stored body.
+ * For VIEW_REASON_WITHHELD pass as much of the header as is known. The verdict keeps that, so it
+ * renders with any message, also an empty one.
  */
 void view_set_aside(const struct view_settings *settings, struct slice message,
 		    enum view_reason reason, struct view *view_r);
+
+/* After view_render() has failed: gives a stand-in, if it failed for a key that waits for a person.
+ */
+bool view_set_aside_locked(struct keyring *keyring, const struct view_settings *settings,
+			   struct slice message, struct view *view_r);
 
 void view_free(struct view *view);
 
@@ -136,5 +143,15 @@ bool view_verdict_outdated(struct keyring *keyring, const struct view_settings *
 
 /* The first word of Paperknife-Status, or "unprotected". */
 const char *view_status_name(enum view_status status);
+
+/*
+ * What a verdict's stand-in waits for, which may come with no command: VIEW_REASON_NO_KEY,
+ * VIEW_REASON_LOCKED or VIEW_REASON_WITHHELD. Else VIEW_REASON_NONE. Safe in the loop.
+ */
+enum view_reason view_verdict_awaits(struct slice verdict);
+
+/* Whether a key that it missed has come, or may have been unlocked. Nobody is prompted. */
+bool view_verdict_key_has_come(struct keyring *keyring, struct slice verdict, bool *come_r,
+			       struct error *error_r);
 
 #endif

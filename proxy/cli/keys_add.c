@@ -6,9 +6,10 @@
 #include "crypto/keys/make.h"
 #include "crypto/view/view.h"
 #include "proxy/cli/command.h"
+#include "proxy/jobs/state.h"
 #include "proxy/views/peers.h"
 #include "proxy/views/user_keys.h"
-#include "store/place.h"
+#include "store/replacement.h"
 #include "store/view.h"
 #include "util/file.h"
 
@@ -123,8 +124,19 @@ static void print_added(const struct addition *addition, const struct inventory 
 struct census {
 	const struct command_context *context;
 	struct keyring *keyring;
+	bool is_replaceable; /* the mailbox in hand */
+	size_t opening;
 	size_t outdated;
 };
+
+static bool opens_by_itself(const struct census *census, const struct store_view *view)
+{
+	struct error ignored;
+	bool come;
+
+	return message_status(view->state) == VIEW_UNDECRYPTABLE &&
+	       view_verdict_key_has_come(census->keyring, view->verdict, &come, &ignored) && come;
+}
 
 static bool count_message(const struct store_place *place, void *context)
 {
@@ -132,13 +144,17 @@ static bool count_message(const struct store_place *place, void *context)
 	struct buf storage = {0};
 	struct store_view view;
 	struct error ignored;
-
-	census->outdated +=
+	bool is_outdated =
 		place->view != 0 &&
 		store_view_get(census->context->store_user, place->view, &storage, &view,
 			       &ignored) == STORE_FOUND &&
 		view.verdict.len > 0 &&
 		view_verdict_outdated(census->keyring, &census->context->user->view, view.verdict);
+
+	if (is_outdated && census->is_replaceable && opens_by_itself(census, &view))
+		census->opening++;
+	else if (is_outdated && view_verdict_awaits(view.verdict) != VIEW_REASON_WITHHELD)
+		census->outdated++;
 	buf_free(&storage);
 	return true;
 }
@@ -147,23 +163,32 @@ static bool count_mailbox(struct slice name, uint32_t uidvalidity, void *context
 {
 	struct census *census = context;
 	struct store_user *user = census->context->store_user;
+	enum store_replacing ability;
 	struct store_mailbox mailbox;
 	struct error ignored;
 
 	if (store_mailbox_find(user, census->context->user->mailstore, name, uidvalidity, &mailbox,
-			       &ignored) == STORE_FOUND)
-		store_place_each(user, &mailbox, 1, UINT32_MAX, count_message, census, &ignored);
+			       &ignored) != STORE_FOUND)
+		return true;
+	census->is_replaceable = census->context->user->replace_messages &&
+				 store_replacing_get(user, &mailbox, &ability, &ignored) &&
+				 ability == STORE_REPLACING_POSSIBLE;
+	store_place_each(user, &mailbox, 1, UINT32_MAX, count_message, census, &ignored);
 	return true;
 }
 
 /* Only advice: the keys are in, whether or not the store can be asked. */
 static void advise_refresh(const struct command_context *context, struct keyring *keyring)
 {
-	struct census census = {context, keyring, 0};
+	struct census census = {.context = context, .keyring = keyring};
 	struct error ignored;
 
 	store_mailbox_each(context->store_user, context->user->mailstore, count_mailbox, &census,
 			   &ignored);
+	if (census.opening > 0)
+		printf("%zu message%s that could not be opened will arrive anew when a client next "
+		       "has the mailbox open.\n",
+		       census.opening, census.opening == 1 ? "" : "s");
 	if (census.outdated > 0)
 		printf("%zu message%s that clients have already seen may open or verify now. To show "
 		       "that, run: paperknife refresh --user %s\n",

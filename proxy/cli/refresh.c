@@ -1,8 +1,10 @@
 /*
- * `refresh`: finds the views that would differ if they were rendered now, drops them, and raises
- * the UIDVALIDITY of their mailboxes.
+ * `refresh`: finds the views that would differ if they were rendered now, and has them replaced.
+ * With a password it does that itself. Without one it leaves orders for the next session to carry
+ * out.
  */
 #include "proxy/cli/command.h"
+#include "proxy/cli/refresh_link.h"
 #include "proxy/views/review.h"
 #include "proxy/views/user_keys.h"
 
@@ -13,8 +15,10 @@ struct refresh {
 	struct accounts accounts;
 	struct account *account;
 	struct keyring *keyring;
-	const char *only; /* the mailbox that was named, or NULL */
+	struct refresh_link *link; /* or NULL */
+	const char *only;	   /* the mailbox that was named, or NULL */
 	size_t mailboxes;
+	size_t unfinished;
 	struct error error; /* its text is empty until something fails */
 };
 
@@ -29,34 +33,141 @@ static bool is_named(struct slice name, const char *wanted)
 	       (slice_is(name, "INBOX") && slice_is(name, wanted));
 }
 
+static bool order_each(struct refresh *refresh, const struct mailbox *mailbox,
+		       const store_places *places, enum store_stage stage)
+{
+	bool written = true;
+
+	for (size_t i = 0; written && i < places->count; i++)
+		written = store_replacement_order(refresh->account->store_user, &mailbox->stored,
+						  &places->items[i], stage, &refresh->error);
+	return written;
+}
+
+/* `doubtful` is the stage for views of which only the server can tell. */
+static bool leave_orders(struct refresh *refresh, const struct mailbox *mailbox,
+			 const struct review_findings *findings, enum store_stage doubtful)
+{
+	bool written;
+
+	store_begin(refresh->accounts.store);
+	written = order_each(refresh, mailbox, &findings->outdated, STORE_STAGE_DUE) &&
+		  order_each(refresh, mailbox, &findings->doubtful, doubtful) &&
+		  store_reprobe_move(refresh->account->store_user, &mailbox->stored, 0, 1,
+				     &refresh->error);
+	return store_commit(refresh->accounts.store, &refresh->error) && written;
+}
+
+static void print_changes(const char *name, size_t count, const char *consequence)
+{
+	if (count == 0)
+		printf("%s: no view changed\n", name);
+	else
+		printf("%s: %zu %s changed; %s\n", name, count, count == 1 ? "view" : "views",
+		       consequence);
+}
+
+#define RENUMBERED "clients will fetch the mailbox again"
+
+static void refresh_with_server(struct refresh *refresh, struct mailbox *mailbox,
+				const struct review_findings *findings, const char *name)
+{
+	struct replace_report report;
+
+	if (!leave_orders(refresh, mailbox, findings, STORE_STAGE_DOUBTED))
+		return;
+	report = refresh_link_replace(refresh->link, mailbox);
+	if (report.renumbered > 0)
+		print_changes(name, report.renumbered, RENUMBERED);
+	else if (report.replaced > 0 || report.failure.text[0] == '\0')
+		print_changes(name, report.replaced, "clients will see each arrive anew");
+	if (report.failure.text[0] != '\0') {
+		fprintf(stderr, "paperknife: %s is not done, and will be tried again: %s\n", name,
+			report.failure.text);
+		refresh->unfinished++;
+	}
+}
+
+/* Where no session has said yet what the server allows, the next one decides. */
+static void refresh_alone(struct refresh *refresh, struct mailbox *mailbox,
+			  const struct review_findings *findings, const char *name)
+{
+	struct store_mailbox stored = mailbox->stored;
+	size_t doubtful = findings->doubtful.count;
+	size_t count = findings->outdated.count;
+
+	if (!refresh->account->user->replace_messages ||
+	    mailbox->replacing.ability > STORE_REPLACING_POSSIBLE) {
+		if (leave_orders(refresh, mailbox, findings, STORE_STAGE_DUE) &&
+		    store_replacements_renumber(refresh->account->store_user, &stored, &count,
+						&refresh->error))
+			print_changes(name, count, RENUMBERED);
+		return;
+	}
+	if (!leave_orders(refresh, mailbox, findings, STORE_STAGE_DOUBTED))
+		return;
+	if (count > 0 || doubtful == 0)
+		print_changes(name, count,
+			      "each arrives anew when a client next has the mailbox open");
+	if (doubtful > 0)
+		printf("%s: %zu %s may have changed; that is checked when a client next has the "
+		       "mailbox open\n",
+		       name, doubtful, doubtful == 1 ? "view" : "views");
+}
+
+static void carry_out(struct refresh *refresh, struct mailbox *mailbox,
+		      const struct review_findings *findings, struct slice name, const char *shown)
+{
+	enum store_result selected = STORE_FAILED;
+	struct error error;
+
+	if (refresh->link != NULL)
+		selected = refresh_link_select(refresh->link, name, mailbox, &error);
+	if (refresh->link != NULL && selected == STORE_FAILED)
+		fprintf(stderr, "paperknife: %s: %s\n", shown, error.text);
+	if (selected == STORE_FOUND)
+		refresh_with_server(refresh, mailbox, findings, shown);
+	else if (selected == STORE_FAILED)
+		refresh_alone(refresh, mailbox, findings, shown);
+	else
+		printf("%s: the server has renumbered it, so its views will all be new\n", shown);
+}
+
 static bool refresh_mailbox(struct slice name, uint32_t uidvalidity, void *context)
 {
 	struct refresh *refresh = context;
-	struct account *account = refresh->account;
-	struct store_mailbox mailbox;
-	store_places outdated = {0};
+	struct review_findings findings = {0};
+	struct mailbox *mailbox;
 	struct buf shown = {0};
-	size_t count = 0;
 
 	if (refresh->only != NULL && !is_named(name, refresh->only))
 		return true;
 	refresh->mailboxes++;
-	if (store_mailbox_find(account->store_user, account->user->mailstore, name, uidvalidity,
-			       &mailbox, &refresh->error) == STORE_FOUND &&
-	    review_mailbox(account, refresh->keyring, &mailbox, &outdated, &refresh->error))
-		store_places_refresh(account->store_user, &mailbox, outdated.items, outdated.count,
-				     &count, &refresh->error);
 	buf_add_printable(&shown, name);
+	if (mailbox_open(refresh->account, name, uidvalidity, &mailbox, &refresh->error) ==
+		    STORE_FOUND &&
+	    review_mailbox(refresh->account, refresh->keyring, &mailbox->stored, &findings,
+			   &refresh->error))
+		carry_out(refresh, mailbox, &findings, name, buf_cstr(&shown));
 	if (has_failed(refresh))
 		error_prefix(&refresh->error, "%s is left as it was", buf_cstr(&shown));
-	else if (count == 0)
-		printf("%s: no view changed\n", buf_cstr(&shown));
-	else
-		printf("%s: %zu %s changed; clients will fetch the mailbox again\n",
-		       buf_cstr(&shown), count, count == 1 ? "view" : "views");
+	mailbox_close(mailbox);
 	buf_free(&shown);
-	ARRAY_FREE(&outdated);
+	ARRAY_FREE(&findings.outdated);
+	ARRAY_FREE(&findings.doubtful);
 	return !has_failed(refresh);
+}
+
+static void refresh_mailboxes(struct refresh *refresh)
+{
+	struct account *account = refresh->account;
+	struct error error;
+
+	if (refresh_link_open(account, &refresh->link, &error) == STORE_FAILED)
+		fprintf(stderr, "paperknife: going on without the server: %s\n", error.text);
+	store_mailbox_each(account->store_user, account->user->mailstore, refresh_mailbox, refresh,
+			   &refresh->error);
+	refresh_link_close(refresh->link);
 }
 
 static void refresh_user(struct refresh *refresh, const struct command_context *context)
@@ -73,8 +184,7 @@ static void refresh_user(struct refresh *refresh, const struct command_context *
 		refresh->keyring = user_keyring_open(context->store_user, &context->user->keyring,
 						     &refresh->error);
 	if (refresh->keyring != NULL)
-		store_mailbox_each(context->store_user, context->user->mailstore, refresh_mailbox,
-				   refresh, &refresh->error);
+		refresh_mailboxes(refresh);
 	writer_tidy(refresh->accounts.writer);
 	keyring_free(refresh->keyring);
 	account_unref(refresh->account);
@@ -106,5 +216,5 @@ int command_refresh(struct command_context *context, int argc, char **argv)
 	}
 	if (refresh.mailboxes == 0)
 		puts("No mail has been read yet, so there is nothing to refresh.");
-	return COMMAND_OK;
+	return refresh.unfinished > 0 ? COMMAND_FAILED : COMMAND_OK;
 }

@@ -48,6 +48,7 @@ struct config_user {
 	uint64_t cache_size;
 	bool search_index;
 	bool keywords;
+	bool replace_messages;
 	struct keyring_settings keyring;
 	struct view_settings view;
 	struct compose_settings compose;

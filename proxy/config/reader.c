@@ -57,6 +57,7 @@ static bool start_user(struct reader *reader, struct slice raw_name, struct erro
 		.cache_size = CONFIG_DEFAULT_CACHE_SIZE,
 		.search_index = true,
 		.keywords = true,
+		.replace_messages = true,
 		.compose = COMPOSE_SETTINGS_DEFAULT,
 	};
 	reader->user.members = user;

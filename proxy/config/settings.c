@@ -51,6 +51,7 @@ const struct config_setting config_settings[] = {
 	{"cache_size", USER(cache_size), RANGE(size, 0, INT64_MAX)},
 	{"search_index", USER(search_index), TYPE(switch)},
 	{"keywords", USER(keywords), TYPE(switch)},
+	{"replace_messages", USER(replace_messages), TYPE(switch)},
 
 	{"openpgp", USER(keyring.engine), CHOICE("gnupg", "builtin")},
 	{"gnupg_home", USER(keyring.gnupg_home), TYPE(path)},

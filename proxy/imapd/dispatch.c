@@ -30,7 +30,7 @@ static const struct rule {
 	{"COPY", SELECTED, MAY_HAVE_UID | READS_STORE, handle_copy},
 	{"MOVE", SELECTED, MAY_HAVE_UID | READS_STORE, handle_copy},
 	{"EXPUNGE", SELECTED, MAY_HAVE_UID, handle_expunge},
-	{"CHECK", SELECTED, 0, relay_command},
+	{"CHECK", SELECTED, READS_STORE, handle_poll},
 	{"CLOSE", SELECTED, 0, handle_close},
 	{"UNSELECT", SELECTED, 0, handle_close},
 
@@ -59,7 +59,7 @@ static const struct rule {
 	{"MYRIGHTS", LOGGED_IN, 0, relay_command},
 
 	{"CAPABILITY", ALWAYS, 0, handle_capability},
-	{"NOOP", ALWAYS, 0, handle_noop},
+	{"NOOP", ALWAYS, READS_STORE, handle_noop},
 	{"ID", ALWAYS, 0, handle_id},
 	{"LOGOUT", ALWAYS, 0, handle_logout},
 	{"STARTTLS", BEFORE_LOGIN, 0, handle_starttls},

@@ -26,6 +26,7 @@ session_handler handle_list;
 session_handler handle_login; /* and AUTHENTICATE */
 session_handler handle_logout;
 session_handler handle_noop;
+session_handler handle_poll; /* CHECK, and NOOP after the login */
 session_handler handle_rename;
 session_handler handle_search;
 session_handler handle_select; /* and EXAMINE */

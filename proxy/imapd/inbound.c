@@ -5,6 +5,7 @@
 #include "proxy/imapd/forward.h"
 #include "proxy/imapd/keywords.h"
 #include "proxy/imapd/limits.h"
+#include "proxy/imapd/loan.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
@@ -88,6 +89,7 @@ static struct imap_upstream_route on_route(void *context, uint32_t seq)
 	struct inbound *inbound = context;
 	struct selection *selection = session_selection(inbound->session);
 	struct imap_upstream_route route = {IMAP_UPSTREAM_GATHER, SESSION_MAX_COMMAND};
+	struct task *task = session_task(inbound->session);
 	enum task_route wish;
 	size_t awaited;
 	uint32_t uid;
@@ -102,7 +104,10 @@ static struct imap_upstream_route on_route(void *context, uint32_t seq)
 		route.max_literal = awaited;
 		return route;
 	}
-	wish = task_route(session_task(inbound->session), uid);
+	awaited = task != NULL ? loan_max_literal(task->loan) : 0;
+	if (awaited > 0)
+		return (struct imap_upstream_route){IMAP_UPSTREAM_GATHER, awaited};
+	wish = task_route(task, uid);
 	if (wish == TASK_ROUTE_WAIT)
 		route.way = IMAP_UPSTREAM_HOLD;
 	else if (wish == TASK_ROUTE_DEFAULT && selection_state(selection, uid) == MESSAGE_ORDINARY)

@@ -1,6 +1,7 @@
 /* A task's phases, from waiting its turn to giving its result. */
 #include "proxy/imapd/task.h"
 
+#include "proxy/imapd/loan.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/session_parts.h"
@@ -42,6 +43,7 @@ void task_free(struct task *task)
 	if (task == NULL)
 		return;
 	supply_free(task->supply);
+	loan_free(task->loan);
 	write_abandon(task->write);
 	if (task->ops->free != NULL)
 		task->ops->free(task);
@@ -210,6 +212,8 @@ bool task_take_response(struct task *task, const struct imap_response *response)
 				  session_speaks_utf8(task->session));
 	if (is_asking_aside(task))
 		return news_take_answer(task->session, response);
+	if (task_is_running(task) && loan_take(task->loan, response))
+		return true;
 	return task_is_running(task) && task->ops->response != NULL &&
 	       task->ops->response(task, response);
 }
@@ -312,8 +316,18 @@ static void ask_for_news(struct task *task)
 		set_phase(task, TASK_ASKING_NEWS);
 }
 
+/* Most clients do not show the text of a NO, and RFC 9051 7.1 has them show this. */
+static void alert_to_failure(struct task *task)
+{
+	const char *failure = task->supply != NULL ? feed_failure(task->supply->feed) : NULL;
+
+	if (failure != NULL && slice_starts_with(buf_slice(&task->result), SLICE("NO ")))
+		reply_line(task->session, "* NO [ALERT] %s", failure);
+}
+
 static void give_result(struct task *task)
 {
+	alert_to_failure(task);
 	news_conclude(&task->news, task->session);
 	reply_result(task->session, task->command->parsed.tag, buf_slice(&task->result));
 	if (task->ops->answered != NULL)
@@ -336,6 +350,8 @@ bool task_run(struct task *task)
 		leave_queue(task);
 	if (task_is_running(task) && task->supply != NULL)
 		feed_run(task->supply->feed);
+	if (task_is_running(task))
+		loan_run(task->loan);
 	if (task_is_running(task) && task->ops->resume != NULL)
 		task->ops->resume(task);
 	if (task->phase < TASK_FINISHED || !is_next(task))

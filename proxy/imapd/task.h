@@ -16,6 +16,7 @@
 #include "proxy/imapd/news.h"
 #include "proxy/imapd/session.h"
 
+struct loan;
 struct supply;
 struct task;
 
@@ -66,6 +67,7 @@ struct task {
 	struct session *session;
 	struct command *command;
 	struct supply *supply; /* see supply.h; freed with the task */
+	struct loan *loan;     /* see loan.h; so is this */
 	/* A write to the store that has task_written() as its callback. The result waits for it. */
 	struct write *write;
 	/* The mailbox that APPENDUID and COPYUID will speak of, from imap_scan_mailbox(). */

@@ -21,6 +21,9 @@ enum job_kind {
 	JOB_DISCOVER, /* answers of Web Key Directories to the certificates in them */
 	JOB_SECRETS,  /* the user's secret keys */
 	JOB_TRY_KEY,  /* whether one of them signs and decrypts */
+	JOB_AWAIT,    /* whether the keys that stand-ins await have come */
+	JOB_REVIEW,   /* whether a stored message has another view today */
+	JOB_DIGEST,   /* a stored message to its digest */
 	JOB_KIND_COUNT,
 };
 
@@ -44,5 +47,8 @@ job_function job_examine;
 job_function job_discover;
 job_function job_secrets;
 job_function job_try_key;
+job_function job_await;
+job_function job_review;
+job_function job_digest;
 
 #endif

@@ -1,15 +1,18 @@
 /* The two jobs that every outgoing message passes through, and two that some wait for. */
 #include "crypto/compose/confidential.h"
 #include "crypto/peers/wkd.h"
+#include "crypto/view/stand_in.h"
 #include "proxy/jobs/compose_format.h"
 #include "proxy/jobs/job.h"
 
 #include <time.h>
 
+/* It leaves no message, unless it is given a stand-in: then the one that is attached to it. */
 bool job_inspect(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
 		 struct error *error_r)
 {
 	struct inspection inspection;
+	struct buf original = {0};
 
 	(void)keyring;
 	(void)args;
@@ -17,7 +20,9 @@ bool job_inspect(struct keyring *keyring, struct slice args, struct buf *message
 	inspect_message(buf_slice(message), &inspection);
 	compose_format_pack_inspection(&inspection, reply);
 	inspection_free(&inspection);
+	stand_in_unwrap(buf_slice(message), &original);
 	buf_free(message);
+	*message = original;
 	return true;
 }
 

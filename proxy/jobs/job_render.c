@@ -85,9 +85,11 @@ static bool make_view(struct keyring *keyring, const struct render_order *order,
 		return true;
 	}
 	keyring_shun_agent(keyring, order->without_agent);
+	keyring_forbid_prompts(keyring, order->without_prompts);
 	made = view_render_consuming(keyring, &order->settings, buf_slice(message),
 				     order->frugal ? message : NULL, pinned, view_r, error_r);
 	keyring_shun_agent(keyring, false);
+	keyring_forbid_prompts(keyring, false);
 	return made;
 }
 
@@ -112,6 +114,10 @@ static bool make_earned_view(struct keyring *keyring, struct render_order order,
 			     struct buf *message, struct rendition *rendition, struct view *view_r,
 			     struct error *error_r)
 {
+	if (view_verdict_awaits(order.pinned) == VIEW_REASON_WITHHELD) {
+		rendition->followed = true;
+		return make_view(keyring, &order, order.pinned, message, view_r, error_r);
+	}
 	if (order.pinned.len > 0 && order.pinned_summary.len > 0) {
 		order.frugal = false;
 		if (!make_view(keyring, &order, order.pinned, message, view_r, error_r))
@@ -127,6 +133,16 @@ static bool make_earned_view(struct keyring *keyring, struct render_order order,
 			 view_r, error_r);
 }
 
+/* After a failure. A message that has been shown keeps its view, so it gets none. */
+static bool stand_in_for_locked(struct keyring *keyring, const struct render_order *order,
+				const struct buf *message, struct view *view_r)
+{
+	*view_r = (struct view){.spent = true};
+	if (order->pinned.len > 0 || message->len == 0)
+		return keyring_met_lock(keyring, NULL);
+	return view_set_aside_locked(keyring, &order->settings, buf_slice(message), view_r);
+}
+
 bool job_render(struct keyring *keyring, struct slice args, struct buf *message, struct buf *reply,
 		struct error *error_r)
 {
@@ -140,8 +156,12 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 
 	if (!render_order_unpack(args, &order))
 		return error_set(error_r, "a worker was given a malformed job");
-	if (!make_earned_view(keyring, order, message, &rendition, &view, error_r))
-		return false;
+	keyring_forget_lock(keyring);
+	if (!make_earned_view(keyring, order, message, &rendition, &view, error_r)) {
+		if (!stand_in_for_locked(keyring, &order, message, &view))
+			return false;
+		rendition.lock = slice_of(error_r->text);
+	}
 	buf_free(message);
 	if (view.spent)
 		rendition_pack(reply, &rendition);

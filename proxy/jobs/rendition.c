@@ -13,6 +13,7 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	pack_u8(out, order->frugal);
 	pack_u8(out, order->without_agent);
 	pack_u8(out, order->index);
+	pack_u8(out, order->without_prompts);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
 	pack_bytes(out, order->pinned_digest);
@@ -27,6 +28,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	order_r->frugal = unpack_u8(&in) != 0;
 	order_r->without_agent = unpack_u8(&in) != 0;
 	order_r->index = unpack_u8(&in) != 0;
+	order_r->without_prompts = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);
 	order_r->pinned_digest = unpack_bytes(&in);
@@ -46,6 +48,7 @@ void rendition_pack(struct buf *out, const struct rendition *rendition)
 	buf_add(out, digest_slice(&rendition->digest));
 	buf_add(out, digest_slice(&rendition->opening));
 	pack_u8(out, rendition->followed);
+	pack_bytes(out, rendition->lock);
 	pack_bytes(out, rendition->notes);
 	pack_bytes(out, rendition->sightings);
 }
@@ -89,6 +92,7 @@ bool rendition_unpack(struct slice packed, struct slice view, struct rendition *
 	rendition_r->digest = digest_from(unpack_raw(&in, DIGEST_SIZE));
 	rendition_r->opening = digest_from(unpack_raw(&in, DIGEST_SIZE));
 	rendition_r->followed = unpack_u8(&in) != 0;
+	rendition_r->lock = unpack_bytes(&in);
 	rendition_r->notes = unpack_bytes(&in);
 	rendition_r->sightings = unpack_bytes(&in);
 	return unpack_done(&in) &&

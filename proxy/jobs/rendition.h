@@ -8,14 +8,15 @@
 /* The arguments of JOB_RENDER. */
 struct render_order {
 	struct view_settings settings;
-	bool frugal;	    /* save memory, though the message may then have to be sent again */
-	bool without_agent; /* see keyring_shun_agent() */
-	bool index;	    /* make its entry in the search index too */
+	bool frugal;	      /* save memory, though the message may then have to be sent again */
+	bool without_agent;   /* see keyring_shun_agent() */
+	bool without_prompts; /* see keyring_forbid_prompts() */
+	bool index;	      /* make its entry in the search index too */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
 	/*
 	 * The verdict of an earlier view, or empty. It is followed only if the message has the
 	 * digest `pinned_digest`. A verdict of store format 1 has none, and has to give the very
-	 * view whose summary_digest() is `pinned_summary`.
+	 * view whose summary_digest() is `pinned_summary`. A withheld message's needs neither.
 	 */
 	struct slice pinned;
 	struct slice pinned_digest;
@@ -37,6 +38,7 @@ struct rendition {
 	struct digest digest; /* these two are of the stored bytes */
 	struct digest opening;
 	bool followed;		/* this is the view of the pinned verdict */
+	struct slice lock;	/* unless empty, why the key is locked; any view is a stand-in */
 	struct slice notes;	/* from confidential_notes() */
 	struct slice sightings; /* from peers_sightings_of_view() */
 };

@@ -21,7 +21,8 @@ static job_function *const jobs[JOB_KIND_COUNT] = {
 	[JOB_TERMS] = job_terms,     [JOB_MATCH] = job_match,	  [JOB_INSPECT] = job_inspect,
 	[JOB_COMPOSE] = job_compose, [JOB_EXAMINE] = job_examine, [JOB_DISCOVER] = job_discover,
 	[JOB_SECRETS] = job_secrets, [JOB_TRY_KEY] = job_try_key, [JOB_INDEX] = job_index,
-	[JOB_SCAN] = job_scan,
+	[JOB_SCAN] = job_scan,	     [JOB_AWAIT] = job_await,	  [JOB_REVIEW] = job_review,
+	[JOB_DIGEST] = job_digest,
 };
 
 struct frame {

@@ -4,6 +4,7 @@
 #include "proxy/views/index.h"
 #include "proxy/views/loader/loader.h"
 #include "proxy/views/owner.h"
+#include "proxy/views/replace/replace.h"
 #include "proxy/views/user_keys.h"
 #include "store/note.h"
 
@@ -192,6 +193,7 @@ void accounts_configure(struct accounts *accounts, struct config *config)
 void accounts_check_keys(struct accounts *accounts)
 {
 	for_each(accounts, check_keys);
+	for_each(accounts, replace_note_news);
 }
 
 static void tick(struct account *account)
@@ -199,6 +201,7 @@ static void tick(struct account *account)
 	expunged_expire(&account->expunged);
 	loader_tick(account->loader);
 	backlog_start(account);
+	replace_tick(account);
 }
 
 void accounts_tick(struct accounts *accounts)

@@ -196,6 +196,24 @@ void mailbox_write_ordinary(struct mailbox *mailbox)
 	write_submit(&open->write, NULL, NULL);
 }
 
+static bool run_withheld(struct write *write, struct store_user *user, struct error *error_r)
+{
+	struct open_write *open = (struct open_write *)write;
+
+	return store_withheld_put(user, &open->mailbox->stored, open->uids.items[0], error_r);
+}
+
+void mailbox_set_withheld(struct mailbox *mailbox, uint32_t uid)
+{
+	static const struct write_ops ops = {"record a refusal", run_withheld, open_write_done,
+					     false};
+	struct open_write *open = open_write_new(mailbox, &ops);
+
+	mailbox_claim(mailbox, uid)->withheld = true;
+	*ARRAY_PUSH(&open->uids) = uid;
+	write_submit(&open->write, NULL, NULL);
+}
+
 static bool run_facts(struct write *write, struct store_user *user, struct error *error_r)
 {
 	struct open_write *open = (struct open_write *)write;

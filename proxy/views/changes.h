@@ -20,6 +20,9 @@ struct write *mailbox_delete(struct account *account, struct slice name, write_c
 void mailbox_set_ordinary(struct mailbox *mailbox, uint32_t uid);
 void mailbox_write_ordinary(struct mailbox *mailbox);
 
+/* The server has refused to send this message. */
+void mailbox_set_withheld(struct mailbox *mailbox, uint32_t uid);
+
 /* Caches the facts of ordinary mail. `facts` has a pack_u32() UID and pack_bytes() for each. */
 void mailbox_keep_facts(struct mailbox *mailbox, struct buf *facts);
 

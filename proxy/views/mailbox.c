@@ -18,7 +18,7 @@ static bool is_live(const struct mailbox_entry *entry)
 {
 	return !entry->expunged &&
 	       (entry->state != MESSAGE_UNKNOWN || entry->view != 0 || entry->load != NULL ||
-		entry->worker_deaths > 0 || entry->gpg_was_late);
+		entry->worker_deaths > 0 || entry->gpg_was_late || entry->withheld);
 }
 
 /* Makes room for half as many again as are live, and drops the entries that were forgotten. */
@@ -65,6 +65,11 @@ static void set_entry(struct mailbox *mailbox, struct mailbox_entry *entry, uint
 {
 	mailbox->rendered -= message_is_rendered(entry->state);
 	mailbox->rendered += message_is_rendered(state);
+	mailbox->undecryptable -= message_status(entry->state) == VIEW_UNDECRYPTABLE;
+	mailbox->undecryptable += message_status(state) == VIEW_UNDECRYPTABLE;
+	/* Its key may have come while it was being rendered. */
+	if (message_status(state) == VIEW_UNDECRYPTABLE && state != entry->state)
+		mailbox->replacing.surveyed_at = 0;
 	*entry = (struct mailbox_entry){
 		.uid = entry->uid, .state = state, .view = view, .load = entry->load};
 }
@@ -117,10 +122,13 @@ static struct mailbox *read_mailbox(struct account *account, const struct store_
 	mailbox->account = account_ref(account);
 	mailbox->stored = *stored;
 	list_init(&mailbox->watchers);
+	list_init(&mailbox->replacing.idlers);
 	list_append(&account->mailboxes, &mailbox->link);
 	rebuild(mailbox);
 	if (store_place_each(account->store_user, stored, 1, UINT32_MAX, take_place, mailbox,
 			     error_r) &&
+	    store_replacing_get(account->store_user, stored, &mailbox->replacing.ability,
+				error_r) &&
 	    store_mailbox_memo(account->store_user, stored, &mailbox->memo, error_r))
 		return mailbox;
 	mailbox_close(mailbox);

@@ -5,7 +5,7 @@
 #include "imap/uid_map.h"
 #include "proxy/jobs/state.h"
 #include "proxy/views/account.h"
-#include "store/place.h"
+#include "store/replacement.h"
 
 struct load;
 
@@ -17,8 +17,22 @@ struct mailbox_entry {
 	uint8_t last_death;    /* an enum view_reason */
 	bool gpg_was_late : 1;
 	bool expunged : 1;
+	bool withheld : 1; /* the server has refused once to send it */
 	int64_t view;	   /* or 0 */
 	struct load *load; /* the loader's work on it, or NULL */
+};
+
+/* What replace/ keeps between its runs. Times are the loop's, and 0 is long ago. */
+struct mailbox_replacing {
+	enum store_replacing ability;
+	bool is_running;
+	bool has_read_orders; /* since the store last changed */
+	uint64_t surveyed_at;
+	uint64_t keyless_until;	 /* no key is looked for: a trial has been in vain */
+	uint64_t withheld_until; /* no withheld message is asked for */
+	uint64_t paused_until;
+	unsigned int pause; /* seconds */
+	struct list idlers;
 };
 
 /* Its users read the first group of members. */
@@ -27,7 +41,8 @@ struct mailbox {
 	struct store_mailbox stored;
 	unsigned int roles; /* ROLE_* bits, as they were when it was last opened */
 	size_t rendered;    /* how many of its messages are */
-	struct buf memo;    /* see mailbox_set_memo() */
+	size_t undecryptable;
+	struct buf memo; /* see mailbox_set_memo() */
 
 	struct mailbox_entry *entries; /* a hash table by UID; a free one has UID 0 */
 	size_t capacity;
@@ -36,6 +51,7 @@ struct mailbox {
 	unsigned int copies; /* under way, from here; while they are, nothing is forgotten */
 	struct imap_seqset unforgotten;
 	struct list watchers;
+	struct mailbox_replacing replacing;
 	unsigned int references;
 	struct list link;
 };

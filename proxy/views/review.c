@@ -1,12 +1,10 @@
-/* Rendering cached originals anew, and comparing. */
+/* Rendering originals anew, and keeping what comes of it. */
 #include "proxy/views/review.h"
 
 #include "proxy/jobs/rendition.h"
-#include "proxy/jobs/summary.h"
 #include "proxy/views/outgoing/lookup.h"
 #include "store/blob.h"
 #include "store/note.h"
-#include "store/summary.h"
 #include "store/view.h"
 
 struct review {
@@ -14,7 +12,7 @@ struct review {
 	struct keyring *keyring;
 	store_places places; /* and then the hints */
 	size_t first_hint;
-	store_places *outdated;
+	struct review_findings *findings;
 	size_t jobs;
 	size_t writes;
 	struct error error; /* its text is empty until something fails */
@@ -22,137 +20,169 @@ struct review {
 
 /* One view under review. */
 struct trial {
-	struct write write;
 	struct review *review;
 	struct store_place place;
-	struct store_view view;
-	struct buf storage;
-	struct buf reply;
-	struct rendition rendition; /* points into `reply` */
 	bool is_hint;
-	bool differs;
 };
+
+struct result_write {
+	struct write write;
+	int64_t view;
+	bool differs;
+	struct buf verdict;
+	struct buf notes;
+};
+
+bool review_pack_order(struct account *account, int64_t id, bool may_prompt, struct buf *out,
+		       struct error *error_r)
+{
+	struct render_order order = {.settings = account->user->view,
+				     .without_prompts = !may_prompt};
+	struct store_view view = {0};
+	struct buf storage = {0};
+	bool read = id == 0 || store_view_get(account->store_user, id, &storage, &view, error_r) !=
+				       STORE_FAILED;
+
+	order.pinned = view.verdict;
+	if (view.has_source)
+		order.pinned_digest = digest_slice(&view.source.digest);
+	render_order_pack(out, &order);
+	buf_free(&storage);
+	return read;
+}
+
+/* The view may have gone meanwhile, and must not come back. */
+static bool put_verdict(const struct result_write *own, struct store_user *user,
+			struct error *error_r)
+{
+	struct buf storage = {0};
+	struct store_view view;
+	enum store_result found = store_view_get(user, own->view, &storage, &view, error_r);
+	bool written = found != STORE_FAILED;
+
+	if (found == STORE_FOUND && !slice_equal(view.verdict, buf_slice(&own->verdict))) {
+		view.verdict = buf_slice(&own->verdict);
+		written = lookup_remember(user, buf_slice(&own->notes), error_r) &&
+			  store_view_put(user, &view, SLICE(""), error_r);
+	}
+	buf_free(&storage);
+	return written;
+}
+
+static bool run_result(struct write *write, struct store_user *user, struct error *error_r)
+{
+	struct result_write *own = (struct result_write *)write;
+
+	if (own->differs)
+		return store_view_retire(user, own->view, error_r);
+	return store_note_end(
+		user, store_note_begin(user, error_r) && put_verdict(own, user, error_r), error_r);
+}
+
+static void free_result(struct write *write, const struct error *failure)
+{
+	(void)failure;
+	buf_free(&((struct result_write *)write)->verdict);
+	buf_free(&((struct result_write *)write)->notes);
+}
+
+struct write *review_write_new(struct account *account, int64_t view,
+			       const struct review_result *result)
+{
+	static const struct write_ops ops = {"keep a verdict", run_result, free_result, false};
+	struct result_write *own = write_new(account, &ops, sizeof(*own));
+
+	own->view = view;
+	own->differs = result->outcome == REVIEW_DIFFERS;
+	buf_add(&own->verdict, result->verdict);
+	buf_add(&own->notes, result->notes);
+	return &own->write;
+}
 
 static bool has_failed(const struct review *review)
 {
 	return review->error.text[0] != '\0';
 }
 
-/* The view may have gone meanwhile, and must not come back. */
-static bool run_trial(struct write *write, struct store_user *user, struct error *error_r)
+static void on_written(void *context, const struct error *failure)
 {
-	struct trial *trial = (struct trial *)write;
-	struct store_view view = trial->view;
-	enum store_result wanted;
+	struct review *review = context;
 
-	if (trial->differs)
-		return store_view_retire(user, view.id, error_r);
-	if (trial->reply.len == 0 || slice_equal(view.verdict, trial->rendition.verdict))
-		return true;
-	view.verdict = trial->rendition.verdict;
-	if (!store_note_begin(user, error_r))
-		return store_note_end(user, false, error_r);
-	wanted = store_place_find_view(user, view.id, error_r);
-	return store_note_end(user,
-			      wanted == STORE_MISSING ||
-				      (wanted == STORE_FOUND &&
-				       lookup_remember(user, trial->rendition.notes, error_r) &&
-				       store_view_put(user, &view, SLICE(""), error_r)),
-			      error_r);
-}
-
-static void on_trial_written(struct write *write, const struct error *failure)
-{
-	struct trial *trial = (struct trial *)write;
-
-	trial->review->writes--;
+	review->writes--;
 	if (failure != NULL)
-		trial->review->error = *failure;
-	else if (trial->differs && !trial->is_hint)
-		*ARRAY_PUSH(trial->review->outdated) = trial->place;
-	buf_free(&trial->storage);
-	buf_free(&trial->reply);
+		review->error = *failure;
 }
 
-static void conclude(struct trial *trial)
+static void conclude(const struct trial *trial, const struct review_result *result,
+		     store_places *if_differs)
 {
-	trial->review->writes++;
-	trial->write.lazy = true;
-	write_submit(&trial->write, NULL, NULL);
-}
-
-static bool differs(struct trial *trial)
-{
-	const struct rendition *now = &trial->rendition;
 	struct review *review = trial->review;
-	struct store_user *user = review->account->store_user;
-	struct buf listing = {0};
-	struct buf structure = {0};
-	struct digest before;
-	struct digest after;
-	bool same =
-		trial->view.state == now->state &&
-		(now->state == MESSAGE_ORDINARY ||
-		 (store_column_get(user, trial->view.id, STORE_LISTING, &listing, &review->error) &&
-		  store_column_get(user, trial->view.id, STORE_STRUCTURE, &structure,
-				   &review->error) &&
-		  summary_digest(buf_slice(&listing), buf_slice(&structure), &before) &&
-		  summary_digest(now->listing, now->structure, &after) &&
-		  digest_equal(&before, &after)));
+	struct write *write = review_write_new(review->account, trial->place.view, result);
 
-	buf_free(&listing);
-	buf_free(&structure);
-	return !same && !has_failed(review);
+	if (result->outcome == REVIEW_DIFFERS && !trial->is_hint)
+		*ARRAY_PUSH(if_differs) = trial->place;
+	review->writes++;
+	write->lazy = true;
+	write_submit(write, on_written, review);
 }
 
-static void on_rendered(void *context, struct job_result *result)
+static void on_reviewed(void *context, struct job_result *job)
 {
 	struct trial *trial = context;
+	struct review *review = trial->review;
+	struct review_result result;
 
-	trial->review->jobs--;
-	if (result->outcome == JOB_DONE &&
-	    rendition_unpack(buf_slice(&result->reply), buf_slice(&result->message),
-			     &trial->rendition)) {
-		trial->differs = differs(trial);
-		if (!has_failed(trial->review))
-			trial->reply = buf_take(&result->reply);
-	} else if (result->outcome == JOB_FAILED) {
-		trial->review->error = result->error;
-	} else {
+	review->jobs--;
+	if (job->outcome == JOB_FAILED)
+		review->error = job->error;
+	else if (job->outcome != JOB_DONE || !review_result_unpack(buf_slice(&job->reply), &result))
 		log_warning("UID %u keeps its view, since it cannot be rendered", trial->place.uid);
+	else if (result.outcome == REVIEW_LOCKED)
+		error_set(&review->error, "%.*s", SLICE_ARG(result.cause));
+	else
+		conclude(trial, &result, &review->findings->outdated);
+	free(trial);
+}
+
+static void submit(const struct trial *trial, struct buf *original)
+{
+	struct review *review = trial->review;
+	struct job_request request = {.kind = JOB_REVIEW, .done = on_reviewed};
+
+	if (review_pack_order(review->account, trial->place.view, true, &request.args,
+			      &review->error)) {
+		request.message = buf_take(original);
+		request.context = memcpy(xmalloc(sizeof(*trial)), trial, sizeof(*trial));
+		review->jobs++;
+		account_submit(review->account, &request);
 	}
-	conclude(trial);
+	buf_free(&request.args);
 }
 
 /* Without the original, the verdict has to tell whether a key that it missed has come. */
-static void start_trial(struct review *review, const struct store_place *place)
+static void start_trial(struct review *review, size_t index)
 {
-	static const struct write_ops ops = {NULL, run_trial, on_trial_written, false};
+	const struct trial trial = {review, review->places.items[index],
+				    index >= review->first_hint};
 	struct account *account = review->account;
-	struct trial *trial = write_new(account, &ops, sizeof(*trial));
-	struct job_request request = {.kind = JOB_RENDER, .done = on_rendered, .context = trial};
-	enum store_result original = STORE_FAILED;
+	enum store_result cached = STORE_FAILED;
+	struct buf original = {0};
+	struct buf storage = {0};
+	struct store_view view;
 
-	trial->review = review;
-	trial->place = *place;
-	trial->is_hint = place >= review->places.items + review->first_hint;
-	if (store_view_get(account->store_user, place->view, &trial->storage, &trial->view,
+	if (store_view_get(account->store_user, trial.place.view, &storage, &view,
 			   &review->error) == STORE_FOUND &&
-	    trial->view.verdict.len > 0)
-		original = store_blob_get(account->store_user, place->view, STORE_BLOB_ORIGINAL, 0,
-					  SIZE_MAX, &request.message, &review->error);
-	if (original == STORE_FOUND) {
-		render_order_pack(&request.args,
-				  &(struct render_order){.settings = account->user->view});
-		review->jobs++;
-		account_submit(account, &request);
-		return;
-	}
-	trial->differs =
-		original == STORE_MISSING &&
-		view_verdict_outdated(review->keyring, &account->user->view, trial->view.verdict);
-	buf_free(&request.message);
-	conclude(trial);
+	    view.verdict.len > 0)
+		cached = store_blob_get(account->store_user, view.id, STORE_BLOB_ORIGINAL, 0,
+					SIZE_MAX, &original, &review->error);
+	if (cached == STORE_FOUND)
+		submit(&trial, &original);
+	else if (cached == STORE_MISSING &&
+		 view_verdict_outdated(review->keyring, &account->user->view, view.verdict))
+		conclude(&trial, &(struct review_result){.outcome = REVIEW_DIFFERS},
+			 &review->findings->doubtful);
+	buf_free(&original);
+	buf_free(&storage);
 }
 
 static bool add_place(const struct store_place *place, void *context)
@@ -163,10 +193,10 @@ static bool add_place(const struct store_place *place, void *context)
 }
 
 bool review_mailbox(struct account *account, struct keyring *keyring,
-		    const struct store_mailbox *mailbox, store_places *outdated,
+		    const struct store_mailbox *mailbox, struct review_findings *findings,
 		    struct error *error_r)
 {
-	struct review review = {.account = account, .keyring = keyring, .outdated = outdated};
+	struct review review = {.account = account, .keyring = keyring, .findings = findings};
 	uv_loop_t *loop = account->accounts->loop;
 
 	store_place_each(account->store_user, mailbox, 1, UINT32_MAX, add_place, &review,
@@ -177,7 +207,7 @@ bool review_mailbox(struct account *account, struct keyring *keyring,
 	for (size_t i = 0; i < review.places.count && !has_failed(&review); i++) {
 		/* A job's deadline counts from the loop's clock, which stands between runs. */
 		uv_update_time(loop);
-		start_trial(&review, &review.places.items[i]);
+		start_trial(&review, i);
 		while (review.jobs > account->config->workers)
 			uv_run(loop, UV_RUN_ONCE);
 	}

@@ -27,6 +27,7 @@ def read_all(proxy):
 
 
 def test_a_lost_cache_changes_no_view(proxy, dovecot, user, mail):
+    proxy.users[proxy.user]["replace_messages"] = "no"
     dovecot.load(user, [mail.protect(plain()), plain(), mail.protect(plain(), to=(CAROL,))])
     before = read_all(proxy)
     assert status(before[1][3]["BODY[]"]) == "undecryptable"

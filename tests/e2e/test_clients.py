@@ -209,8 +209,39 @@ def test_mail_moved_under_mbsync_goes_back_as_it_came(home, mbsync, front, direc
     check_all(samples, maildir(home, "Archive"))
 
 
-def test_mbsync_fetches_anew_into_a_fresh_folder_after_refresh(
+def test_mutt_shows_a_stand_in_and_then_the_message(dovecot, user, home, configure, proxy, mail):
+    dovecot.load(user, [mail.protect(plain("Found at last", "Quince jam.\n"), to=[CAROL])])
+    muttrc = configure(MUTTRC + "set timeout = 1\nset mail_check = 1\n")
+    with Terminal(home, "mutt", "-n", "-F", muttrc) as terminal:
+        terminal.expect("[...]")
+        terminal.type("/\\[\\.\\.\\.\r\r")
+        terminal.expect("paperknife has no secret key", "OpenPGP key")
+        terminal.type("q")
+        proxy.run("keys", "import", proxy.file(mail.gpg.secret_key(CAROL)))
+        wait_until(lambda: "[...]" not in terminal.expect("Found at last"), "the stand-in to go")
+        terminal.type("/Found at last\r\r")
+        terminal.expect("Quince jam.")
+
+
+def test_mbsync_swaps_a_stand_in_for_the_message_in_one_run(
+        dovecot, user, home, mbsync, front, proxy, direct, mail):
+    dovecot.load(user, [mail.protect(plain("Found at last"), to=[CAROL])])
+    mbsync()
+    before, kept = stored(direct, "INBOX"), set(maildir(home))
+    proxy.run("keys", "import", proxy.file(mail.gpg.secret_key(CAROL)))
+    (stand_in,) = (path for path in kept if b"has no secret key" in path.read_bytes())
+    front.clear()
+    mbsync()
+    (opened,) = set(maildir(home)) - kept
+    assert kept - set(maildir(home)) == {stand_in} and b"Found at last" in opened.read_bytes()
+    assert front.sent.count(b"BODY.PEEK[]") == 1 and b"APPEND" not in front.sent
+    assert stored(direct, "INBOX") == before
+
+
+def test_mbsync_fetches_anew_into_a_fresh_folder_after_a_new_uidvalidity(
         dovecot, user, home, mbsync, proxy, direct, mail, samples):
+    proxy.users[user]["replace_messages"] = "no"
+    proxy.restart()
     dovecot.load(user, [mail.protect(plain("Found at last"), to=[CAROL])])
     mbsync()
     before = stored(direct, "INBOX")

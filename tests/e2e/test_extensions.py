@@ -207,6 +207,7 @@ def test_mailbox_extensions_are_relayed(tmp_path):
 @pytest.fixture
 def stale(dovecot, user, proxy, mail):
     """INBOX has a message that a key imported later opens; Other has none. Both have been read."""
+    proxy.users[user]["replace_messages"] = "no"
     dovecot.load(user, [mail.protect(plain(subject="Opened"), to=[CAROL]), mail.protect(plain())])
     dovecot.load(user, [mail.protect(plain())], "Other")
 
@@ -264,4 +265,4 @@ def test_refresh_applies_changed_settings_and_names_a_wrong_mailbox(inbox, proxy
     assert subjects(proxy.connect("INBOX"), 1) == [b"One"]
     assert b'"Inbx"' in proxy.run("refresh", "Inbx", check=False).stderr
     assert b"1 view changed" in proxy.run("refresh").stdout
-    assert re.fullmatch(rb".+ One", subjects(proxy.connect("INBOX"), 1)[0])
+    assert re.fullmatch(rb".+ One", subjects(proxy.connect("INBOX"))[-1])

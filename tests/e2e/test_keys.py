@@ -213,7 +213,7 @@ def test_remove(either: Paperknife, mail: Mail, engine: str) -> None:
 
 def test_import_says_when_refresh_would_help(paperknife: Paperknife, dovecot: Dovecot, user: str,
                                              mail: Mail) -> None:
-    paperknife.add_user(user)
+    paperknife.add_user(user, replace_messages="no")
     dovecot.load(user, [mail.protect(plain())])
     assert status(paperknife.connect("INBOX").message(1)) == "undecryptable"
     assert "refresh" not in keys(paperknife, "import", paperknife.file(mail.gpg.secret_key(CAROL)))

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from harness.mail import BOB, CAROL, base64_lines, field, multipart, part, plain, status, with_body
+from harness.viewer import View
 
 LIST = "(UID RFC822.SIZE FLAGS BODY.PEEK[HEADER.FIELDS (From Subject)])"
 
@@ -69,7 +70,8 @@ def test_a_large_message_that_does_not_open_is_served_whole(dovecot, user, proxy
     stored = [mail.protect(message, "smime", signer=None, to=[to]) for to in (CAROL, BOB)]
     dovecot.load(user, stored)
     closed, opened = proxy.connect("INBOX").fetch("1:2", "BODY.PEEK[]").values()
-    assert status(closed["BODY[]"]) == "undecryptable" and closed["BODY[]"].endswith(stored[0])
+    assert status(closed["BODY[]"]) == "undecryptable"
+    assert View(closed["BODY[]"]).attachments == {"original.eml": stored[0]}
     assert opened["BODY[]"].endswith(message.partition(b"\r\n\r\n")[2])
 
 
@@ -85,6 +87,7 @@ def test_a_cache_smaller_than_the_mailbox_still_serves_all_of_it(dovecot, user, 
 
 @pytest.mark.parametrize("loss", ["nothing", "bodies", "cache"])
 def test_a_new_key_or_setting_changes_no_view(dovecot, user, proxy, mail, loss):
+    proxy.users[user]["replace_messages"] = "no"
     if loss == "bodies":
         proxy.users[user]["cache_size"] = "1K"
     sender = f"Carol <{CAROL}>"

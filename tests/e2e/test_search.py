@@ -208,7 +208,7 @@ def test_a_locked_key_is_not_passed_over_in_silence(
     home.stop_agent()
     mail.gpg.import_keys(home.certificate("locked@example.org"))
     dovecot.load(user, [mail.protect(plain(), to=["locked@example.org"]), plain()])
-    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home, replace_messages="no")
     client = paperknife.connect("INBOX")
     result = client.command("SEARCH RETURN (SAVE ALL) BODY ink")
     assert (result.status, result.code) == ("NO", "UNAVAILABLE")

@@ -153,8 +153,9 @@ class TestAsItArrives:
 class TestUndecryptable:
     def check(self, show, entity, reason):
         message = OUTER + entity
-        line, _, rest = show(message).raw.partition(b"\r\n")
-        assert rest == message
+        view = show(message)
+        line = view.raw.partition(b"\r\n")[0]
+        assert view.attachments == {"original.eml": message} and SECRET not in view.text
         assert re.fullmatch(f'Paperknife-Status: undecryptable; format=\\w+; reason=".*{reason}.*"',
                             line.decode())
 
@@ -175,10 +176,10 @@ class TestUndecryptable:
                                  CONTROL, HTML, HTML)):
             self.check(show_both, entity, "damaged")
 
-    def test_a_forged_field_on_one_of_its_parts_is_removed(self, show, mail):
+    def test_a_forged_field_on_one_of_its_parts_is_not_shown(self, show, mail):
         entity = mail.pgp_encrypted(TEXT, [CAROL])
         forged = entity.replace(CONTROL, b"Paperknife-Status: signed-only\r\n" + CONTROL)
-        assert show(OUTER + forged).raw == show(OUTER + entity).raw
+        assert b"signed-only" not in show(OUTER + forged).raw
 
     def test_no_integrity_protection(self, show_both, mail):
         self.check(show_both, mail.pgp_encrypted(TEXT, options=["--rfc2440", "--cipher-algo=AES"]),

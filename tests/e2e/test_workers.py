@@ -11,6 +11,7 @@ import pytest
 from harness.dovecot import PASSWORD
 from harness.mail import BOB, plain, status
 from harness.system import run, wait_until
+from harness.viewer import View
 
 
 def process_status(pid):
@@ -87,17 +88,18 @@ def test_a_message_that_keeps_killing_workers_is_set_aside_until_refresh(proxy, 
         os.kill(worker, signal.SIGKILL)
         assert_only_the_victim_failed(client.result(tag), "worker died")
     view = client.message(1)
-    assert status(view) == "undecryptable" and b"BEGIN PGP MESSAGE" in view
+    assert status(view) == "undecryptable" and b"stopped a worker" in view
     proxy.run("refresh", "INBOX")
-    assert status(proxy.connect("INBOX").message(1)) == "signed-and-encrypted"
+    assert status(proxy.connect("INBOX").message(3, uid=True)) == "signed-and-encrypted"
 
 
-def test_a_message_past_max_render_size_is_served_as_stored(dovecot, user, proxy, mail):
+def test_a_message_past_max_render_size_gets_a_stand_in(dovecot, user, proxy, mail):
     proxy.settings.update(max_render_size="100K")
     large = mail.protect(plain(body=os.urandom(200_000).hex("\n", 30)), "smime")
     dovecot.load(user, [large, mail.protect(plain())])
     first, second = proxy.connect("INBOX").fetch("1:2", "BODY.PEEK[]").values()
-    assert status(first["BODY[]"]) == "undecryptable" and first["BODY[]"].endswith(large)
+    assert status(first["BODY[]"]) == "undecryptable"
+    assert View(first["BODY[]"]).attachments == {"original.eml": large}
     assert status(second["BODY[]"]) == "signed-and-encrypted"
 
 
@@ -110,7 +112,7 @@ def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife
     stored = plain(subject="Victim", body=sender.encrypt(b"Opened\n", [BOB]))
     dovecot.load(user, [stored, plain(subject="Ordinary")])
     home.stop_agent()
-    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+    paperknife.add_user(user, openpgp="gnupg", gnupg_home=home.home, replace_messages="no")
     client = paperknife.connect("INBOX")
     for _ in range(4):
         assert_only_the_victim_failed(client.command("FETCH 1:2 ENVELOPE"), "locked")

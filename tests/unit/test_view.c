@@ -1,6 +1,7 @@
 /* What a verdict pins, setting aside, and the test for ordinary mail. */
 #include "crypto/view/detect.h"
 #include "crypto/view/mark.h"
+#include "crypto/view/stand_in.h"
 #include "crypto/view/view.h"
 #include "mime/outline.h"
 #include "tests/unit/support/view_keys.h"
@@ -195,10 +196,6 @@ static void test_setting_aside(void **state)
 		{"Paperknife-Status: signed-only\nSubject: a\n\nb\n", "Subject: a\r\n\r\nb\r\n"},
 		{"Subject: =?utf-8?q?=5Bsigned=5D?=\r\n\r\n",
 		 "Subject: [unchecked] =?utf-8?q?=5Bsigned=5D?=\r\n\r\n"},
-		{"Subject: a\r\nContent-Type: multipart/encrypted\r\n\r\nb",
-		 "Paperknife-Status: undecryptable; format=openpgp; reason=\"over the limit on "
-		 "time\"\r\nSubject: [undecryptable] a\r\n"
-		 "Content-Type: multipart/encrypted\r\n\r\nb"},
 	};
 	struct view view;
 
@@ -212,6 +209,33 @@ static void test_setting_aside(void **state)
 		assert_int_equal(view.unchanged, cases[i].view[0] == '\0');
 		assert_pinned(full, stored, &view);
 	}
+}
+
+static void test_only_todays_edition_has_stand_ins(void **state)
+{
+	const struct slice stored =
+		SLICE("Subject: a\r\nContent-Type: multipart/encrypted\r\n\r\nb");
+	const struct slice start =
+		SLICE("Paperknife-Status: undecryptable; format=openpgp; reason="
+		      "\"over the limit on time\"\r\nSubject: [undecryptable] a\r\n");
+	struct view_settings settings = {.subject_mark = true};
+	struct buf original = {0};
+	struct view view;
+
+	(void)state;
+	view_set_aside(&settings, stored, VIEW_REASON_TOO_SLOW, &view);
+	assert_true(slice_starts_with(buf_slice(&view.bytes), start));
+	assert_true(stand_in_unwrap(buf_slice(&view.bytes), &original));
+	assert_string_equal(buf_cstr(&original), stored.data);
+	assert_pinned(full, stored, &view);
+
+	settings.edition = VIEW_EDITION_FIRST;
+	view_set_aside(&settings, stored, VIEW_REASON_TOO_SLOW, &view);
+	assert_true(slice_starts_with(buf_slice(&view.bytes), start));
+	assert_string_equal(buf_cstr(&view.bytes) + start.len,
+			    "Content-Type: multipart/encrypted\r\n\r\nb");
+	assert_pinned(full, stored, &view);
+	buf_free(&original);
 }
 
 static void test_ordinary_mail_is_not_fetched(void **state)
@@ -264,6 +288,7 @@ int main(void)
 			test_ciphertext_that_stays_closed_in_a_forward_is_not_confidential),
 		cmocka_unit_test(test_the_holder_is_kept_only_for_an_unchanged_view),
 		cmocka_unit_test(test_setting_aside),
+		cmocka_unit_test(test_only_todays_edition_has_stand_ins),
 		cmocka_unit_test(test_ordinary_mail_is_not_fetched),
 		cmocka_unit_test(test_marks_are_removed_wherever_they_stand),
 	};

@@ -85,6 +85,90 @@ gpgme_error_t gnupg_agent_probe(assuan_context_t agent)
 	return gpgme_err_code(code) == GPG_ERR_FORBIDDEN ? 0 : code;
 }
 
+#define FORBID_PROMPTS "OPTION pinentry-mode=error"
+
+struct lock_survey {
+	struct slice keygrip;
+	bool is_protected;
+	bool any_cached;
+};
+
+/* "KEYINFO keygrip type serial ID cached protection ..." */
+static gpgme_error_t on_key_info(void *context, const char *line)
+{
+	struct lock_survey *survey = context;
+	struct slice rest = slice_of(line);
+	struct slice words[7] = {0};
+
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		slice_next_token(&rest, ' ', &words[i]);
+	survey->any_cached |= slice_is(words[5], "1");
+	if (slice_equal(words[1], survey->keygrip))
+		survey->is_protected = slice_is(words[2], "D") && slice_is(words[6], "P");
+	return 0;
+}
+
+static bool survey_keys(assuan_context_t agent, const char *which, struct lock_survey *survey)
+{
+	char *command = xasprintf("KEYINFO %s", which);
+	bool told =
+		assuan_transact(agent, command, NULL, NULL, NULL, NULL, on_key_info, survey) == 0;
+
+	free(command);
+	return told && survey->is_protected && !survey->any_cached;
+}
+
+/* The agent also tries the passphrase that it was given last, so any cached one may do. */
+static bool lacks_passphrase(assuan_context_t agent, const struct gnupg_secret *secret)
+{
+	const char *keygrip = secret->subkey->keygrip;
+	struct lock_survey survey = {.keygrip = slice_of(keygrip)};
+
+	return keygrip != NULL && survey_keys(agent, keygrip, &survey) &&
+	       survey_keys(agent, "--list", &survey);
+}
+
+bool gnupg_is_locked(struct gnupg *gnupg, uint64_t key_id, bool *locked_r, struct error *error_r)
+{
+	const struct gnupg_secrets *secrets;
+	const struct gnupg_secret *secret;
+	assuan_context_t agent;
+
+	*locked_r = false;
+	if (!gnupg_secrets(gnupg, &secrets, error_r))
+		return false;
+	secret = gnupg_secrets_find(secrets, key_id);
+	if (secret == NULL)
+		return true;
+	agent = gnupg_agent_start(gnupg, error_r);
+	if (agent == NULL)
+		return false;
+	/* Where only a prompt could tell, it has to count as locked. */
+	*locked_r = send_command(agent, FORBID_PROMPTS) != 0 || lacks_passphrase(agent, secret);
+	assuan_release(agent);
+	return true;
+}
+
+/* Left to gpg, even a request that may not prompt would wait a minute for an open prompt to end. */
+bool gnupg_may_use(struct gnupg *gnupg, const struct gnupg_secret *secret, struct error *error_r)
+{
+	assuan_context_t agent;
+	bool locked;
+
+	if (!gnupg->prompts_forbidden)
+		return true;
+	gnupg->status.private_key_error = 0;
+	agent = gnupg_agent_start(gnupg, error_r);
+	if (agent == NULL)
+		return false;
+	gnupg->agent_can_be_quiet = send_command(agent, FORBID_PROMPTS) == 0;
+	locked = lacks_passphrase(agent, secret);
+	assuan_release(agent);
+	if (locked)
+		gnupg->status.private_key_error = gpgme_error(GPG_ERR_NO_PASSPHRASE);
+	return !locked || gnupg_fail(gnupg, "decrypt", gnupg->status.private_key_error, error_r);
+}
+
 struct exchange {
 	assuan_context_t agent;
 	/* Both are canonical S-expressions. */
@@ -163,6 +247,8 @@ enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_
 	write_ciphertext(&exchange.ciphertext, rsa, input);
 	if (code == 0)
 		code = send_command(exchange.agent, prompt);
+	if (gnupg->prompts_forbidden)
+		send_command(exchange.agent, FORBID_PROMPTS);
 	if (code == 0)
 		code = assuan_transact(exchange.agent, "PKDECRYPT", on_data, &exchange, on_inquiry,
 				       &exchange, on_status, &exchange);
@@ -174,6 +260,7 @@ enum rfc9580_result gnupg_agent_decrypt(struct gnupg *gnupg, const struct gnupg_
 	buf_free(&exchange.reply);
 	free(choice);
 	free(prompt);
+	gnupg->status.private_key_error = code;
 	if (code == 0)
 		return RFC9580_OK;
 	if (gnupg_input_is_at_fault(code))

@@ -141,6 +141,36 @@ bool gnupg_may_ask_agent(const struct gnupg *gnupg, struct error *error_r)
 	return !gnupg->agent_shunned || gnupg_fail(gnupg, "reach its agent", 0, error_r);
 }
 
+void gnupg_forbid_prompts(struct gnupg *gnupg, bool forbidden)
+{
+	gnupg->prompts_forbidden = forbidden;
+}
+
+bool gnupg_awaits_person(const struct gnupg *gnupg)
+{
+	gpgme_error_t code = gnupg->status.private_key_error;
+
+	switch (gpgme_err_code(code)) {
+	case GPG_ERR_NO_PIN_ENTRY:
+	case GPG_ERR_PIN_ENTRY:
+	case GPG_ERR_CANCELED:
+	case GPG_ERR_FULLY_CANCELED:
+	case GPG_ERR_NO_PASSPHRASE:
+	case GPG_ERR_BAD_PASSPHRASE:
+	case GPG_ERR_BAD_PIN:
+	case GPG_ERR_PIN_BLOCKED:
+	case GPG_ERR_CARD_NOT_PRESENT:
+	case GPG_ERR_CARD_REMOVED:
+	case GPG_ERR_WRONG_CARD:
+	case GPG_ERR_NO_SCDAEMON:
+		return true;
+	default:
+		/* With no terminal or display to ask on, the code is the system's. */
+		return code != 0 && (gpgme_err_source(code) == GPG_ERR_SOURCE_PINENTRY ||
+				     gpgme_err_source(code) == GPG_ERR_SOURCE_SCD);
+	}
+}
+
 static void note_error_line(struct gnupg_status *status, const char *arguments)
 {
 	const char *number = strchr(arguments, ' ');

@@ -27,6 +27,8 @@ struct gnupg {
 	gpgme_ctx_t context;
 	char *agent_socket;
 	bool agent_shunned;
+	bool prompts_forbidden;
+	bool agent_can_be_quiet; /* one that is forwarded from another machine cannot */
 	struct gnupg_status status;
 	struct buf stamp;
 	uint64_t generation;

@@ -41,6 +41,17 @@ void gnupg_free(struct gnupg *gnupg);
 /* For keyring_shun_agent(). */
 void gnupg_shun_agent(struct gnupg *gnupg, bool shunned);
 
+/* For keyring_forbid_prompts(). */
+void gnupg_forbid_prompts(struct gnupg *gnupg, bool forbidden);
+
+/* Comes before a decryption. It fails if prompts are forbidden and the key is certain to need one.
+ */
+bool gnupg_may_use(struct gnupg *gnupg, const struct gnupg_secret *secret, struct error *error_r);
+/* Whether the last use of a secret key failed for want of a passphrase, a PIN or a card. */
+bool gnupg_awaits_person(const struct gnupg *gnupg);
+/* Whether that is certain to happen with this key. Nobody is prompted. */
+bool gnupg_is_locked(struct gnupg *gnupg, uint64_t key_id, bool *locked_r, struct error *error_r);
+
 /* Returns a number that changes when the home's keys do. If they have, listings are dropped. */
 uint64_t gnupg_refresh(struct gnupg *gnupg);
 

@@ -54,6 +54,8 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 	if (!gnupg_may_ask_agent(gnupg, error_r) || !gnupg_begin(gnupg, error_r))
 		return RFC9580_UNAVAILABLE;
 	buf_reserve(packets_r, container.len);
+	if (gnupg->prompts_forbidden && gnupg->agent_can_be_quiet)
+		gpgme_set_pinentry_mode(gnupg->context, GPGME_PINENTRY_MODE_ERROR);
 
 	gpgme_error_t code = gpgme_op_decrypt_ext(
 		gnupg->context, GPGME_DECRYPT_UNWRAP,
@@ -63,6 +65,7 @@ enum rfc9580_result gnupg_unwrap(struct gnupg *gnupg, struct slice session_key_p
 	char *session_key = report != NULL ? report->session_key : NULL;
 	enum rfc9580_result result = judge_run(&gnupg->status);
 
+	gpgme_set_pinentry_mode(gnupg->context, GPGME_PINENTRY_MODE_DEFAULT);
 	gnupg_stream_close(&input);
 	gnupg_stream_close(&output);
 	if (session_key != NULL) {

@@ -245,6 +245,9 @@ bool openpgp_decrypt(struct keyring *keyring, const struct decrypt_request *requ
 			try_held_keys(&attempt);
 	}
 
+	if (attempt.result != RFC9580_UNAVAILABLE)
+		keyring_forget_lock(keyring);
+
 	bool ok = conclude(&attempt, request->skip_verification, decryption_r);
 
 	buf_free(&scratch);

@@ -182,6 +182,8 @@ static enum rfc9580_result open_with_held_key(struct trial *trial)
 	enum rfc9580_result result = RFC9580_NO_KEY;
 	struct buf packet = {0};
 
+	if (!gnupg_may_use(trial->opening->keyring->gnupg, trial->key->held, trial->opening->error))
+		return RFC9580_UNAVAILABLE;
 	/* gpg reads no SEIPD version 2. */
 	if (trial->recipient->version == 6)
 		return open_with_agent(trial);
@@ -208,6 +210,9 @@ enum rfc9580_result trial_run(struct opening *opening, const struct rfc9580_reci
 	enum rfc9580_result result =
 		key->held != NULL ? open_with_held_key(&trial) : open_with_stored_key(&trial);
 
+	if (result == RFC9580_UNAVAILABLE && key->held != NULL &&
+	    gnupg_awaits_person(opening->keyring->gnupg))
+		opening->keyring->locked_key = key->id;
 	if (!has_failed(result))
 		return result;
 	if (recipient->key_id != 0)

@@ -27,7 +27,7 @@ void handle_capability(struct session *session, struct command *command)
 void handle_noop(struct session *session, struct command *command)
 {
 	if (is_logged_in(session))
-		relay_command(session, command);
+		handle_poll(session, command);
 	else
 		task_answer(session, command, "OK NOOP completed");
 }

@@ -1,8 +1,10 @@
 /*
- * IDLE (RFC 9051 6.3.13). To announce late keywords the proxy needs their flags, so it ends the
- * server's IDLE, asks, and starts another. The client sees one IDLE throughout.
+ * IDLE (RFC 9051 6.3.13). To announce late keywords, or to replace views, the proxy has commands of
+ * its own to send. So it ends the server's IDLE, and later starts another. The client sees one IDLE
+ * throughout.
  */
 #include "proxy/imapd/handlers.h"
+#include "proxy/imapd/loan.h"
 #include "proxy/imapd/selection.h"
 
 /* Milliseconds between two interruptions, while another session renders mail in bulk. */
@@ -13,6 +15,7 @@ enum idle_step {
 	STEP_IDLING,
 	STEP_STOPPING, /* it has been sent DONE */
 	STEP_ASKING,   /* for the flags */
+	STEP_LENDING,
 };
 
 enum idle_client {
@@ -27,6 +30,8 @@ struct idle {
 	enum idle_step step;
 	enum idle_client client;
 	bool interrupted; /* the last DONE was the proxy's own */
+	bool is_wanted;	  /* by its loan */
+	struct replace_idler idler;
 	uv_timer_t *rest; /* active while no interruption is allowed; or NULL */
 };
 
@@ -53,13 +58,43 @@ static void on_result(void *context, const struct imap_response *result)
 		late_keywords_ask(&idle->task);
 }
 
-static void start(struct task *task)
+static void send_idle(struct task *task)
 {
 	struct idle *idle = (struct idle *)task;
 
 	idle->step = STEP_STARTING;
 	idle->interrupted = false;
 	task_forward(task, on_result);
+}
+
+static void on_replacing_due(struct replace_idler *idler)
+{
+	session_defer(CONTAINER_OF(idler, struct idle, idler)->task.session);
+}
+
+static void start(struct task *task)
+{
+	struct idle *idle = (struct idle *)task;
+
+	if (task_selection(task) != NULL) {
+		idle->idler.wake = on_replacing_due;
+		replace_watch(task_selection(task)->mailbox, &idle->idler);
+	}
+	send_idle(task);
+}
+
+static void on_loan_wanted(struct task *task)
+{
+	((struct idle *)task)->is_wanted = true;
+}
+
+static void on_loan_over(struct task *task)
+{
+	struct idle *idle = (struct idle *)task;
+
+	idle->is_wanted = false;
+	if (idle->step == STEP_LENDING)
+		idle->step = STEP_ASKING;
 }
 
 /* Whatever the client sent, the server gets DONE: another line could pass for a command there. */
@@ -86,6 +121,8 @@ static void begin_rest(struct idle *idle)
 
 static bool wants_to_interrupt(const struct idle *idle)
 {
+	if (idle->is_wanted)
+		return true;
 	return late_keywords_are_due(task_selection(&idle->task)) &&
 	       (idle->rest == NULL || !uv_is_active((uv_handle_t *)idle->rest));
 }
@@ -93,10 +130,14 @@ static bool wants_to_interrupt(const struct idle *idle)
 static void go_on(struct idle *idle)
 {
 	news_conclude(&idle->task.news, idle->task.session);
-	if (idle->client == CLIENT_IDLING)
-		start(&idle->task);
-	else
+	if (idle->client != CLIENT_IDLING) {
 		finish(idle, NULL);
+	} else if (idle->is_wanted) {
+		idle->step = STEP_LENDING;
+		loan_grant(&idle->task);
+	} else {
+		send_idle(&idle->task);
+	}
 }
 
 static void resume(struct task *task)
@@ -112,6 +153,9 @@ static void resume(struct task *task)
 	} else if (idle->step == STEP_ASKING && !task_is_asking(task) &&
 		   session_may_write(task->session, SPEAKER_TASK)) {
 		go_on(idle);
+	} else if (idle->step == STEP_IDLING && !loan_is_running(task) &&
+		   loan_is_due(task->session, REPLACE_ON_IDLE)) {
+		loan_start(task, REPLACE_ON_IDLE, on_loan_wanted, on_loan_over);
 	}
 }
 
@@ -141,6 +185,8 @@ static void on_line(struct task *task, struct slice line)
 {
 	((struct idle *)task)->client =
 		slice_is(slice_trim(line), "DONE") ? CLIENT_DONE : CLIENT_MISTAKEN;
+	if (loan_is_running(task))
+		loan_recall(task);
 }
 
 static void on_closed(uv_handle_t *handle)
@@ -152,6 +198,8 @@ static void free_idle(struct task *task)
 {
 	struct idle *idle = (struct idle *)task;
 
+	if (idle->idler.wake != NULL)
+		list_remove(&idle->idler.link);
 	if (idle->rest != NULL)
 		uv_close((uv_handle_t *)idle->rest, on_closed);
 }

@@ -2,6 +2,7 @@
 #include "imap/mailbox_name.h"
 #include "imap/search/result.h"
 #include "proxy/imapd/handlers.h"
+#include "proxy/imapd/loan.h"
 #include "proxy/imapd/reply.h"
 #include "proxy/imapd/selection.h"
 #include "proxy/imapd/uidvalidity.h"
@@ -10,7 +11,8 @@
 
 struct select_task {
 	struct task task;
-	struct buf result; /* the server's, which the client gets once the UIDs are known */
+	struct slice parameters; /* what follows the name */
+	struct buf result;	 /* the server's, which the client gets once the UIDs are known */
 	/* What a client with QRESYNC remembers of the mailbox, or 0. */
 	uint32_t known_uidvalidity;
 	uint64_t known_modseq;
@@ -113,6 +115,7 @@ static void learn_numbering(struct select_task *select)
 	struct session *session = select->task.session;
 
 	session_set_state(session, SESSION_SELECTED);
+	loan_note_access(session, slice_is(select->task.command->parsed.name, "EXAMINE"));
 	if (session_exceeds_limit(session))
 		task_sendf(&select->task, conclude, select, "FETCH 1:* (UID)");
 	else if (session_selection(session)->map.unknown > 0)
@@ -194,16 +197,12 @@ static bool translate_qresync(struct task *task, struct slice parameters, struct
 	return true;
 }
 
-static void start_select(struct task *task)
+static void send_select(struct task *task)
 {
 	const struct imap_command *command = &task->command->parsed;
-	struct imap_scan scan = imap_scan_start(command->arguments);
+	struct imap_scan scan = imap_scan_start(((struct select_task *)task)->parameters);
 	struct buf text = {0};
 
-	if (!imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target)) {
-		task_finish(task, "BAD Expected a mailbox name");
-		return;
-	}
 	if (slice_find_nocase(scan.rest, SLICE("CONDSTORE")) != SLICE_NONE)
 		session_enable(task->session, IMAP_CAP_CONDSTORE);
 	buf_add(&text, slice_head(command->untagged, command->untagged.len - scan.rest.len));
@@ -215,6 +214,19 @@ static void start_select(struct task *task)
 		task_finish(task, "NO [UNAVAILABLE] The store cannot be read");
 	}
 	buf_free(&text);
+}
+
+static void start_select(struct task *task)
+{
+	struct imap_scan scan = imap_scan_start(task->command->parsed.arguments);
+
+	if (!imap_scan_mailbox(&scan, session_speaks_utf8(task->session), &task->target)) {
+		task_finish(task, "BAD Expected a mailbox name");
+		return;
+	}
+	((struct select_task *)task)->parameters = scan.rest;
+	if (!loan_before_opening(task, send_select))
+		send_select(task);
 }
 
 void handle_select(struct session *session, struct command *command)

@@ -339,7 +339,7 @@ static void withheld(struct slot *slot, const char *cause)
 	if (slot->load->stage == LOAD_PROBING)
 		load_fetch(slot->load);
 	else
-		slot_fail(slot, cause);
+		slot_withheld(slot, cause);
 }
 
 /* Whether the server has refused each of them, and not just given up at the first. */

@@ -56,11 +56,15 @@ struct load {
 	uint64_t size; /* as reported, and then as it is; or 0 */
 	uint64_t reported_size;
 	struct buf alias;
+	struct buf header; /* from the probe, until the message has come */
+	bool withheld;	   /* `original` is only that header */
 	struct buf original;
 	int64_t new_id;	  /* for the view, if it turns out to be a new one */
 	int64_t saved_id; /* the view under which the cache has the original, or 0 */
 	bool seems_empty; /* to its probe */
 	bool sent_again;  /* since a frugal rendering needed its bytes after all */
+	bool needs_prompt;
+	unsigned int locks_met;
 	struct job *job;
 };
 
@@ -117,7 +121,8 @@ struct feed {
 	size_t unadmitted; /* of those, about how many have no slot yet */
 	uint64_t started_bytes;
 	bool has_claimed_cache;
-	bool agent_stalled;  /* gpg-agent is not asked again */
+	bool agent_stalled; /* gpg-agent is not asked again */
+	bool prompted_in_vain;
 	uint64_t last_offer; /* see learning_offer() */
 
 	/* No slot before each of these has a load that needs the feed for that. */
@@ -162,6 +167,8 @@ struct loader {
 	size_t jobs;
 	size_t unwanted_bytes; /* of the loads that are in their grace */
 	bool stopped;
+	struct load *prompter;	   /* whose job may ask for a passphrase, or NULL */
+	unsigned int prompt_pause; /* seconds left of LOADER_PROMPT_PAUSE */
 	struct list held[HELD_BUCKETS];
 	view_ids used; /* views that have been read from the cache, which has yet to hear of it */
 	struct learning learning;
@@ -245,6 +252,11 @@ void load_fail(struct load *load, const char *cause);
 /* For a message that no worker can even describe, or that is too large to hold. */
 void load_leave_to_server(struct load *load, const char *cause);
 
+/* withheld.c */
+
+/* In place of slot_fail(), where the server has refused this one message, and not the account. */
+void slot_withheld(struct slot *slot, const char *cause);
+
 /* probe.c */
 
 const char *probe_items(const struct feed *feed);
@@ -258,6 +270,18 @@ void render_schedule(struct loader *loader);
 /* Takes the load's job back, if no worker has started on it. Returns whether it has. */
 bool render_recall(struct load *load);
 void render_cancel(struct load *load);
+
+/* prompt.c */
+
+/* The load has met a locked key. Returns whether it is to be rendered again, with a prompt. */
+bool prompt_want(struct load *load);
+/* Whether it has to wait for another's prompt. */
+bool prompt_holds_back(const struct load *load);
+/* Round each job. The first may make it the `prompter`. */
+void prompt_begin(struct load *load);
+void prompt_end(struct load *load);
+/* Its prompt has had no answer, or a wrong one. */
+void prompt_give_up(struct load *load);
 
 /* keep.c: each has the store written, and then moves the load on. */
 

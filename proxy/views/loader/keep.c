@@ -270,7 +270,7 @@ static bool fill_cache(struct load_write *storing, struct store_user *user, stru
 		[STORE_FACTS] = rendition->facts,
 	};
 
-	if (rendition->verdict.len > 0 &&
+	if (rendition->verdict.len > 0 && !storing->load->withheld &&
 	    !put_blob(storing, user, STORE_BLOB_ORIGINAL, &storing->load->original, error_r))
 		return false;
 	if (!message_is_rendered(rendition->state))
@@ -294,7 +294,7 @@ static bool run_rendition(struct write *write, struct store_user *user, struct e
 	struct store_view view = {
 		.id = rendition->followed ? load->former.id : load->new_id,
 		.state = rendition->state,
-		.has_source = true,
+		.has_source = !load->withheld,
 		.source = {rendition->digest, rendition->opening, load->size, load->reported_size},
 		.verdict = rendition->followed ? load->former.verdict : rendition->verdict,
 	};

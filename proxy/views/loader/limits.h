@@ -19,6 +19,8 @@
 #define LOADER_MAX_DOWNLOAD (448 * MIB)
 /* A message that has ended this many workers is set aside. */
 #define LOADER_MAX_WORKER_DEATHS 3
+/* Seconds for which nobody is asked again for a passphrase that has not been given. */
+#define LOADER_PROMPT_PAUSE 300
 /* Seconds for which mail that nobody waits for stays in memory, in case its client comes back. */
 #define LOADER_GRACE 60
 /* How many views that the cache has no room for stay so, for clients that read them in chunks. */

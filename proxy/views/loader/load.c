@@ -24,6 +24,11 @@ void load_fetch(struct load *load)
 		      store_blob_size(loader_store(load->loader), load->saved_id,
 				      STORE_BLOB_ORIGINAL, &size, &ignored) == STORE_FOUND;
 
+	/* A stand-in for what the server withholds has nothing to download, or to read. */
+	if (load->withheld) {
+		load_set_stage(load, LOAD_READING);
+		return;
+	}
 	buf_free(&load->original);
 	if (cached)
 		load->size = size;
@@ -39,6 +44,10 @@ size_t load_read(struct load *load)
 	size_t end = original->len + step;
 	struct error ignored;
 
+	if (load->withheld) {
+		load_queue(load);
+		return 0;
+	}
 	buf_reserve(original, load->size - original->len);
 	if (store_blob_get(loader_store(load->loader), load->saved_id, STORE_BLOB_ORIGINAL,
 			   original->len, step, original, &ignored) != STORE_FOUND ||
@@ -53,6 +62,7 @@ size_t load_read(struct load *load)
 
 void load_take_original(struct load *load, struct buf *original)
 {
+	buf_free(&load->header);
 	load->original = buf_take(original);
 	load->size = load->original.len;
 	if (load->size > STORE_STEP_BYTES && !load->sent_again)
@@ -119,6 +129,7 @@ static struct load *load_new(struct feed *feed, uint32_t uid, struct error *erro
 	list_init(&load->slots);
 	list_append(&feed->loader->loads, &load->link);
 	mailbox_claim(feed->mailbox, uid)->load = load;
+	load->withheld = view_verdict_awaits(load->former.verdict) == VIEW_REASON_WITHHELD;
 	if (former != 0)
 		load_fetch(load);
 	return load;
@@ -181,6 +192,7 @@ void load_finish(struct load *load, struct held_view *held)
 	list_remove(&load->link);
 	buf_free(&load->former_storage);
 	buf_free(&load->alias);
+	buf_free(&load->header);
 	buf_free(&load->original);
 	mailbox_close(load->mailbox);
 	free(load);

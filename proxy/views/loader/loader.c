@@ -25,6 +25,7 @@ void loader_tick(struct loader *loader)
 		else if (load->grace > 0)
 			load->grace--;
 	}
+	loader->prompt_pause -= loader->prompt_pause > 0;
 	held_age(loader, 1);
 	keep_uses(loader);
 }

@@ -5,6 +5,8 @@
 #ifndef PROXY_VIEWS_LOADER_LOADER_H
 #define PROXY_VIEWS_LOADER_LOADER_H
 
+#include "util/slice.h"
+
 struct account;
 struct load;
 struct loader;
@@ -18,5 +20,9 @@ void loader_free(struct loader *loader);
 
 /* The message has been expunged. The load's mailbox entry no longer points to it afterwards. */
 void load_lose_message(struct load *load);
+
+/* What to FETCH of a message to classify it, and whether the answer shows it to be ordinary. */
+const char *loader_probe_items(void);
+bool loader_probe_finds_ordinary(const struct account *account, struct slice items);
 
 #endif

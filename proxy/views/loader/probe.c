@@ -52,14 +52,14 @@ static void read_findings(struct slice items, struct findings *findings)
 	findings->text = slice_head(findings->text, VIEW_PROBE_SIZE);
 }
 
-static bool is_ordinary(const struct load *load, const struct findings *findings)
+static bool is_ordinary(const struct account *account, const struct findings *findings)
 {
 	struct mime_outline outline;
 	bool ordinary;
 
 	imap_structure_parse(findings->structure, &outline);
-	ordinary = !outline.unsure && !view_may_differ(&load->loader->account->user->view,
-						       findings->header, &outline, findings->text);
+	ordinary = !outline.unsure && !view_may_differ(&account->user->view, findings->header,
+						       &outline, findings->text);
 	mime_outline_free(&outline);
 	return ordinary;
 }
@@ -104,7 +104,7 @@ static void classify(struct slot *slot, const struct findings *findings, bool ov
 	load->size = load->reported_size = findings->size;
 	load->seems_empty = !overflowed && findings->header.len == 0 && findings->text.len == 0;
 	buf_set(&load->alias, findings->alias);
-	if (whole && is_ordinary(load, findings)) {
+	if (whole && is_ordinary(feed->loader->account, findings)) {
 		uint64_t offer =
 			load_may_teach(load) ? learning_offer(feed->loader, findings->header) : 0;
 
@@ -114,6 +114,7 @@ static void classify(struct slot *slot, const struct findings *findings, bool ov
 	} else if (whole && is_known(load, findings, &view)) {
 		keep_pointer(load, &view);
 	} else {
+		buf_set(&load->header, slice_head(findings->header, VIEW_MAX_WITHHELD_HEADER));
 		load_fetch(load);
 	}
 }
@@ -130,4 +131,21 @@ bool probe_take(struct slot *slot, struct slice items, bool overflowed)
 	buf_free(&findings.scratch[0]);
 	buf_free(&findings.scratch[1]);
 	return answered;
+}
+
+const char *loader_probe_items(void)
+{
+	return "(" ITEMS ")";
+}
+
+bool loader_probe_finds_ordinary(const struct account *account, struct slice items)
+{
+	struct findings findings = {0};
+	bool ordinary;
+
+	read_findings(items, &findings);
+	ordinary = shows_text(&findings) && is_ordinary(account, &findings);
+	buf_free(&findings.scratch[0]);
+	buf_free(&findings.scratch[1]);
+	return ordinary;
 }

@@ -4,6 +4,7 @@
  */
 #include "proxy/jobs/summary.h"
 #include "proxy/views/loader/internal.h"
+#include "proxy/views/replace/replace.h"
 
 /* Jobs in the pool for each worker: with one more than it is at, none is ever idle. */
 #define JOBS_PER_WORKER 2
@@ -12,6 +13,7 @@ static void end_job(struct load *load)
 {
 	load->job = NULL;
 	load->loader->jobs--;
+	prompt_end(load);
 }
 
 void render_cancel(struct load *load)
@@ -76,6 +78,33 @@ static void fail(struct load *load, const struct job_result *result)
 	load_fail(load, result->error.text);
 }
 
+/* A large message has not been kept in memory meanwhile. */
+static void render_again(struct load *load)
+{
+	if (list_is_empty(&load->slots))
+		load_finish(load, NULL);
+	else if (load->original.len > 0)
+		load_set_stage(load, LOAD_QUEUED);
+	else
+		load_fetch(load);
+}
+
+/* Returns false if the stand-in that the worker has made is to be the view. */
+static bool meet_lock(struct load *load, struct slice cause)
+{
+	struct error error;
+
+	if (prompt_want(load)) {
+		render_again(load);
+		return true;
+	}
+	if (replace_is_possible(load->mailbox) && load->former.id == 0)
+		return false;
+	error_set(&error, "%.*s", SLICE_ARG(cause));
+	load_fail(load, error.text);
+	return true;
+}
+
 static void send_again(struct load *load)
 {
 	if (load->sent_again || list_is_empty(&load->slots)) {
@@ -86,10 +115,22 @@ static void send_again(struct load *load)
 	load_fetch(load);
 }
 
+static void take_rendition(struct load *load, const struct rendition *rendition,
+			   struct job_result *result)
+{
+	if (rendition->lock.len > 0 && meet_lock(load, rendition->lock))
+		return;
+	if (rendition->state == MESSAGE_UNKNOWN)
+		send_again(load);
+	else
+		keep_rendition(load, rendition, result);
+}
+
 static void on_rendered(void *context, struct job_result *result)
 {
 	struct load *load = context;
 	struct account *account = account_ref(load->loader->account);
+	bool has_prompted = load->loader->prompter == load;
 	struct rendition rendition;
 
 	end_job(load);
@@ -101,14 +142,17 @@ static void on_rendered(void *context, struct job_result *result)
 		error_set(&result->error, "a worker's reply does not fit its view");
 		account_retire_workers(account);
 	}
+	if (has_prompted && (result->outcome == JOB_TIMED_OUT ||
+			     (result->outcome == JOB_DONE && rendition.lock.len > 0)))
+		prompt_give_up(load);
 	if (load->lost)
 		load_finish(load, NULL);
+	else if (has_prompted && result->outcome == JOB_TIMED_OUT)
+		render_again(load);
 	else if (result->outcome != JOB_DONE)
 		fail(load, result);
-	else if (rendition.state == MESSAGE_UNKNOWN)
-		send_again(load);
 	else
-		keep_rendition(load, &rendition, result);
+		take_rendition(load, &rendition, result);
 	render_schedule(account->loader);
 	account_unref(account);
 }
@@ -139,6 +183,7 @@ static void pack_order(const struct load *load, const struct feed *feed, struct 
 		.frugal = !load->sent_again,
 		.without_agent = feed->agent_stalled,
 		.index = load->loader->account->user->search_index,
+		.without_prompts = load->loader->prompter != load,
 		.pinned = load->former.verdict,
 	};
 	struct digest summary;
@@ -147,7 +192,9 @@ static void pack_order(const struct load *load, const struct feed *feed, struct 
 		order.pinned_digest = digest_slice(&load->former.source.digest);
 	else if (load->former.id != 0 && read_former_summary(load, &summary))
 		order.pinned_summary = digest_slice(&summary);
-	if (entry->worker_deaths >= LOADER_MAX_WORKER_DEATHS)
+	if (load->withheld)
+		order.set_aside = VIEW_REASON_WITHHELD;
+	else if (entry->worker_deaths >= LOADER_MAX_WORKER_DEATHS)
 		order.set_aside = entry->last_death;
 	render_order_pack(out, &order);
 }
@@ -162,6 +209,7 @@ static void submit(struct load *load, const struct feed *feed, bool urgent)
 		load_leave_to_server(load, "it keeps ending workers");
 		return;
 	}
+	prompt_begin(load);
 	pack_order(load, feed, &request.args);
 	if (load->original.len > STORE_STEP_BYTES)
 		request.message = buf_take(&load->original);
@@ -178,7 +226,7 @@ static struct load *first_queued(struct feed *feed)
 	     feed->next_render < feed->admitted; feed->next_render++) {
 		struct load *load = feed_slot(feed, feed->next_render)->load;
 
-		if (load != NULL && load->stage == LOAD_QUEUED)
+		if (load != NULL && load->stage == LOAD_QUEUED && !prompt_holds_back(load))
 			return load;
 	}
 	return NULL;

@@ -167,6 +167,8 @@ static bool find_original(const struct outgoing *outgoing, const struct inspecti
 
 	if (outgoing->purpose == COMPOSE_SEND)
 		return false;
+	if (original_r->len > 0)
+		return true;
 	OWNER_EACH (each, account->store_user) {
 		if (store_original_get(each, fingerprint, original_r, &ignored) == STORE_FOUND)
 			return true;
@@ -224,7 +226,7 @@ static bool read_inspection(struct job_result *job, struct inspection *inspectio
 static void on_inspected(void *context, struct job_result *job)
 {
 	struct outgoing *outgoing = context;
-	struct buf original = {0};
+	struct buf original = buf_take(&job->message); /* of a stand-in */
 
 	outgoing->job = NULL;
 	if (!read_inspection(job, &outgoing->inspection)) {

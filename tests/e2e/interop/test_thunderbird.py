@@ -111,8 +111,7 @@ def thunderbird(display, front, user, tmp_path):
 def listing(session, count):
     """The subject and size of each message, once there are `count` of them."""
     script = PRELUDE + "return [...inbox.messages].map(m => [m.mime2DecodedSubject, m.messageSize])"
-    wait_until(lambda: len(session.run(script)) == count, "the list")
-    return session.run(script)
+    return wait_until(lambda: len(rows := session.run(script)) == count and rows, "the list")
 
 
 def show(session, uid):
@@ -161,7 +160,7 @@ def test_synchronizes_for_offline_use(thunderbird, front, samples, tmp_path):
         sample.check(next(message for message in kept if sample.subject.encode() in message))
 
 
-def test_follows_new_mail_keywords_and_a_refresh(thunderbird, proxy, direct, mail, samples):
+def test_follows_new_mail_keywords_and_a_late_key(thunderbird, front, proxy, direct, mail, samples):
     count = len(samples) + 1
     with thunderbird({"mailnews.tags.$paperknifesigned.tag": "Signed"}) as session:
         listing(session, len(samples))
@@ -172,15 +171,11 @@ def test_follows_new_mail_keywords_and_a_refresh(thunderbird, proxy, direct, mai
         assert tags == [["Signed"] if "signed" in sample.status else [] for sample in samples]
         direct.append(mail.protect(plain("Found at last"), to=[CAROL]))
         assert listing(session, count)[-1][0] == "[...]"
+        text, attachments = show(session, count)
+        assert "paperknife has no secret key" in text and attachments == ["original.eml"]
 
+        front.clear()
         proxy.run("keys", "import", proxy.file(mail.gpg.secret_key(CAROL)))
-        proxy.run("refresh")
-
-        def get_mail():
-            return "Found at last" in session.run(PRELUDE + """
-                inbox.updateFolder(null);
-                return new Promise(resolve => window.setTimeout(resolve, 500))
-                    .then(() => [...inbox.messages].map(m => m.mime2DecodedSubject));""")
-
-        wait_until(get_mail, "the new view")
-        listing(session, count)
+        wait_until(lambda: listing(session, count)[-1][0] == "Found at last", "the new view")
+        assert "The ink is dry." in show(session, count + 1)[0]
+        assert len(re.findall(rb"BODY\[HEADER", front.received)) == 1

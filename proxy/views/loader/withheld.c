@@ -1,0 +1,37 @@
+/* Messages that the server lists and does not send. The second refusal earns one a stand-in. */
+#include "proxy/views/changes.h"
+#include "proxy/views/loader/internal.h"
+
+/* Mutt and mbsync leave at the first NO, so the count has to outlast their sessions. */
+static bool was_withheld(struct mailbox *mailbox, uint32_t uid)
+{
+	struct error ignored;
+
+	return mailbox_find(mailbox, uid)->withheld ||
+	       store_withheld_find(mailbox->account->store_user, &mailbox->stored, uid, &ignored) ==
+		       STORE_FOUND;
+}
+
+static void stand_in(struct load *load)
+{
+	load->withheld = true;
+	load->original = buf_take(&load->header);
+	load->size = load->original.len;
+	load_queue(load);
+}
+
+void slot_withheld(struct slot *slot, const char *cause)
+{
+	struct load *load = slot->load;
+
+	/* A UID that has been shown keeps its view, and waits until the server relents. */
+	if (load->former.id == 0 && was_withheld(load->mailbox, load->uid)) {
+		log_warning("user %s: UID %u gets a stand-in: %s",
+			    load->loader->account->user->name, load->uid, cause);
+		stand_in(load);
+		return;
+	}
+	if (load->former.id == 0)
+		mailbox_set_withheld(load->mailbox, load->uid);
+	slot_fail(slot, cause);
+}

@@ -1,0 +1,431 @@
+/*
+ * The only code that changes a mailbox of its own accord. It has one message copied, finds the copy
+ * by its bytes, and then expunges the old UID and no other. Each stage is recorded before its step,
+ * and each decision follows a fresh listing, so it can be taken up again from any point.
+ */
+#include "proxy/views/changes.h"
+#include "proxy/views/replace/internal.h"
+
+#include <time.h>
+
+static void find_copy(struct replace_run *run);
+
+static struct store_replacement *row_of(struct replace_run *run)
+{
+	return &run->swap.candidate.row;
+}
+
+static void clear_listing(struct swap *swap)
+{
+	for (size_t i = 0; i < swap->listing.count; i++)
+		buf_free(&swap->listing.items[i].flags);
+	ARRAY_FREE(&swap->listing);
+}
+
+void swap_free(struct swap *swap)
+{
+	clear_listing(swap);
+	*swap = (struct swap){0};
+}
+
+/* The last one, since a server may report a change after its answer. */
+static struct listed *find_listed(const struct swap *swap, uint32_t uid)
+{
+	for (size_t i = swap->listing.count; i-- > 0;) {
+		if (swap->listing.items[i].uid == uid)
+			return &swap->listing.items[i];
+	}
+	return NULL;
+}
+
+static void read_listing(struct replace_run *run, uint32_t uid, struct slice items,
+			 struct imap_upstream *upstream)
+{
+	struct listed *listed = find_listed(&run->swap, uid);
+	struct slice value;
+
+	(void)upstream;
+	if (imap_item_find(items, SLICE("RFC822.SIZE"), &value)) {
+		listed = listed != NULL ? listed : ARRAY_PUSH(&run->swap.listing);
+		listed->uid = uid;
+		slice_to_u64(value, UINT64_MAX, &listed->size);
+	}
+	if (listed != NULL && imap_item_find(items, SLICE("FLAGS"), &value))
+		buf_set(&listed->flags, value);
+}
+
+static bool next_flag(struct imap_scan *scan, struct slice *flag_r)
+{
+	imap_scan_char(scan, '(');
+	imap_scan_space(scan);
+	return imap_scan_flag(scan, flag_r);
+}
+
+static bool has_flag(const struct listed *listed, struct slice wanted)
+{
+	struct imap_scan scan = imap_scan_start(buf_slice(&listed->flags));
+	struct slice flag;
+
+	while (next_flag(&scan, &flag)) {
+		if (slice_equal_nocase(flag, wanted))
+			return true;
+	}
+	return false;
+}
+
+/* Whether the message is there, and no EXPUNGE of a client's would take it. */
+static bool is_staying(const struct listed *listed)
+{
+	return listed != NULL && !has_flag(listed, SLICE("\\Deleted"));
+}
+
+/* The old UID is gone: by our hand, or by a client's. */
+static void finish(struct replace_run *run)
+{
+	struct imap_seqset gone = {0};
+
+	if (row_of(run)->stage == STORE_STAGE_EXPUNGING) {
+		run->report.replaced++;
+		imap_seqset_add(&gone, row_of(run)->uid);
+		mailbox_forget(run->mailbox, &gone);
+	}
+	imap_seqset_free(&gone);
+	run_record(run, STORE_STAGE_NONE, run_next);
+}
+
+static void on_listed(struct replace_run *run)
+{
+	if (!run->succeeded)
+		run_continue(run, run_fail);
+	else if (find_listed(&run->swap, row_of(run)->uid) == NULL)
+		run_continue(run, finish);
+	else
+		run_continue(run, run->swap.after_listing);
+}
+
+static void send_listing(struct replace_run *run)
+{
+	const struct store_replacement *row = row_of(run);
+	struct buf others = {0};
+
+	if (row->stage == STORE_STAGE_EXPUNGING)
+		buf_add_u64(&others, row->copy);
+	else if (row->stage >= STORE_STAGE_COPYING)
+		buf_printf(&others, "%u:*", row->floor);
+	else
+		buf_add_char(&others, '*');
+	clear_listing(&run->swap);
+	if (run->succeeded)
+		run_ask(run, read_listing, on_listed, "UID FETCH %u,%s (UID RFC822.SIZE FLAGS)",
+			row->uid, buf_cstr(&others));
+	else
+		run_continue(run, run_fail);
+	buf_free(&others);
+}
+
+/*
+ * Unless the last step has failed, lists the old UID and what may be its copy, and goes on if the
+ * old one is there. Without the NOOP, a server may answer from what the connection knew before.
+ */
+static void list(struct replace_run *run, replace_step *next)
+{
+	run->swap.after_listing = next;
+	if (run->succeeded)
+		run_ask(run, NULL, send_listing, "NOOP");
+	else
+		run_continue(run, run_fail);
+}
+
+/* Ends the work on this message until the next `refresh`, and reports `error`. */
+static void abandon(struct replace_run *run)
+{
+	run_record(run, STORE_STAGE_ABANDONED, run_fail);
+}
+
+/* Expunging */
+
+static void on_still_there(struct replace_run *run)
+{
+	error_set(&run->error, "the server keeps it beside its copy, UID %u", row_of(run)->copy);
+	run_continue(run, run_fail);
+}
+
+static void on_expunged(struct replace_run *run)
+{
+	list(run, on_still_there);
+}
+
+static void on_marked(struct replace_run *run)
+{
+	if (run->succeeded)
+		run_ask(run, NULL, on_expunged, "UID EXPUNGE %u", row_of(run)->uid);
+	else
+		run_continue(run, run_fail);
+}
+
+static void on_unmarked(struct replace_run *run)
+{
+	if (run->succeeded)
+		error_set(&run->error, "a client has deleted its copy, so it stays as it is");
+	run_continue(run, run->succeeded ? abandon : run_fail);
+}
+
+/* Whoever deletes what looks like a duplicate means to keep the other one. */
+static void mark(struct replace_run *run)
+{
+	const struct store_replacement *row = row_of(run);
+	bool has_copy = is_staying(find_listed(&run->swap, row->copy));
+
+	run_ask(run, NULL, has_copy ? on_marked : on_unmarked,
+		"UID STORE %u %cFLAGS.SILENT (\\Deleted)", row->uid, has_copy ? '+' : '-');
+}
+
+static void on_confirmed(struct replace_run *run)
+{
+	list(run, mark);
+}
+
+static void confirm(struct replace_run *run)
+{
+	row_of(run)->copy = run->swap.suspect;
+	if (run->succeeded)
+		run_record(run, STORE_STAGE_EXPUNGING, on_confirmed);
+	else
+		run_continue(run, run_fail);
+}
+
+/* The old UID may have gained flags since it was copied, and not every server copies keywords. */
+static void carry_flags(struct replace_run *run)
+{
+	const struct listed *old = find_listed(&run->swap, row_of(run)->uid);
+	const struct listed *copy = find_listed(&run->swap, run->swap.suspect);
+	struct imap_scan scan = imap_scan_start(buf_slice(&old->flags));
+	struct buf missing = {0};
+	struct slice flag;
+
+	while (next_flag(&scan, &flag)) {
+		if (!slice_is(flag, "\\Deleted") && !slice_is(flag, "\\Recent") &&
+		    !has_flag(copy, flag))
+			buf_printf(&missing, "%s%.*s", missing.len > 0 ? " " : "", SLICE_ARG(flag));
+	}
+	if (missing.len > 0)
+		run_ask(run, NULL, confirm, "UID STORE %u +FLAGS (%s)", copy->uid,
+			buf_cstr(&missing));
+	else
+		run_continue(run, confirm);
+	buf_free(&missing);
+}
+
+/* Comparing */
+
+static void on_digest(struct replace_run *run)
+{
+	struct swap *swap = &run->swap;
+	struct digest digest = digest_from(buf_slice(&run->answer));
+
+	if (!run->succeeded) {
+		run_continue(run, run_fail);
+	} else if (swap->suspect == row_of(run)->uid) {
+		swap->digest = digest;
+		swap->digest_source = DIGEST_FROM_SERVER;
+		run_continue(run, find_copy);
+	} else {
+		run_continue(run, digest_equal(&digest, &swap->digest) ? carry_flags : find_copy);
+	}
+}
+
+static void on_downloaded(struct replace_run *run)
+{
+	if (run->succeeded)
+		run_submit(run, JOB_DIGEST, &(struct buf){0}, &run->answer, on_digest);
+	else
+		run_continue(run, run_fail);
+}
+
+static void take_digest(struct replace_run *run, uint32_t uid)
+{
+	run->swap.suspect = uid;
+	run_download(run, uid, on_downloaded);
+}
+
+/* COPYUID may be missing or wrong, so any new message of the same size is one too. */
+static struct listed *next_suspect(struct replace_run *run)
+{
+	const struct store_replacement *row = row_of(run);
+	uint64_t size = find_listed(&run->swap, row->uid)->size;
+	struct listed *best = NULL;
+
+	for (size_t i = 0; i < run->swap.listing.count; i++) {
+		struct listed *listed = &run->swap.listing.items[i];
+
+		if (listed->uid >= row->floor && !listed->compared && is_staying(listed) &&
+		    (listed->uid == row->copy || (best == NULL && listed->size == size)))
+			best = listed;
+	}
+	return best;
+}
+
+/* Returns whether any had been compared. */
+static bool forget_comparisons(struct swap *swap)
+{
+	bool any = false;
+
+	for (size_t i = 0; i < swap->listing.count; i++) {
+		any |= swap->listing.items[i].compared;
+		swap->listing.items[i].compared = false;
+	}
+	return any;
+}
+
+static void start_over(struct replace_run *run)
+{
+	run_continue(run, run->succeeded ? trial_start : run_fail);
+}
+
+static void on_no_copy(struct replace_run *run)
+{
+	const struct store_replacement *row = row_of(run);
+	bool any_differed = forget_comparisons(&run->swap);
+
+	if (any_differed && run->swap.digest_source == DIGEST_FROM_CACHE) {
+		take_digest(run, row->uid);
+	} else if (row->stage == STORE_STAGE_COPYING && !run->swap.has_copied) {
+		run->swap.ordered = STORE_STAGE_DUE;
+		run_record(run, STORE_STAGE_DUE, start_over);
+	} else if (row->stage == STORE_STAGE_COPYING) {
+		run->error = run->swap.copy_refusal;
+		run_record(run, run->swap.ordered, run_fail_message);
+	} else if (any_differed) {
+		pace_set_ability(run->mailbox, STORE_REPLACING_FAILED);
+		error_set(&run->error, "the server's copy differs from it, so both stay, and no "
+				       "more messages are replaced in this mailbox");
+		run_continue(run, abandon);
+	} else {
+		error_set(&run->error, "its copy has been deleted, or the server does not show it");
+		run_continue(run,
+			     time(NULL) > row->began + REPLACE_COPY_TIMEOUT ? abandon : run_fail);
+	}
+}
+
+static void find_copy(struct replace_run *run)
+{
+	struct listed *suspect = next_suspect(run);
+
+	if (suspect == NULL) {
+		run_continue(run, on_no_copy);
+	} else if (run->swap.digest_source == DIGEST_NONE) {
+		take_digest(run, row_of(run)->uid);
+	} else {
+		suspect->compared = true;
+		take_digest(run, suspect->uid);
+	}
+}
+
+/* Copying */
+
+static void look_for_copy(struct replace_run *run)
+{
+	list(run, find_copy);
+}
+
+/* RFC 4315 3: uidvalidity, source, target. Returns 0 if it does not name one message. */
+static uint32_t read_copyuid(struct slice arguments)
+{
+	uint64_t uid = 0;
+	size_t space = slice_rfind_char(arguments, ' ');
+
+	if (space != SLICE_NONE)
+		slice_to_u64(slice_skip(arguments, space + 1), UINT32_MAX, &uid);
+	return (uint32_t)uid;
+}
+
+/* A refusal is no more believed than a success. */
+static void on_copied(struct replace_run *run)
+{
+	if (run->succeeded) {
+		row_of(run)->copy = read_copyuid(slice_trim(buf_slice(&run->answer)));
+		run_record(run, STORE_STAGE_COMPARING, look_for_copy);
+	} else {
+		run->swap.copy_refusal = run->error;
+		run->succeeded = true;
+		run_continue(run, look_for_copy);
+	}
+}
+
+static void copy(struct replace_run *run)
+{
+	run->swap.has_copied = true;
+	if (run->succeeded)
+		run_ask(run, NULL, on_copied, "UID COPY %u %s", row_of(run)->uid,
+			buf_cstr(&run->name));
+	else
+		run_continue(run, run_fail);
+}
+
+static void prepare_copy(struct replace_run *run)
+{
+	struct store_replacement *row = row_of(run);
+	uint32_t last = 0;
+
+	for (size_t i = 0; i < run->swap.listing.count; i++)
+		last = MAX_OF(last, run->swap.listing.items[i].uid);
+	if (!is_staying(find_listed(&run->swap, row->uid)) || last == UINT32_MAX) {
+		run->mailbox->replacing.keyless_until =
+			replace_time_in(run->mailbox, REPLACE_KEYLESS_INTERVAL);
+		run_record(run, STORE_STAGE_NONE, run_next);
+		return;
+	}
+	*row = (struct store_replacement){.uid = row->uid, .floor = last + 1, .began = time(NULL)};
+	run_record(run, STORE_STAGE_COPYING, copy);
+}
+
+/* RFC 4314 4: to insert, to keep \Seen and the other flags, to mark and to expunge. */
+static bool rights_suffice(struct slice arguments)
+{
+	struct slice rights = slice_skip(arguments, slice_rfind_char(arguments, ' ') + 1);
+
+	for (const char *right = "iswte"; *right != '\0'; right++) {
+		bool is_implied = strchr("te", *right) != NULL &&
+				  slice_find_char(rights, 't') == SLICE_NONE &&
+				  slice_find_char(rights, 'e') == SLICE_NONE &&
+				  slice_find_char(rights, 'd') != SLICE_NONE;
+
+		if (slice_find_char(rights, *right) == SLICE_NONE && !is_implied)
+			return false;
+	}
+	return true;
+}
+
+static void on_rights(struct replace_run *run)
+{
+	run->has_rights_to_check = !run->succeeded;
+	if (!run->succeeded || rights_suffice(slice_trim(buf_slice(&run->answer)))) {
+		list(run, prepare_copy);
+		return;
+	}
+	pace_set_ability(run->mailbox, STORE_REPLACING_IMPOSSIBLE);
+	run_record(run, run->swap.ordered != STORE_STAGE_NONE ? STORE_STAGE_DUE : STORE_STAGE_NONE,
+		   run_next);
+}
+
+void swap_start(struct replace_run *run)
+{
+	if (run->has_rights_to_check)
+		run_ask(run, NULL, on_rights, "MYRIGHTS %s", buf_cstr(&run->name));
+	else
+		list(run, prepare_copy);
+}
+
+void swap_resume(struct replace_run *run)
+{
+	const struct store_replacement *row = row_of(run);
+	int64_t age = time(NULL) - row->began;
+
+	run->succeeded = true;
+	if (row->stage == STORE_STAGE_EXPUNGING)
+		run_continue(run, on_confirmed);
+	else if (row->stage == STORE_STAGE_COPYING && age >= 0 && age < REPLACE_COPY_GRACE)
+		run_sleep(run, (unsigned int)(REPLACE_COPY_GRACE - age), look_for_copy);
+	else
+		run_continue(run, look_for_copy);
+}
