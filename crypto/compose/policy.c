@@ -154,17 +154,20 @@ static unsigned formats_from(const struct compose_task *task, const struct polic
 	return formats;
 }
 
-/* A reply stays in its format. Otherwise a key that someone vouches for comes before one that a
- * message brought. */
+/*
+ * A reply stays in its format, unless that takes a key which the recipient never gave. Otherwise a
+ * key that someone vouches for comes before one that a message brought.
+ */
 static unsigned best_formats(const struct compose_task *task, const struct policy *policy,
 			     const struct reach *reach, bool required)
 {
 	unsigned usable =
 		formats_from(task, policy, reach, required ? ORIGIN_GOSSIP : ORIGIN_MUTUAL);
 	unsigned vouched = formats_from(task, policy, reach, ORIGIN_DIRECTORY);
+	unsigned given = usable & formats_from(task, policy, reach, ORIGIN_STALE);
 
 	for (unsigned i = 0; i < POLICY_FORMATS; i++) {
-		if (policy->formats[i].format == task->ancestry.format && (usable & 1U << i) != 0)
+		if (policy->formats[i].format == task->ancestry.format && (given & 1U << i) != 0)
 			return 1U << i;
 	}
 	return vouched != 0 ? vouched : usable;
@@ -416,7 +419,10 @@ void policy_explain_keys(const struct compose_task *task, const struct policy *p
 		explain_key(&policy->recipients.items[i], COMPOSE_FORMAT_OPENPGP, out);
 		explain_key(&policy->recipients.items[i], COMPOSE_FORMAT_SMIME, out);
 		if (out->len == before)
-			buf_printf(out, "  %s\n", reach_origin_text(ORIGIN_NONE));
+			buf_printf(out, "  %s\n",
+				   policy->recipients.items[i].reach.has_accepted
+					   ? "send_format rules out the imported certificate"
+					   : reach_origin_text(ORIGIN_NONE));
 	}
 }
 

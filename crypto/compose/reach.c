@@ -36,6 +36,23 @@ static enum key_origin origin_of(const struct peer *peer, enum peer_source sourc
 	return peer->prefers_encryption ? ORIGIN_MUTUAL : ORIGIN_AUTOCRYPT;
 }
 
+/* One source may have the revocation of a key of which another has an older copy. */
+static bool find_revocation(const struct compose_task *task, const struct peer *peer,
+			    struct slice certificate, bool *revoked_r)
+{
+	bool ok = true;
+
+	*revoked_r = false;
+	for (enum peer_source source = 0; ok && !*revoked_r && source < PEER_SMIME; source++) {
+		struct slice other = peer->certificates[source].data;
+
+		if (other.len > 0 && !peer_primary_key_differs(certificate, other))
+			ok = openpgp_learned_is_revoked(task->keyring, other, revoked_r,
+							task->error);
+	}
+	return ok;
+}
+
 /* A certificate that is revoked or expired counts as absent, so the next source gets its turn. */
 static bool find_openpgp(const struct compose_task *task, struct slice address,
 			 const struct peer *peer, struct reach_key *key)
@@ -45,17 +62,17 @@ static bool find_openpgp(const struct compose_task *task, struct slice address,
 
 	for (enum peer_source source = 0; ok && key->origin == ORIGIN_NONE && source < PEER_SMIME;
 	     source++) {
+		bool revoked;
+
 		recipient.learned = peer->certificates[source].data;
-		if (recipient.learned.len > 0)
+		if (recipient.learned.len == 0)
+			continue;
+		ok = find_revocation(task, peer, recipient.learned, &revoked);
+		if (ok && !revoked)
 			ok = try_key(task, COMPOSE_FORMAT_OPENPGP, recipient,
 				     origin_of(peer, source), key);
 	}
 	return ok;
-}
-
-static bool has_accepted(const struct reach *reach)
-{
-	return reach->openpgp.found.has_accepted || reach->smime.found.has_accepted;
 }
 
 static bool find_for_address(const struct compose_task *task, struct slice address,
@@ -64,14 +81,16 @@ static bool find_for_address(const struct compose_task *task, struct slice addre
 	enum compose_format only = task->settings->send_format;
 	struct recipient smime = {address, peer->certificates[PEER_SMIME].data};
 
-	if ((only != COMPOSE_FORMAT_SMIME && !find_openpgp(task, address, peer, &reach->openpgp)) ||
-	    (only != COMPOSE_FORMAT_OPENPGP &&
-	     !try_key(task, COMPOSE_FORMAT_SMIME, smime, ORIGIN_SIGNATURE, &reach->smime)))
+	if (!find_openpgp(task, address, peer, &reach->openpgp) ||
+	    !try_key(task, COMPOSE_FORMAT_SMIME, smime, ORIGIN_SIGNATURE, &reach->smime))
 		return false;
 	/* Or one forged message would turn mail away from the certificate that the user chose. */
-	if (has_accepted(reach) && !reach->openpgp.found.has_accepted)
+	reach->has_accepted = reach->openpgp.found.has_accepted || reach->smime.found.has_accepted;
+	if (only == COMPOSE_FORMAT_SMIME ||
+	    reach->has_accepted != reach->openpgp.found.has_accepted)
 		forget(&reach->openpgp);
-	if (has_accepted(reach) && !reach->smime.found.has_accepted)
+	if (only == COMPOSE_FORMAT_OPENPGP ||
+	    reach->has_accepted != reach->smime.found.has_accepted)
 		forget(&reach->smime);
 	return true;
 }
@@ -79,7 +98,7 @@ static bool find_for_address(const struct compose_task *task, struct slice addre
 /* Of two addresses that are the same mailbox, the one with the more trusted key counts. */
 static enum key_origin rank_of(const struct reach *reach)
 {
-	return has_accepted(reach) ? ORIGIN_ACCEPTED
+	return reach->has_accepted ? ORIGIN_ACCEPTED
 				   : MAX_OF(reach->openpgp.origin, reach->smime.origin);
 }
 
@@ -91,7 +110,7 @@ bool reach_find(const struct compose_task *task, const struct compose_recipient 
 	*reach_r = (struct reach){0};
 	if (!find_for_address(task, recipient->address, &recipient->peer, reach_r))
 		return false;
-	if (has_accepted(reach_r) || !compose_base_address(recipient->address, &base.base_address))
+	if (reach_r->has_accepted || !compose_base_address(recipient->address, &base.base_address))
 		return true;
 	bool ok =
 		find_for_address(task, buf_slice(&base.base_address), &recipient->base_peer, &base);

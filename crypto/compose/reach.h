@@ -30,6 +30,8 @@ struct reach_key {
 struct reach {
 	struct reach_key openpgp;
 	struct reach_key smime;
+	/* In either format, even one that is of no use or that send_format rules out. */
+	bool has_accepted;
 	struct buf base_address;
 };
 

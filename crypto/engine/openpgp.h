@@ -23,6 +23,9 @@ bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *rec
 			    bool *usable_r, struct error *error_r);
 bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *recipient,
 			   struct recipient_key *key_r, struct error *error_r);
+/* Whether the primary key of a learned certificate is revoked. */
+bool openpgp_learned_is_revoked(struct keyring *keyring, struct slice packets, bool *revoked_r,
+				struct error *error_r);
 
 /*
  * Makes a detached signature of type 0x00 with the key of `from`: one packet, or armor with

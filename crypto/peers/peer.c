@@ -80,8 +80,7 @@ bool peer_has_certificate(const struct peer *peer)
 	       peer->certificates[PEER_SMIME].data.len > 0;
 }
 
-/* New subkeys and signatures make no new key. */
-static bool primary_key_differs(struct slice before, struct slice after)
+bool peer_primary_key_differs(struct slice before, struct slice after)
 {
 	struct packet was, is;
 
@@ -107,8 +106,8 @@ bool peer_key_differs(const struct peer *before, const struct peer *after)
 	struct slice was = before->certificates[PEER_SMIME].data;
 	struct slice is = after->certificates[PEER_SMIME].data;
 
-	return primary_key_differs(peer_openpgp_certificate(before),
-				   peer_openpgp_certificate(after)) ||
+	return peer_primary_key_differs(peer_openpgp_certificate(before),
+					peer_openpgp_certificate(after)) ||
 	       (lacks_a_certificate(is, was) && lacks_a_certificate(was, is));
 }
 

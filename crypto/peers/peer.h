@@ -53,6 +53,8 @@ void peer_merge(struct peer *peer, const struct peer *other);
 
 /* Whether an update has put another key in the place of one that mail would have gone to. */
 bool peer_key_differs(const struct peer *before, const struct peer *after);
+/* Of two OpenPGP certificates. New subkeys and signatures make no new key. */
+bool peer_primary_key_differs(struct slice before, struct slice after);
 
 bool peer_has_certificate(const struct peer *peer);
 

@@ -162,6 +162,24 @@ def test_an_imported_smime_certificate_outranks_a_learned_key(dovecot, user, pro
         assert b"The ink is dry" in open_payload(mail, sent, CAROL) and not is_for(carol, sent)
 
 
+def test_an_imported_certificate_outranks_in_a_format_that_is_not_sent(dovecot, user, proxy, mail,
+                                                                       carol):
+    proxy.users[user]["send_format"] = "openpgp"
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL)))
+    assert is_for(carol, to_carol(proxy))
+    proxy.run("keys", "import", mail.identity(CAROL).certificate)
+    assert not is_for(carol, to_carol(proxy))
+    assert b"send_format rules out" in to_carol(proxy, "Hello", "--explain")
+
+
+def test_gossip_does_not_turn_a_reply_from_a_signed_certificate(dovecot, user, proxy, mail, carol):
+    message = b"Autocrypt-Gossip: " + keydata(carol, CAROL) + b"\r\n" + plain(cc=CAROL)
+    read(proxy, dovecot, user, mail.protect(message, signer=None),
+         mail.protect(plain(sender=CAROL, date=days_ago(0)), "smime", signer=CAROL, to=()))
+    sent = to_carol(proxy, in_reply_to=field(message, "Message-ID"))
+    assert not is_for(carol, sent) and b"The ink is dry" in open_payload(mail, sent, CAROL)
+
+
 def test_a_plus_address_finds_a_learned_key(dovecot, user, proxy, carol):
     read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(carol, CAROL)))
     assert is_for(carol, to_carol(proxy, to="carol+shop@example.org"))
@@ -296,9 +314,12 @@ def test_a_directory_vouches_for_one_address_only(proxy, mail, directory):
     assert CAROL.encode() in exported and ALICE.encode() not in exported
 
 
-def test_a_published_revocation_takes_effect(proxy, mail, directory, carol):
+def test_a_published_revocation_takes_effect(dovecot, user, proxy, mail, carol, request):
+    """Also on the copy of the key that mail has brought."""
     gpg = mail.new_gnupg()
     revocation = gpg.home / "openpgp-revocs.d" / f"{gpg.generate(CAROL)}.rev"
+    read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(gpg, CAROL)))
+    directory = request.getfixturevalue("directory")  # it replaces the CA that Dovecot has
     directory.hosts[ADVANCED] = gpg.run("--export")
     proxy.run("keys", "locate", CAROL)
     gpg.import_keys(revocation.read_bytes().replace(b":-----", b"-----"))

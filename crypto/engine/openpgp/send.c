@@ -208,6 +208,19 @@ bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *reci
 	return true;
 }
 
+bool openpgp_learned_is_revoked(struct keyring *keyring, struct slice packets, bool *revoked_r,
+				struct error *error_r)
+{
+	const struct pgp_certificate *learned;
+
+	directory_refresh(keyring->directory);
+
+	bool ok = directory_parse_learned(keyring->directory, packets, &learned, error_r);
+
+	*revoked_r = ok && learned != NULL && pgp_certificate_primary(learned)->revoked;
+	return ok;
+}
+
 static bool choose_signer(struct keyring *keyring, struct slice from, struct pgp_choice *signer_r,
 			  struct error *error_r)
 {
