@@ -3,12 +3,12 @@
 #include "store/segment.h"
 
 /* A text is cut so small because rows of half a page or so would leave the rest of it empty. */
-#define PIECE_SIZE 1320
+#define PIECE_SIZE 2000
 #define PIECES_PER_STEP (STORE_STEP_BYTES / PIECE_SIZE)
 /* A piece's ID is its entry's ID shifted by this, plus its number. */
 #define PIECE_BITS 24
 /* Counting the filters that are not packed takes a while, so it is done once for so many. */
-#define PACKING_INTERVAL 16
+#define PACKING_INTERVAL 64
 
 /* An entry is whole once it has its filter. */
 #define IS_WHOLE                                                                                   \

@@ -8,6 +8,7 @@
 #include <unistr.h>
 
 #define UTF8_MAX_LENGTH 4
+#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
 #define HANGUL_FIRST 0xac00
 #define HANGUL_LAST 0xd7a3
 
@@ -44,6 +45,16 @@ static size_t fold_ascii(struct buf *out, struct slice text)
 	char *place = buf_reserve(out, text.len);
 	size_t len = 0;
 
+	/* Eight at a time: these two sums differ in a byte's top bit if it is from 'a' to 'z'. */
+	for (uint64_t word; text.len - len >= sizeof(word); len += sizeof(word)) {
+		memcpy(&word, text.data + len, sizeof(word));
+		if ((word & EACH_BYTE(0x80)) != 0)
+			break;
+		word -= (((word + EACH_BYTE(0x80 - 'a')) ^ (word + EACH_BYTE(0x7f - 'z'))) &
+			 EACH_BYTE(0x80)) >>
+			2;
+		memcpy(place + len, &word, sizeof(word));
+	}
 	for (; len < text.len && (unsigned char)text.data[len] < 0x80; len++) {
 		char c = text.data[len];
 

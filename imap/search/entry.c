@@ -11,12 +11,18 @@
 #include <zstd.h>
 
 #define COMPRESSION_LEVEL 1
+/* On mail, looking only for long repeats in a small table is a third quicker, and 5% larger. */
+#define MIN_MATCH 7
+#define HASH_LOG 10
+/* Of a text this short, Huffman codes would save too little for the time that they take. */
+#define SHORT_TEXT 768
+#define LEVEL_WITHOUT_CODES (-1)
 /* The most text that one block holds. */
 #define BLOCK_SIZE (256 * KIB)
 /* A text is padded to a multiple of this, so that its size tells less. */
 #define PADDING 64
-/* A band has a byte for so many of the compressed text, which is about five bits for a gram. */
-#define TEXT_PER_BAND_BYTE 80
+/* A band has a byte for so many of the compressed text, which is about four bits for a gram. */
+#define TEXT_PER_BAND_BYTE 96
 #define MAX_BAND_SIZE (2 * KIB)
 
 /* These numbers are on disk. */
@@ -36,7 +42,6 @@ struct stream {
 
 struct builder {
 	struct imap_text_sink sink;
-	ZSTD_CCtx *compressor;
 	struct stream bodies;
 	struct stream headers;
 	struct buf frame;
@@ -55,6 +60,22 @@ static void require(bool succeeded)
 		log_fatal("Zstandard has run out of memory");
 }
 
+/* One serves the process, since making it takes half as long as a message. */
+static ZSTD_CCtx *compressor_for(size_t len)
+{
+	static ZSTD_CCtx *compressor;
+
+	if (compressor == NULL) {
+		compressor = ZSTD_createCCtx();
+		require(compressor != NULL);
+		ZSTD_CCtx_setParameter(compressor, ZSTD_c_minMatch, MIN_MATCH);
+		ZSTD_CCtx_setParameter(compressor, ZSTD_c_hashLog, HASH_LOG);
+	}
+	ZSTD_CCtx_setParameter(compressor, ZSTD_c_compressionLevel,
+			       len < SHORT_TEXT ? LEVEL_WITHOUT_CODES : COMPRESSION_LEVEL);
+	return compressor;
+}
+
 static void add_zeroes(struct buf *out, size_t count)
 {
 	memset(buf_reserve(out, count), 0, count);
@@ -68,8 +89,8 @@ static void compress_pending(struct builder *builder, struct stream *stream)
 		struct slice text = slice_head(rest, BLOCK_SIZE);
 		size_t room = ZSTD_compressBound(text.len);
 		char *frame = buf_reserve(&builder->frame, room);
-		size_t len = ZSTD_compressCCtx(builder->compressor, frame, room, text.data,
-					       text.len, COMPRESSION_LEVEL);
+		size_t len =
+			ZSTD_compress2(compressor_for(text.len), frame, room, text.data, text.len);
 
 		require(!ZSTD_isError(len));
 		pack_u8(&stream->blocks, (uint8_t)stream->kind);
@@ -125,15 +146,12 @@ void imap_entry_build(struct slice message, size_t limit, struct buf *out)
 {
 	struct builder builder = {
 		.sink = {&builder.headers.pending, &builder.bodies.pending, take_text},
-		.compressor = ZSTD_createCCtx(),
 		.bodies.kind = BLOCK_BODIES,
 		.headers.kind = BLOCK_HEADERS,
 	};
 
-	require(builder.compressor != NULL);
 	if (imap_text_extract(message, limit, &builder.sink))
 		finish(&builder, out);
-	ZSTD_freeCCtx(builder.compressor);
 	stream_free(&builder.bodies);
 	stream_free(&builder.headers);
 	buf_free(&builder.frame);

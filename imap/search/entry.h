@@ -12,7 +12,8 @@ struct imap_entry {
 	struct slice text;
 };
 
-/* Appends the message's entry; or nothing, if it has more than `limit` bytes to search. */
+/* Appends the message's entry; or nothing, if it has more than `limit` bytes to search. Not for
+ * threads. */
 void imap_entry_build(struct slice message, size_t limit, struct buf *out);
 /* False unless `packed` has an entry's outline and sizes. It is safe in the loop. */
 bool imap_entry_read(struct slice packed, struct imap_entry *entry_r);

@@ -3,16 +3,16 @@
 
 #include "imap/search/text.h"
 
-#include <limits.h>
-
 #define GRAM_LENGTH 4
+#define GRAMS_AT_ONCE 256
 /* From here up, in Chinese for one, two characters are about as rare as four letters. */
 #define FIRST_WIDE 0x800
 #define CHARACTER_BITS 16
 #define CHARACTER_MASK 0xffff
-/* A hash has the band in its top bits, and below them two places, as fractions of the band. */
+/* From the top, a hash has a band, a byte as a fraction of that, and two bits of the byte. */
 #define BAND_BITS 5
-#define PLACE_BITS 24
+#define FRACTION_BITS 24
+#define BIT_NUMBER_BITS 3
 /* A term with so many grams is ruled out as well as it will ever be. */
 #define MAX_PROBES_OF_TERM 12
 
@@ -24,84 +24,103 @@ static uint64_t hash_of(uint64_t gram)
 	return (gram ^ gram >> 32) * UINT64_C(0xd6e8feb86659fd93);
 }
 
+/* The `count` bits of a hash that follow its first `skipped`. */
+static size_t field_of(uint64_t hash, unsigned int skipped, unsigned int count)
+{
+	return (size_t)(hash << skipped >> (64 - count));
+}
+
 static size_t band_of(uint64_t hash)
 {
-	return (size_t)(hash >> (64 - BAND_BITS));
+	return field_of(hash, 0, BAND_BITS);
 }
 
-/* `which` is 1 or 2. */
-static size_t bit_of(uint64_t hash, unsigned int which, size_t band_size)
+static size_t byte_of(uint64_t hash, size_t band_size)
 {
-	uint64_t fraction = hash >> (64 - BAND_BITS - which * PLACE_BITS) & ((1 << PLACE_BITS) - 1);
-
-	return (size_t)(fraction * band_size * CHAR_BIT >> PLACE_BITS);
+	return (size_t)((uint64_t)field_of(hash, BAND_BITS, FRACTION_BITS) * band_size >>
+			FRACTION_BITS);
 }
 
-/* Reads one character, of which the low bits are enough. Returns whether it ends a gram. */
-static inline bool next_gram(struct imap_grams *grams, const uint8_t **next, const uint8_t *end,
-			     uint64_t *hash_r)
+static uint8_t bits_of(uint64_t hash)
+{
+	unsigned int skipped = BAND_BITS + FRACTION_BITS;
+
+	return (uint8_t)(1 << field_of(hash, skipped, BIT_NUMBER_BITS) |
+			 1 << field_of(hash, skipped + BIT_NUMBER_BITS, BIT_NUMBER_BITS));
+}
+
+/* The low bits of a character that is not ASCII, which are enough; or a blank. */
+static uint32_t decode(const uint8_t **next, const uint8_t *end)
 {
 	uint32_t character = *(*next)++;
-	bool follows_wide = (grams->recent & CHARACTER_MASK) >= FIRST_WIDE;
 
-	if (character <= ' ' || character == IMAP_TEXT_BREAK) {
-		*grams = (struct imap_grams){0};
-		return false;
-	}
-	if (character >= 0x80) {
-		character &= character >= 0xe0 ? 0x0f : 0x1f;
-		while (*next < end && (**next & 0xc0) == 0x80)
-			character = (character << 6 | (*(*next)++ & 0x3f)) & CHARACTER_MASK;
-	}
-	grams->recent = grams->recent << CHARACTER_BITS | character;
-	grams->run += grams->run < GRAM_LENGTH;
-	if (character >= FIRST_WIDE && follows_wide) {
-		*hash_r = hash_of((uint32_t)grams->recent);
-		return true;
-	}
-	*hash_r = hash_of(grams->recent);
-	return grams->run == GRAM_LENGTH;
+	if (character == IMAP_TEXT_BREAK)
+		return ' ';
+	character &= character >= 0xe0 ? 0x0f : 0x1f;
+	while (*next < end && (**next & 0xc0) == 0x80)
+		character = (character << 6 | (*(*next)++ & 0x3f)) & CHARACTER_MASK;
+	return character;
 }
 
-void imap_filter_add(struct buf *filter, struct imap_grams *grams, struct slice text)
+/*
+ * Takes up to GRAMS_AT_ONCE characters off `text`, and returns how many grams end in them. Where
+ * words end cannot be predicted, so nothing here branches on that.
+ */
+static size_t cut_grams(struct imap_grams *state, struct slice *text,
+			uint64_t grams_r[GRAMS_AT_ONCE])
+{
+	const uint8_t *next = (const uint8_t *)text->data;
+	const uint8_t *end = next + text->len;
+	uint64_t recent = state->recent;
+	size_t run = state->run;
+	size_t count = 0;
+
+	for (size_t i = 0; i < GRAMS_AT_ONCE && next < end; i++) {
+		uint32_t character = *next < 0x80 ? *next++ : decode(&next, end);
+		bool is_wide_pair =
+			character >= FIRST_WIDE && (recent & CHARACTER_MASK) >= FIRST_WIDE;
+
+		recent = recent << CHARACTER_BITS | character;
+		run = (run + 1) * (character > ' ');
+		if (is_wide_pair) {
+			grams_r[count++] = (uint32_t)recent;
+		} else {
+			grams_r[count] = recent;
+			count += run >= GRAM_LENGTH;
+		}
+	}
+	*state = (struct imap_grams){recent, run};
+	*text = slice_make(next, (size_t)(end - next));
+	return count;
+}
+
+void imap_filter_add(struct buf *filter, struct imap_grams *state, struct slice text)
 {
 	size_t band_size = filter->len / IMAP_FILTER_BANDS;
-	uint8_t *bits = (uint8_t *)filter->data;
-	const uint8_t *next = (const uint8_t *)text.data;
-	/* A copy, which the compiler knows that no write to the filter changes. */
-	struct imap_grams state = *grams;
-	uint64_t hash;
+	uint8_t *bytes = (uint8_t *)filter->data;
+	uint64_t grams[GRAMS_AT_ONCE];
 
-	if (text.len == 0)
-		return;
-	for (const uint8_t *end = next + text.len; next < end;) {
-		if (!next_gram(&state, &next, end, &hash))
-			continue;
+	while (text.len > 0) {
+		for (size_t i = 0, count = cut_grams(state, &text, grams); i < count; i++) {
+			uint64_t hash = hash_of(grams[i]);
 
-		uint8_t *band = bits + band_of(hash) * band_size;
-		size_t first = bit_of(hash, 1, band_size);
-		size_t second = bit_of(hash, 2, band_size);
-
-		band[first / CHAR_BIT] |= (uint8_t)(1 << first % CHAR_BIT);
-		band[second / CHAR_BIT] |= (uint8_t)(1 << second % CHAR_BIT);
+			bytes[band_of(hash) * band_size + byte_of(hash, band_size)] |=
+				bits_of(hash);
+		}
 	}
-	*grams = state;
 }
 
 /* Of a long term, the grams are taken from all along it: its start may be common. */
 static void add_probes(struct imap_sieve *sieve, struct slice term, imap_key_set key)
 {
-	const uint8_t *next = (const uint8_t *)term.data;
-	size_t stride = term.len / (MAX_PROBES_OF_TERM + 1) + 1;
-	struct imap_grams grams = {0};
-	size_t seen = 0;
-	uint64_t hash;
+	uint64_t grams[GRAMS_AT_ONCE];
+	size_t count = cut_grams(&(struct imap_grams){0}, &term, grams);
 
-	for (const uint8_t *end = next + term.len; next < end;) {
-		if (next_gram(&grams, &next, end, &hash) && seen++ % stride == 0) {
-			*ARRAY_PUSH(&sieve->probes) = (struct imap_probe){hash, key};
-			sieve->bands |= (uint32_t)1 << band_of(hash);
-		}
+	for (size_t i = 0; i < count; i += count / (MAX_PROBES_OF_TERM + 1) + 1) {
+		uint64_t hash = hash_of(grams[i]);
+
+		*ARRAY_PUSH(&sieve->probes) = (struct imap_probe){hash, key};
+		sieve->bands |= (uint32_t)1 << band_of(hash);
 	}
 }
 
@@ -124,11 +143,6 @@ void imap_sieve_free(struct imap_sieve *sieve)
 	ARRAY_FREE(&sieve->probes);
 }
 
-static bool has_bit(const char *band, size_t bit)
-{
-	return (band[bit / CHAR_BIT] & 1 << bit % CHAR_BIT) != 0;
-}
-
 imap_key_set imap_sieve_pass(const struct imap_sieve *sieve,
 			     const char *const bands[IMAP_FILTER_BANDS], size_t band_size)
 {
@@ -136,10 +150,9 @@ imap_key_set imap_sieve_pass(const struct imap_sieve *sieve,
 
 	for (size_t i = 0; i < sieve->probes.count && possible != 0; i++) {
 		struct imap_probe probe = sieve->probes.items[i];
-		const char *band = bands[band_of(probe.hash)];
+		char byte = bands[band_of(probe.hash)][byte_of(probe.hash, band_size)];
 
-		if (!has_bit(band, bit_of(probe.hash, 1, band_size)) ||
-		    !has_bit(band, bit_of(probe.hash, 2, band_size)))
+		if ((~byte & bits_of(probe.hash)) != 0)
 			possible &= ~probe.key;
 	}
 	return possible;

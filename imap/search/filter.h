@@ -15,11 +15,11 @@
 /* The last characters of the text so far. All zeroes at its start. */
 struct imap_grams {
 	uint64_t recent;
-	unsigned int run; /* how many since the last blank */
+	size_t run; /* how many since the last blank */
 };
 
 /* Adds folded text, in whole characters. The filter's length is a multiple of the bands. */
-void imap_filter_add(struct buf *filter, struct imap_grams *grams, struct slice text);
+void imap_filter_add(struct buf *filter, struct imap_grams *state, struct slice text);
 
 /* One bit for each key of a program. Those that do not fit share the last. */
 typedef uint64_t imap_key_set;

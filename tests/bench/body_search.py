@@ -17,7 +17,7 @@ from rig import THUNDERBIRD_LIST, Rig, Row, Stopwatch, check_list
 KIND = "curve25519"
 FEW, MANY = 2000, 20_000
 VOCABULARY = 30_000
-WORDS_PER_MESSAGE = 1300
+WORDS_PER_MESSAGE = 1100  # About 8 KB, like the rest of the benchmark's mail.
 # Each letter's share of English text, in thousandths.
 LETTERS = dict(zip("etaoinshrdlcumwfgypbvkjxqz", (
     127, 91, 82, 75, 70, 67, 63, 61, 60, 43, 40, 28, 28, 24, 24, 22, 20, 20, 19, 15, 10, 8, 2, 2,
