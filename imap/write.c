@@ -40,14 +40,6 @@ void imap_write_string(struct buf *out, struct slice value)
 	buf_add_char(out, '"');
 }
 
-void imap_write_nstring(struct buf *out, struct slice value)
-{
-	if (value.data == NULL)
-		buf_add(out, SLICE("NIL"));
-	else
-		imap_write_string(out, value);
-}
-
 static bool can_be_atom(struct slice value)
 {
 	for (size_t i = 0; i < value.len; i++) {

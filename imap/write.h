@@ -9,9 +9,7 @@ void imap_write_literal_size(struct buf *out, size_t size, bool binary);
 void imap_write_literal(struct buf *out, struct slice value);
 /* Quoted if it is 7-bit text on one line, else a literal. */
 void imap_write_string(struct buf *out, struct slice value);
-/* The same, but NIL for a slice whose data is NULL. */
-void imap_write_nstring(struct buf *out, struct slice value);
-/* The same as imap_write_string(), but bare if it can be an atom. */
+/* The same, but bare if it can be an atom. */
 void imap_write_astring(struct buf *out, struct slice value);
 
 #endif

@@ -19,8 +19,6 @@ bool openpgp_verify_detached(struct keyring *keyring, struct slice data, struct 
 bool openpgp_own_keys(struct keyring *keyring, struct slice address, struct own_keys *own_r,
 		      struct error *error_r);
 
-bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient,
-			    bool *usable_r, struct error *error_r);
 bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *recipient,
 			   struct recipient_key *key_r, struct error *error_r);
 /* Whether the primary key of a learned certificate is revoked. */

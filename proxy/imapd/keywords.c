@@ -26,16 +26,6 @@ static unsigned shown(const struct session *session, unsigned statuses)
 	return session_account(session)->user->keywords ? statuses : 0;
 }
 
-bool keyword_applies(const struct session *session, struct slice flag, uint8_t state)
-{
-	for (size_t i = 0; i < COUNT_OF(keywords); i++) {
-		if (slice_is(flag, keywords[i].name))
-			return (keywords[i].statuses &
-				shown(session, WHEN(message_status(state)))) != 0;
-	}
-	return false;
-}
-
 static void add_flag(struct buf *out, struct slice flag)
 {
 	if (out->data[out->len - 1] != '(')

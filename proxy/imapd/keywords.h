@@ -11,9 +11,6 @@ struct session;
 /* Whether a flag is reserved for the proxy: it is neither sent upstream nor taken from there. */
 bool keyword_is_ours(struct slice flag);
 
-/* Whether a message in this state (cache/state.h) shows that keyword to this session. */
-bool keyword_applies(const struct session *session, struct slice flag, uint8_t state);
-
 /*
  * Each appends a parenthesized list: `flags`, which may lack the parentheses, less our keywords;
  * then nothing, those that the message has, or all that there are.

@@ -139,12 +139,22 @@ static void a_learned_certificate_never_displaces_an_accepted_one(void **state)
 	buf_free(&message);
 }
 
+static bool can_encrypt_to(struct keyring *keyring, const struct recipient *recipient)
+{
+	struct recipient_key key;
+	bool usable;
+
+	assert_true(openpgp_recipient_key(keyring, recipient, &key, &error));
+	usable = key.fingerprint.len > 0;
+	buf_free(&key.fingerprint);
+	return usable;
+}
+
 static void only_its_own_later_copy_stands_in_for_an_unusable_certificate(void **state)
 {
 	struct slice rest = buf_slice(&alice.certificate);
 	struct buf without_subkey = {0};
 	struct packet packet;
-	bool usable;
 
 	(void)state;
 	while (packet_next(&rest, &packet) && packet.type != PACKET_PUBLIC_SUBKEY)
@@ -153,11 +163,9 @@ static void only_its_own_later_copy_stands_in_for_an_unusable_certificate(void *
 	struct keyring *keyring = keyring_of(&without_subkey, NULL);
 	struct recipient recipient = {SLICE(ALICE), buf_slice(&impostor.certificate)};
 
-	assert_true(openpgp_can_encrypt_to(keyring, &recipient, &usable, &error));
-	assert_false(usable);
+	assert_false(can_encrypt_to(keyring, &recipient));
 	recipient.learned = buf_slice(&alice.certificate);
-	assert_true(openpgp_can_encrypt_to(keyring, &recipient, &usable, &error));
-	assert_true(usable);
+	assert_true(can_encrypt_to(keyring, &recipient));
 	keyring_free(keyring);
 	buf_free(&without_subkey);
 }
@@ -170,11 +178,10 @@ static void a_learned_certificate_verifies_nothing(void **state)
 	struct verification verification = {0};
 	struct buf signature = {0};
 	const char *micalg;
-	bool usable;
 
 	(void)state;
 	assert_true(openpgp_sign(signer, SLICE(ALICE), TEXT, true, &signature, &micalg, &error));
-	assert_true(openpgp_can_encrypt_to(reader, &recipient, &usable, &error) && usable);
+	assert_true(can_encrypt_to(reader, &recipient));
 	assert_true(openpgp_verify_detached(reader, TEXT, buf_slice(&signature), &verification,
 					    &error));
 	assert_int_equal(verification.signatures.count, 1);

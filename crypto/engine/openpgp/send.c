@@ -171,19 +171,6 @@ bool openpgp_own_keys(struct keyring *keyring, struct slice address, struct own_
 	return ok;
 }
 
-bool openpgp_can_encrypt_to(struct keyring *keyring, const struct recipient *recipient,
-			    bool *usable_r, struct error *error_r)
-{
-	struct pgp_choice choice;
-
-	directory_refresh(keyring->directory);
-
-	bool ok = choose_recipient(keyring, recipient, &choice, error_r);
-
-	*usable_r = choice.key != NULL;
-	return ok;
-}
-
 bool openpgp_recipient_key(struct keyring *keyring, const struct recipient *recipient,
 			   struct recipient_key *key_r, struct error *error_r)
 {
