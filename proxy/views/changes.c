@@ -320,7 +320,7 @@ void mailbox_end_copy(struct mailbox *mailbox)
 struct pruning {
 	const struct imap_uid_map *map;
 	uint32_t last;
-	struct imap_seqset gone;
+	ARRAY(struct imap_range) gaps; /* in any order */
 };
 
 /* Adds the whole run of unused UIDs round this one, so that one statement clears it. */
@@ -331,8 +331,9 @@ static bool add_gap(const struct store_place *place, void *context)
 	uint32_t next = imap_uid_map_uid(pruning->map, below + 1);
 
 	if (next != place->uid) {
-		imap_seqset_add_range(&pruning->gone, imap_uid_map_uid(pruning->map, below) + 1,
-				      next != 0 ? MIN_OF(next - 1, pruning->last) : pruning->last);
+		*ARRAY_PUSH(&pruning->gaps) = (struct imap_range){
+			imap_uid_map_uid(pruning->map, below) + 1,
+			next != 0 ? MIN_OF(next - 1, pruning->last) : pruning->last};
 	}
 	return true;
 }
@@ -341,6 +342,7 @@ void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint
 		   uint32_t last)
 {
 	struct pruning pruning = {.map = map, .last = last};
+	struct imap_seqset gone = {0};
 	struct error ignored;
 
 	for (size_t i = 0; i < mailbox->capacity; i++) {
@@ -352,6 +354,8 @@ void mailbox_prune(struct mailbox *mailbox, const struct imap_uid_map *map, uint
 	}
 	store_hint_each(mailbox->account->store_user, &mailbox->stored, first, last, add_gap,
 			&pruning, &ignored);
-	mailbox_forget(mailbox, &pruning.gone);
-	imap_seqset_free(&pruning.gone);
+	imap_seqset_add_ranges(&gone, pruning.gaps.items, pruning.gaps.count);
+	mailbox_forget(mailbox, &gone);
+	imap_seqset_free(&gone);
+	ARRAY_FREE(&pruning.gaps);
 }
