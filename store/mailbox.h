@@ -18,7 +18,10 @@ struct store_mailbox {
 	uint32_t offset;
 };
 
-/* STORE_MISSING unless the name is recorded with this UIDVALIDITY, or for 0 with any. */
+/*
+ * STORE_MISSING unless the name is recorded with this UIDVALIDITY, or with any if that is 0. Even
+ * then `mailbox_r` has the recorded one, or 0. Writes nothing.
+ */
 enum store_result store_mailbox_find(struct store_user *user, const char *upstream,
 				     struct slice name, uint32_t uidvalidity,
 				     struct store_mailbox *mailbox_r, struct error *error_r);

@@ -135,13 +135,19 @@ bool store_places_put_plain(struct store_user *user, const struct store_mailbox 
 	return store_finish(user->store, written, error_r);
 }
 
-/* The view, or 0, that a UID has or is said to have. STORE_MISSING if nothing is known of it. */
+/*
+ * The view, or 0, that a UID has or is said to have. STORE_MISSING if nothing is known of it, or
+ * not its opening: that of a retired view, or of one from format 1, may be any other message's too.
+ */
 static enum store_result find_claim(struct db *db, int64_t id, int64_t *view_r,
 				    struct error *error_r)
 {
 	return db_get_integer(db,
-			      "SELECT coalesce(view, 0) FROM place WHERE id = ?1"
-			      " UNION ALL SELECT coalesce(view, 0) FROM hint WHERE id = ?1",
+			      "SELECT coalesce(claim.view, 0) FROM"
+			      " (SELECT view FROM place WHERE id = ?1"
+			      " UNION ALL SELECT view FROM hint WHERE id = ?1) AS claim"
+			      " LEFT JOIN view AS own ON own.id = claim.view"
+			      " WHERE claim.view IS NULL OR opening IS NOT NULL",
 			      DB_ARGS(DB_INT(id)), view_r, error_r);
 }
 

@@ -35,7 +35,7 @@ struct store_copied {
  * Records the UIDs that one COPY or MOVE has made as hints, each with its source's view. The server
  * may have paired them wrongly, and a glimpse (view.h) cannot tell a message from a forgery that
  * differs further down. So a view that has such a twin is left out, and so is the whole copy if any
- * of its messages has never been examined.
+ * of its messages has never been examined, or has a view that is not found by its opening.
  */
 bool store_hints_put(struct store_user *user, const struct store_mailbox *source,
 		     const struct store_mailbox *target, const struct store_copied *copies,

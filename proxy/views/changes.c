@@ -76,17 +76,15 @@ static bool run_record(struct write *write, struct store_user *user, struct erro
 	struct store_mailbox mailbox;
 
 	return store_mailbox_record(user, named->mailstore, buf_slice(&named->name),
-				    named->uidvalidity, &mailbox, error_r) &&
-	       store_hints_put(user, &named->source, &mailbox, named->copies.items,
-			       named->copies.count, error_r);
+				    named->uidvalidity, &mailbox, error_r);
 }
-
-static const struct write_ops record_ops = {"record a mailbox", run_record, named_write_done, true};
 
 struct write *mailbox_record(struct account *account, struct slice name, uint32_t uidvalidity,
 			     write_callback *callback, void *context)
 {
-	struct named_write *named = named_write_new(account, &record_ops, name);
+	static const struct write_ops ops = {"record a mailbox", run_record, named_write_done,
+					     true};
+	struct named_write *named = named_write_new(account, &ops, name);
 
 	named->uidvalidity = uidvalidity;
 	return write_submit(&named->write, callback, context);
@@ -116,16 +114,35 @@ static bool may_have_view(const struct mailbox *source, const struct store_copie
 	return found;
 }
 
+/* Only SELECT is believed that a mailbox has been replaced, since all its views then go. */
+static bool run_hint(struct write *write, struct store_user *user, struct error *error_r)
+{
+	struct named_write *named = (struct named_write *)write;
+	struct slice name = buf_slice(&named->name);
+	struct store_mailbox target;
+	enum store_result known = store_mailbox_find(user, named->mailstore, name,
+						     named->uidvalidity, &target, error_r);
+
+	if (known == STORE_MISSING && target.uidvalidity != 0)
+		return true;
+	return known != STORE_FAILED &&
+	       store_mailbox_record(user, named->mailstore, name, named->uidvalidity, &target,
+				    error_r) &&
+	       store_hints_put(user, &named->source, &target, named->copies.items,
+			       named->copies.count, error_r);
+}
+
 struct write *mailbox_hint(struct mailbox *source, struct slice target, uint32_t uidvalidity,
 			   const struct store_copied *copies, size_t count,
 			   write_callback *callback, void *context)
 {
+	static const struct write_ops ops = {"follow a copy", run_hint, named_write_done, false};
 	struct named_write *named;
 
 	if (!may_have_view(source, copies, count))
 		return NULL;
 	mailbox_write_ordinary(source);
-	named = named_write_new(source->account, &record_ops, target);
+	named = named_write_new(source->account, &ops, target);
 	named->uidvalidity = uidvalidity;
 	named->source = source->stored;
 	for (size_t i = 0; i < count; i++)

@@ -9,7 +9,7 @@ import pytest
 
 from harness.bulk import LIST, encrypted_twins, filler, listed, preset_uids, series, signed_twins
 from harness.mail import BOB, CAROL, base64_lines, field, plain, status
-from harness.pacing import rendered, stopped
+from harness.pacing import rendered, run_sql, stopped
 from harness.paperknife import PROGRAM
 from harness.providers import Gmail, Microsoft, Provider, Yahoo
 from harness.system import PATIENCE, children_of, wait_until
@@ -30,6 +30,13 @@ def cache_bytes(proxy):
 def cache_bytes_at_rest(proxy):
     proxy.stop()
     return cache_bytes(proxy)
+
+
+def unbind(proxy, condition="1"):
+    """Leaves views as the upgrade from 0.1.0 does if their bodies had left the cache."""
+    proxy.stop()
+    run_sql(proxy, "store.db", f"UPDATE view SET source = NULL, opening = NULL WHERE {condition}")
+    run_sql(proxy, "cache.db", "DELETE FROM blob")
 
 
 def assert_each_uid_shows_its_own(proxy, client, direct, mailbox):
@@ -150,6 +157,33 @@ def test_copyuid_that_names_other_mail_shows_no_other_message(imitate, proxy, us
         server.edit = lambda unit: re.sub(rb"(COPYUID \d+ 1) \d+", rb"\1 " + wrong, unit)
         client.ok("COPY 1 Far")
     assert_each_uid_shows_its_own(proxy, client, direct, "Far")
+
+
+@pytest.mark.parametrize("which", ["min", "max"])
+def test_a_twin_whose_bytes_are_not_known_gets_no_other_view(imitate, proxy, user, direct, mail,
+                                                             which):
+    imitate(Yahoo).deliver(user, signed_twins(mail))
+    views(proxy.connect(), "INBOX")
+    unbind(proxy, f"id = (SELECT {which}(id) FROM view)")
+    client = proxy.connect("INBOX")
+    client.pipeline("CREATE Far", "UID MOVE 1:* Far")
+    assert_each_uid_shows_its_own(proxy, client, direct, "Far")
+
+
+def test_a_wrong_uidvalidity_in_copyuid_changes_no_view(imitate, proxy, user, mail):
+    server = imitate()
+    for name in ("INBOX", "Far"):
+        server.deliver(user, [mail.protect(plain(name))], name)
+    before = views(proxy.connect(), "Far")
+    proxy.users[user]["subject_mark"] = "yes"
+    proxy.restart()
+    watcher, client = proxy.connect("Far"), proxy.connect()
+    before += views(client, "INBOX")
+    server.edit = lambda unit: re.sub(rb"COPYUID \d+", b"COPYUID 1", unit)
+    client.ok("COPY 1 Far")
+    watcher.ok("NOOP")
+    assert watcher.message(2) == before[1]
+    assert views(client, "Far") == before
 
 
 @pytest.mark.parametrize("twins", [False, True], ids=["mixed", "twins"])
@@ -296,8 +330,23 @@ def exchanges(mail):
             "settings": (secret, mail.protect(plain("Other")), "signed-and-encrypted")}
 
 
-@pytest.mark.parametrize("loss,case", itertools.product(
-    ["eviction", "cache.db"], ["altered", "ordinary", "unsigned", "session key", "settings"]))
+def test_a_verdict_without_a_digest_is_followed_and_then_bound(dovecot, proxy, user, mixed):
+    dovecot.load(user, mixed)
+    before = views(proxy.connect(), "INBOX")
+    unbind(proxy)
+    proxy.users[user]["subject_mark"] = "yes"
+    assert views(proxy.connect(), "INBOX") == before
+    proxy.stop()
+    for path in proxy.state_dir.glob("cache.db*"):
+        path.unlink()
+    assert views(proxy.connect(), "INBOX") == before
+
+
+# With no digest, bytes that give the very same view pass for the original, as "session key" does.
+@pytest.mark.parametrize("loss,case", [pair for pair in itertools.product(
+    ["eviction", "cache.db", "digest"],
+    ["altered", "ordinary", "unsigned", "session key", "settings"])
+    if pair != ("digest", "session key")])
 def test_other_bytes_under_a_known_uid_inherit_nothing(dovecot, proxy, user, direct, exchanges,
                                                        loss, case):
     before, after, earned = exchanges[case]
@@ -313,6 +362,8 @@ def test_other_bytes_under_a_known_uid_inherit_nothing(dovecot, proxy, user, dir
     assert direct.message(1, uid=True) == after
     for path in proxy.state_dir.glob("cache.db*") if loss == "cache.db" else ():
         path.unlink()
+    if loss == "digest":
+        unbind(proxy)
     proxy.users[user]["subject_mark"] = "yes"
 
     client = proxy.connect()

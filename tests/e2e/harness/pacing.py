@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import struct
 import threading
 from typing import Iterator
@@ -77,6 +78,11 @@ def reset(client: Client) -> None:
     """Ends a connection with RST, which cannot be taken for a client that has finished sending."""
     client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     client.close()
+
+
+def run_sql(proxy: Paperknife, database: str, script: str) -> None:
+    with contextlib.closing(sqlite3.connect(proxy.state_dir / database)) as connection:
+        connection.executescript(script)
 
 
 def rendered(proxy: Paperknife) -> int:
