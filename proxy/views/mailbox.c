@@ -164,6 +164,8 @@ void mailbox_close(struct mailbox *mailbox)
 	if (mailbox == NULL || --mailbox->references > 0)
 		return;
 	list_remove(&mailbox->link);
+	/* The account may end with it. */
+	loader_flush(mailbox->account->loader);
 	account_unref(mailbox->account);
 	buf_free(&mailbox->memo);
 	ARRAY_FREE(&mailbox->unwritten);

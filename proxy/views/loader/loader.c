@@ -30,6 +30,11 @@ void loader_tick(struct loader *loader)
 	keep_uses(loader);
 }
 
+void loader_flush(struct loader *loader)
+{
+	keep_uses(loader);
+}
+
 void loader_stop(struct loader *loader)
 {
 	loader->stopped = true;

@@ -14,6 +14,8 @@ struct loader;
 struct loader *loader_new(struct account *account);
 /* Call it each second. */
 void loader_tick(struct loader *loader);
+/* Has the cache hear what was read from it, without waiting for the next second. */
+void loader_flush(struct loader *loader);
 /* Drops what nobody waits for, now and from now on. No feed is left. */
 void loader_stop(struct loader *loader);
 void loader_free(struct loader *loader);
