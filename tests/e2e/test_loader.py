@@ -7,7 +7,7 @@ import pytest
 
 from harness.bulk import LIST, contents, filler, listed, opened_numbers, series
 from harness.mail import plain
-from harness.pacing import Gate, rendered, reset, settle, stopped
+from harness.pacing import Gate, rendered, reset, run_sql, settle, stopped
 from harness.system import wait_until
 
 MIB = 1 << 20
@@ -201,6 +201,34 @@ def test_a_scan_larger_than_the_cache_does_not_flush_it(server, proxy, user, mai
     assert scan(proxy.connect("Archive")) == upto(60)
     assert [reader.message(number) for number in upto(5)] == before
     assert server.downloads_of(current) == [1] * 5
+
+
+def test_the_cache_hears_what_a_brief_session_has_read(server, proxy, user, mail):
+    def read(number):
+        client = proxy.connect("INBOX")
+        client.message(number)
+        client.ok("LOGOUT")
+        proxy.stop()
+
+    # Room for two messages, each as its original and its view.
+    proxy.users[user]["cache_size"] = "500K"
+    stored = server.deliver(user, series(mail, 3, 100_000))
+    for number in (1, 2, 1, 3, 1):
+        read(number)
+    assert server.downloads_of(stored) == [1, 1, 1]
+
+
+def test_mail_that_was_read_before_opens_while_nothing_can_be_written(server, proxy, user, mail):
+    server.deliver(user, series(mail, 1) + series(mail, 1, 2 * MIB, first=2))
+    before = contents(proxy.connect("INBOX").ok("FETCH 1:*", WHOLE).untagged)
+    server.deliver(user, series(mail, 1, first=3))
+    proxy.stop()
+    run_sql(proxy, "cache.db", "DELETE FROM blob; CREATE TRIGGER full BEFORE INSERT ON blob"
+            " BEGIN SELECT RAISE(FAIL, 'full'); END")
+    client = proxy.connect("INBOX")
+    assert contents(client.ok("FETCH 1:2", WHOLE).untagged) == before
+    refused = client.command("FETCH 3", WHOLE)
+    assert refused.status == "NO" and not contents(refused.untagged)
 
 
 @pytest.mark.parametrize("names", [["store.db"], ["cache.db"], ["store.db", "cache.db"]],

@@ -334,16 +334,32 @@ static void publish(struct load_write *storing)
 	held_unref(held);
 }
 
+/* The store has had this view's verdict and notes all along, so only the cache goes without. */
+static bool publish_unwritten(struct load_write *storing, const struct error *failure)
+{
+	const struct load *load = storing->load;
+
+	if (load->lost || !storing->rendition.followed || !load->former.has_source)
+		return false;
+	log_warning("user %s: cannot cache a message: %s", load->loader->account->user->name,
+		    failure->text);
+	storing->view_id = load->former.id;
+	storing->place = (struct store_place){load->uid, storing->rendition.state, load->former.id};
+	storing->lacks_view = false;
+	publish(storing);
+	return true;
+}
+
 static void on_rendition_written(struct write *write, const struct error *failure)
 {
 	struct load_write *storing = (struct load_write *)write;
 
-	if (failure != NULL)
-		load_fail(storing->load, failure->text);
-	else if (storing->load->lost)
+	if (failure == NULL && storing->load->lost)
 		load_finish(storing->load, NULL);
-	else
+	else if (failure == NULL)
 		publish(storing);
+	else if (!publish_unwritten(storing, failure))
+		load_fail(storing->load, failure->text);
 	buf_free(&storing->reply);
 	buf_free(&storing->view);
 }
