@@ -4,7 +4,7 @@
 
 #include "crypto/compose/policy.h"
 
-/* Fills the task's result, for a policy whose verdict is POLICY_ENCRYPT and a header that is
+/* Fills the task's result, for a policy whose decision is POLICY_ENCRYPT and a header that is
  * complete. */
 bool mailing_encrypt(struct compose_task *task, const struct policy *policy);
 

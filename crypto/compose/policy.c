@@ -220,7 +220,7 @@ static void refuse(const struct compose_task *task, struct policy *policy)
 	struct buf names = {0};
 
 	explain_lack(task, policy, &names);
-	policy->verdict = POLICY_REFUSE;
+	policy->decision = POLICY_REFUSE;
 	error_set(
 		&policy->refusal, "Not sent: %s, but %s %s. Import %s, or, to %s",
 		buf_cstr(&policy->reason),
@@ -238,7 +238,7 @@ static void assign_formats(struct policy *policy)
 {
 	unsigned common = ~0U;
 
-	policy->verdict = POLICY_ENCRYPT;
+	policy->decision = POLICY_ENCRYPT;
 	for (size_t i = 0; i < policy->recipients.count; i++)
 		common &= policy->recipients.items[i].formats;
 	for (size_t i = 0; i < policy->recipients.count; i++) {
@@ -313,7 +313,7 @@ bool policy_decide(const struct compose_task *task, struct policy *policy)
 	const char *against = reason_not_to_encrypt(task, policy, required);
 	bool all = false;
 
-	policy->verdict = POLICY_CLEAR;
+	policy->decision = POLICY_CLEAR;
 	if ((against == NULL || task->request->explain) && !find_keys(task, required, policy, &all))
 		return false;
 	if (against != NULL) {

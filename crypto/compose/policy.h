@@ -14,7 +14,7 @@ struct policy_format {
 	bool has_author; /* a key bears the author's address */
 };
 
-enum policy_verdict {
+enum policy_decision {
 	POLICY_CLEAR,
 	POLICY_ENCRYPT,
 	POLICY_REFUSE, /* it must be encrypted, and cannot be */
@@ -32,10 +32,11 @@ struct policy_recipient {
 struct policy {
 	/* The preferred one first. */
 	struct policy_format formats[POLICY_FORMATS];
-	enum policy_verdict verdict;
+	enum policy_decision decision;
 	/* Why, as a clause for people. */
 	struct buf reason;
-	/* As in the request. Keys are looked up only as far as the verdict or an explanation needs.
+	/* As in the request. Keys are looked up only as far as the decision or an explanation
+	 * needs.
 	 */
 	ARRAY(struct policy_recipient) recipients;
 	/* With POLICY_REFUSE: who lacks what, and the way to send the message all the same. */

@@ -148,7 +148,7 @@ static bool foresee_need(const struct compose_task *task, struct policy *policy,
 		return true;
 	if (!policy_decide(task, policy))
 		return false;
-	if (policy->verdict != POLICY_CLEAR)
+	if (policy->decision != POLICY_CLEAR)
 		*need = is_old(task) ? NEED_PRECAUTION : NEED_ENCRYPTION;
 	return true;
 }

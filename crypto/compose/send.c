@@ -315,12 +315,12 @@ static bool protect(struct compose_task *task, struct policy *policy)
 		task->result->outcome = COMPOSE_WANTS_KEYS;
 		return true;
 	}
-	if (policy->verdict == POLICY_REFUSE) {
+	if (policy->decision == POLICY_REFUSE) {
 		task->result->refusal = policy->refusal;
 		return true;
 	}
-	return policy->verdict == POLICY_ENCRYPT ? send_encrypted(task, policy)
-						 : send_clear(task, policy);
+	return policy->decision == POLICY_ENCRYPT ? send_encrypted(task, policy)
+						  : send_clear(task, policy);
 }
 
 bool compose_send(struct compose_task *task)

@@ -77,7 +77,7 @@ static gpgme_error_t send_command(assuan_context_t agent, const char *command)
 	return assuan_transact(agent, command, NULL, NULL, NULL, NULL, NULL, NULL);
 }
 
-gpgme_error_t gnupg_agent_probe(assuan_context_t agent)
+gpgme_error_t gnupg_agent_ping(assuan_context_t agent)
 {
 	gpgme_error_t code = send_command(agent, "KEYINFO --list");
 

@@ -10,6 +10,6 @@
 assuan_context_t gnupg_agent_start(struct gnupg *gnupg, struct error *error_r);
 
 /* 0 if the agent is still there and can read its keys. */
-gpgme_error_t gnupg_agent_probe(assuan_context_t agent);
+gpgme_error_t gnupg_agent_ping(assuan_context_t agent);
 
 #endif

@@ -85,7 +85,7 @@ static bool list_secrets(struct gnupg *gnupg, struct error *error_r)
 		return false;
 
 	bool ok = list_keys(gnupg, NULL, true, &gnupg->secrets.primaries, error_r);
-	gpgme_error_t code = gnupg_agent_probe(agent);
+	gpgme_error_t code = gnupg_agent_ping(agent);
 
 	assuan_release(agent);
 	if (ok && code != 0)
