@@ -288,7 +288,7 @@ static void explain_set_aside(struct buf *out, const struct rendering *rendering
 	struct view view;
 
 	view_set_aside(&verdict->settings, rendering->message, verdict->set_aside, &view);
-	buf_printf(out, "Status: %s\nServed as stored: %s\n", view_status_name(view.status),
+	buf_printf(out, "Status: %s\nSet aside: %s\n", view_status_name(view.status),
 		   rendering->tree.limit != MIME_LIMIT_NONE ? mime_limit_text(rendering->tree.limit)
 							    : status_reason_text(view.reason));
 	view_free(&view);
