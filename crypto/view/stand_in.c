@@ -2,6 +2,7 @@
 #include "crypto/view/stand_in.h"
 
 #include "crypto/view/attachment.h"
+#include "crypto/view/status.h"
 #include "crypto/view/stored.h"
 #include "mime/header.h"
 #include "mime/lines.h"
@@ -147,16 +148,30 @@ static bool unwrap_parts(const struct mime_part *root, struct buf *out)
 	return intact;
 }
 
+static bool is_stand_in(struct slice message)
+{
+	return slice_starts_with(slice_trim(mime_header_get(message, "Paperknife-Status")),
+				 slice_of(view_status_name(VIEW_UNDECRYPTABLE)));
+}
+
 bool stand_in_unwrap(struct slice message, struct buf *out)
 {
 	struct mime_tree tree;
 	bool unwrapped;
 
-	if (!slice_starts_with(slice_trim(mime_header_get(message, "Paperknife-Status")),
-			       slice_of(view_status_name(VIEW_UNDECRYPTABLE))))
+	if (!is_stand_in(message))
 		return false;
 	mime_tree_parse(message, &tree);
 	unwrapped = tree.parts->child_count == 2 && unwrap_parts(tree.parts, out);
 	mime_tree_free(&tree);
 	return unwrapped;
+}
+
+bool stand_in_is_hollow(struct slice message)
+{
+	struct slice status = mime_header_get(message, "Paperknife-Status");
+
+	return is_stand_in(message) &&
+	       mime_parameter_is(slice_skip(status, slice_find_char(status, ';')), "reason",
+				 status_reason_text(VIEW_REASON_WITHHELD));
 }

@@ -16,5 +16,7 @@ void stand_in_write(struct buf *out, struct slice message, enum view_reason reas
 
 /* If `message` is a stand-in whose body is as it was made, appends the message that it holds. */
 bool stand_in_unwrap(struct slice message, struct buf *out);
+/* Whether `message` is the one kind of stand-in that holds none. */
+bool stand_in_is_hollow(struct slice message);
 
 #endif

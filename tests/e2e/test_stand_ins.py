@@ -107,6 +107,16 @@ class TestWithheld:
         assert {uid: items["BODY[]"] for uid, items in found.items()} == {
             2: messages[1], 3: messages[0]}
 
+    def test_it_cannot_be_uploaded_so_a_move_by_upload_stops(self, proxy, user, imitate, direct):
+        server = imitate(withheld={("INBOX", 1)})
+        server.deliver(user, [plain("One"), plain("Two")])
+        client = proxy.connect("INBOX")
+        assert client.command("FETCH 1:2 ENVELOPE").status == "NO"
+        view = client.message(1)
+        with pytest.raises(AssertionError, match="CANNOT.*only a notice"):
+            client.append(view)
+        assert direct.select().one("EXISTS").number == 2
+
     def test_it_has_the_header_if_the_server_tells_that(self, proxy, user, imitate, mail):
         server = imitate(intercept=lambda command: (
             "NO Cannot read it" if re.search(rb"FETCH 1 .*PEEK\[\]", command.text) else None))

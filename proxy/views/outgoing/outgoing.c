@@ -1,6 +1,7 @@
 /* Driving one message through inspection, the store and composing. */
 #include "proxy/views/outgoing/outgoing.h"
 
+#include "crypto/view/stand_in.h"
 #include "proxy/jobs/compose_format.h"
 #include "proxy/views/account.h"
 #include "proxy/views/outgoing/discovery.h"
@@ -231,6 +232,12 @@ static void on_inspected(void *context, struct job_result *job)
 	outgoing->job = NULL;
 	if (!read_inspection(job, &outgoing->inspection)) {
 		fail(outgoing, &job->error);
+	} else if (outgoing->purpose != COMPOSE_SEND && stand_in_is_hollow(buf_slice(&job->sent))) {
+		/* A client that moves mail by uploading it would go on to delete the real one. */
+		error_set(&outgoing->result.reason,
+			  "Not stored: this is only a notice that the server withholds a message; "
+			  "move the message on your provider's web site");
+		finish(outgoing, OUTGOING_REFUSED, compose_outcome_name(COMPOSE_REFUSED));
 	} else if (find_original(outgoing, &outgoing->inspection, &original)) {
 		view_upload_restore(&original, buf_slice(&job->sent));
 		finish_with_one_copy(outgoing, &original, "original");
