@@ -14,7 +14,7 @@ enum store_replacing {
 	STORE_REPLACING_POSSIBLE = 1,
 	STORE_REPLACING_UNTRIED = 2, /* clients have only ever opened it to read */
 	STORE_REPLACING_IMPOSSIBLE = 3,
-	STORE_REPLACING_FAILED = 4, /* the server has made a copy that differs; this one stays */
+	STORE_REPLACING_FAILED = 4, /* copying is of no use in this mailbox; this one stays */
 };
 
 /* A stage is recorded before the step that it names. These numbers are on disk. */

@@ -279,11 +279,13 @@ class TestFaults:
         inbox.client.ok("NOOP")
         assert subjects(inbox.client) == ["First", "Marked", "Other", "Late 0"]
 
-    def test_a_copy_that_differs_ends_replacing_and_refresh_renumbers(self, scene):
+    @pytest.mark.parametrize("old, new", [(b"Bob", b"Rob"), (b"Jul-2017", b"Jul-2020")],
+                             ids=["bytes", "date"])
+    def test_a_copy_that_differs_ends_replacing_and_refresh_renumbers(self, scene, old, new):
         inbox = scene(count=3)
         inbox.import_key()
         inbox.server.edit = lambda response: (
-            response.replace(b"Bob", b"Rob") if b"UID 6 BODY[]" in response else response)
+            response.replace(old, new) if b"(UID 6 " in response else response)
         for _ in range(2):
             inbox.proxy.restart()
             inbox.proxy.connect("INBOX")
@@ -305,16 +307,30 @@ class TestFaults:
         inbox.direct.ok(f"UID EXPUNGE {victim}")
         assert inbox.contents() == inbox.before
 
-    def test_a_flag_that_is_set_meanwhile_is_carried_over(self, scene):
+    @pytest.mark.parametrize("index", [3, 6, STEPS.index("STORE"), STEPS.index("EXPUNGE")])
+    def test_a_flag_that_is_set_after_an_interruption_is_carried_over(self, scene, index):
         inbox = scene()
         inbox.import_key()
-        inbox.at_step(3, lambda: "NO Busy")
+        inbox.at_step(index, lambda: "NO Busy")
         inbox.client.ok("NOOP")
         inbox.direct.ok("UID STORE 2 +FLAGS (\\Answered)")
         inbox.proxy.restart()
         inbox.proxy.connect("INBOX")
         stored = inbox.stored()
         assert list(stored) == [1, 3, 4] and "\\Answered" in stored[4]["FLAGS"]
+
+    def test_flags_that_change_while_the_copy_is_compared_are_carried_over(self, scene):
+        inbox = scene()
+        inbox.import_key()
+
+        def change():
+            inbox.direct.ok("UID STORE 2 FLAGS (\\Flagged Work)")
+
+        inbox.at_step(5, change)
+        inbox.client.ok("NOOP")
+        stored = inbox.stored()
+        assert list(stored) == [1, 3, 4]
+        assert set(stored[4]["FLAGS"]) - {"\\Recent"} == {"\\Flagged", "Work"}
 
     def test_an_expunge_that_does_nothing_leaves_one_duplicate_in_all(self, scene):
         inbox = scene(count=3,
@@ -392,6 +408,25 @@ class TestWhereItCannotBeDone:
             inbox.server.edit = lambda response: response.replace(b"READ-WRITE", b"READ-ONLY")
             inbox.client.select()
         self.assert_only_refresh_helps(inbox)
+
+    @pytest.mark.parametrize("answer", ["NO [CANNOT] It is there already", "NO [NOPERM] Denied",
+                                        "OK [COPYUID {} 2 2] It is there already"])
+    def test_a_server_that_makes_no_copy_within_a_mailbox(self, scene, answer):
+        inbox = scene(count=3)
+        inbox.server.intercept = lambda command: (
+            command.verb == "COPY" and answer.format(inbox.uidvalidity))
+        inbox.import_key()
+        inbox.client.ok("NOOP")
+        inbox.proxy.run("refresh")
+        assert subjects(inbox.proxy.connect("INBOX"))[1:4] == ["Late 0", "Late 1", "Late 2"]
+        assert inbox.writes() == ['UID COPY 2 "INBOX"'] and inbox.contents() == inbox.before
+
+    @pytest.mark.parametrize("password", [None, f"echo {PASSWORD}"])
+    def test_a_mailbox_of_all_mail_is_not_written_to(self, proxy, user, scene, password):
+        """It is virtual: a copy would land in one real mailbox, and the expunge hit another."""
+        proxy.users[user]["password_command"] = password
+        self.assert_only_refresh_helps(scene(edit=lambda response: (
+            b'* LIST (\\All) "/" INBOX\r\n' + response if b"OK List" in response else response)))
 
     def test_examine_writes_nothing(self, scene):
         inbox = scene()

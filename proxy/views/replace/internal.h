@@ -24,6 +24,7 @@ struct candidate {
 struct listed {
 	uint32_t uid;
 	uint64_t size;
+	struct buf date;
 	struct buf flags; /* with their parentheses */
 	bool compared;
 };
@@ -40,9 +41,11 @@ struct swap {
 	} digest_source;
 	ARRAY(struct listed) listing;
 	replace_step *after_listing;
-	uint32_t suspect; /* the UID that is being compared */
-	bool has_copied;  /* in this run */
+	uint32_t suspect;	 /* the UID that is being compared */
+	bool has_copied;	 /* in this run */
+	struct buf copied_flags; /* the old UID's at that time */
 	struct error copy_refusal;
+	bool is_copy_forbidden;
 };
 
 struct replace_run {
@@ -80,6 +83,7 @@ struct replace_run {
 	struct buf answer; /* a worker's reply, a result's code, or a message */
 	uint32_t wanted;   /* the UID that is being downloaded */
 	bool overflowed;
+	bool is_forbidden; /* the server's refusal is one that will not pass */
 };
 
 static inline struct account *run_account(const struct replace_run *run)

@@ -33,12 +33,16 @@ void pace_set_ability(struct mailbox *mailbox, enum store_replacing ability)
 
 /*
  * Without UIDPLUS, EXPUNGE would also take what the user has marked. At Gmail a copy into the same
- * label is no new message, and an expunge may delete it from every label.
+ * label is no new message, and an expunge may delete it from every label. \All is virtual: a copy
+ * would land in one real mailbox, and the expunge hit another. That is kept for good, since not
+ * every lender knows the roles.
  */
 void replace_note_access(struct mailbox *mailbox, enum replace_access access, unsigned offers)
 {
-	if (access == REPLACE_READ_ONLY || (offers & IMAP_CAP_UIDPLUS) == 0 ||
-	    (offers & IMAP_CAP_GMAIL) != 0)
+	if ((mailbox->roles & ROLE_ALL) != 0)
+		pace_set_ability(mailbox, STORE_REPLACING_FAILED);
+	else if (access == REPLACE_READ_ONLY || (offers & IMAP_CAP_UIDPLUS) == 0 ||
+		 (offers & IMAP_CAP_GMAIL) != 0)
 		pace_set_ability(mailbox, STORE_REPLACING_IMPOSSIBLE);
 	else if (access == REPLACE_WRITABLE)
 		pace_set_ability(mailbox, STORE_REPLACING_POSSIBLE);

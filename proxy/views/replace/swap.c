@@ -17,14 +17,17 @@ static struct store_replacement *row_of(struct replace_run *run)
 
 static void clear_listing(struct swap *swap)
 {
-	for (size_t i = 0; i < swap->listing.count; i++)
+	for (size_t i = 0; i < swap->listing.count; i++) {
+		buf_free(&swap->listing.items[i].date);
 		buf_free(&swap->listing.items[i].flags);
+	}
 	ARRAY_FREE(&swap->listing);
 }
 
 void swap_free(struct swap *swap)
 {
 	clear_listing(swap);
+	buf_free(&swap->copied_flags);
 	*swap = (struct swap){0};
 }
 
@@ -50,6 +53,8 @@ static void read_listing(struct replace_run *run, uint32_t uid, struct slice ite
 		listed->uid = uid;
 		slice_to_u64(value, UINT64_MAX, &listed->size);
 	}
+	if (listed != NULL && imap_item_find(items, SLICE("INTERNALDATE"), &value))
+		buf_set(&listed->date, value);
 	if (listed != NULL && imap_item_find(items, SLICE("FLAGS"), &value))
 		buf_set(&listed->flags, value);
 }
@@ -61,9 +66,9 @@ static bool next_flag(struct imap_scan *scan, struct slice *flag_r)
 	return imap_scan_flag(scan, flag_r);
 }
 
-static bool has_flag(const struct listed *listed, struct slice wanted)
+static bool has_flag(const struct buf *flags, struct slice wanted)
 {
-	struct imap_scan scan = imap_scan_start(buf_slice(&listed->flags));
+	struct imap_scan scan = imap_scan_start(buf_slice(flags));
 	struct slice flag;
 
 	while (next_flag(&scan, &flag)) {
@@ -76,7 +81,7 @@ static bool has_flag(const struct listed *listed, struct slice wanted)
 /* Whether the message is there, and no EXPUNGE of a client's would take it. */
 static bool is_staying(const struct listed *listed)
 {
-	return listed != NULL && !has_flag(listed, SLICE("\\Deleted"));
+	return listed != NULL && !has_flag(&listed->flags, SLICE("\\Deleted"));
 }
 
 /* The old UID is gone: by our hand, or by a client's. */
@@ -116,8 +121,9 @@ static void send_listing(struct replace_run *run)
 		buf_add_char(&others, '*');
 	clear_listing(&run->swap);
 	if (run->succeeded)
-		run_ask(run, read_listing, on_listed, "UID FETCH %u,%s (UID RFC822.SIZE FLAGS)",
-			row->uid, buf_cstr(&others));
+		run_ask(run, read_listing, on_listed,
+			"UID FETCH %u,%s (UID RFC822.SIZE INTERNALDATE FLAGS)", row->uid,
+			buf_cstr(&others));
 	else
 		run_continue(run, run_fail);
 	buf_free(&others);
@@ -170,53 +176,82 @@ static void on_unmarked(struct replace_run *run)
 	run_continue(run, run->succeeded ? abandon : run_fail);
 }
 
-/* Whoever deletes what looks like a duplicate means to keep the other one. */
+/* Once the last step has succeeded, adds or removes these flags. There may be none. */
+static void store(struct replace_run *run, uint32_t uid, char sign, struct slice flags,
+		  replace_step *next)
+{
+	if (!run->succeeded)
+		run_continue(run, run_fail);
+	else if (flags.len == 0)
+		run_continue(run, next);
+	else
+		run_ask(run, NULL, next, "UID STORE %u %cFLAGS.SILENT (%.*s)", uid, sign,
+			SLICE_ARG(flags));
+}
+
 static void mark(struct replace_run *run)
 {
-	const struct store_replacement *row = row_of(run);
-	bool has_copy = is_staying(find_listed(&run->swap, row->copy));
+	store(run, row_of(run)->uid, '+', SLICE("\\Deleted"), on_marked);
+}
 
-	run_ask(run, NULL, has_copy ? on_marked : on_unmarked,
-		"UID STORE %u %cFLAGS.SILENT (\\Deleted)", row->uid, has_copy ? '+' : '-');
+/* Adds to the copy, or removes from it, the flags of `these` that `those` lacks. */
+static void store_difference(struct replace_run *run, char sign, const struct buf *these,
+			     const struct buf *those, replace_step *next)
+{
+	struct imap_scan scan = imap_scan_start(buf_slice(these));
+	struct buf flags = {0};
+	struct slice flag;
+
+	while (next_flag(&scan, &flag)) {
+		if (!slice_is(flag, "\\Deleted") && !slice_is(flag, "\\Recent") &&
+		    !has_flag(those, flag))
+			buf_printf(&flags, "%s%.*s", flags.len > 0 ? " " : "", SLICE_ARG(flag));
+	}
+	store(run, row_of(run)->copy, sign, buf_slice(&flags), next);
+	buf_free(&flags);
+}
+
+/* After an interruption, a flag that only the copy has may be one that a client has set there. */
+static void drop_flags(struct replace_run *run)
+{
+	store_difference(run, '-', &run->swap.copied_flags,
+			 &find_listed(&run->swap, row_of(run)->uid)->flags, mark);
+}
+
+/*
+ * The old UID's flags may have changed since it was copied, and not every server copies keywords.
+ * Whoever deletes what looks like a duplicate means to keep the other one.
+ */
+static void carry_flags(struct replace_run *run)
+{
+	const struct listed *old = find_listed(&run->swap, row_of(run)->uid);
+	const struct listed *copy = find_listed(&run->swap, row_of(run)->copy);
+
+	if (is_staying(copy))
+		store_difference(run, '+', &old->flags, &copy->flags, drop_flags);
+	else
+		store(run, old->uid, '-', SLICE("\\Deleted"), on_unmarked);
 }
 
 static void on_confirmed(struct replace_run *run)
 {
-	list(run, mark);
+	list(run, carry_flags);
 }
 
 static void confirm(struct replace_run *run)
 {
 	row_of(run)->copy = run->swap.suspect;
-	if (run->succeeded)
-		run_record(run, STORE_STAGE_EXPUNGING, on_confirmed);
-	else
-		run_continue(run, run_fail);
-}
-
-/* The old UID may have gained flags since it was copied, and not every server copies keywords. */
-static void carry_flags(struct replace_run *run)
-{
-	const struct listed *old = find_listed(&run->swap, row_of(run)->uid);
-	const struct listed *copy = find_listed(&run->swap, run->swap.suspect);
-	struct imap_scan scan = imap_scan_start(buf_slice(&old->flags));
-	struct buf missing = {0};
-	struct slice flag;
-
-	while (next_flag(&scan, &flag)) {
-		if (!slice_is(flag, "\\Deleted") && !slice_is(flag, "\\Recent") &&
-		    !has_flag(copy, flag))
-			buf_printf(&missing, "%s%.*s", missing.len > 0 ? " " : "", SLICE_ARG(flag));
-	}
-	if (missing.len > 0)
-		run_ask(run, NULL, confirm, "UID STORE %u +FLAGS (%s)", copy->uid,
-			buf_cstr(&missing));
-	else
-		run_continue(run, confirm);
-	buf_free(&missing);
+	run_record(run, STORE_STAGE_EXPUNGING, on_confirmed);
 }
 
 /* Comparing */
+
+/* RFC 9051 6.4.7 only recommends that a copy keep it. */
+static bool has_same_date(struct replace_run *run)
+{
+	return slice_equal(buf_slice(&find_listed(&run->swap, row_of(run)->uid)->date),
+			   buf_slice(&find_listed(&run->swap, run->swap.suspect)->date));
+}
 
 static void on_digest(struct replace_run *run)
 {
@@ -229,8 +264,10 @@ static void on_digest(struct replace_run *run)
 		swap->digest = digest;
 		swap->digest_source = DIGEST_FROM_SERVER;
 		run_continue(run, find_copy);
+	} else if (digest_equal(&digest, &swap->digest) && has_same_date(run)) {
+		run_continue(run, confirm);
 	} else {
-		run_continue(run, digest_equal(&digest, &swap->digest) ? carry_flags : find_copy);
+		run_continue(run, find_copy);
 	}
 }
 
@@ -282,6 +319,14 @@ static void start_over(struct replace_run *run)
 	run_continue(run, run->succeeded ? trial_start : run_fail);
 }
 
+/* From now on `refresh` renumbers this mailbox. */
+static void give_up_mailbox(struct replace_run *run, const char *cause)
+{
+	pace_set_ability(run->mailbox, STORE_REPLACING_FAILED);
+	error_set(&run->error, "%s, and no more messages are replaced in this mailbox", cause);
+	run_continue(run, abandon);
+}
+
 static void on_no_copy(struct replace_run *run)
 {
 	const struct store_replacement *row = row_of(run);
@@ -292,14 +337,15 @@ static void on_no_copy(struct replace_run *run)
 	} else if (row->stage == STORE_STAGE_COPYING && !run->swap.has_copied) {
 		run->swap.ordered = STORE_STAGE_DUE;
 		run_record(run, STORE_STAGE_DUE, start_over);
+	} else if (row->stage == STORE_STAGE_COPYING && run->swap.is_copy_forbidden) {
+		give_up_mailbox(run, run->swap.copy_refusal.text);
 	} else if (row->stage == STORE_STAGE_COPYING) {
 		run->error = run->swap.copy_refusal;
 		run_record(run, run->swap.ordered, run_fail_message);
 	} else if (any_differed) {
-		pace_set_ability(run->mailbox, STORE_REPLACING_FAILED);
-		error_set(&run->error, "the server's copy differs from it, so both stay, and no "
-				       "more messages are replaced in this mailbox");
-		run_continue(run, abandon);
+		give_up_mailbox(run, "the server's copy differs from it, so both stay");
+	} else if (row->copy == row->uid) {
+		give_up_mailbox(run, "the server takes it for its own copy");
 	} else {
 		error_set(&run->error, "its copy has been deleted, or the server does not show it");
 		run_continue(run,
@@ -347,6 +393,7 @@ static void on_copied(struct replace_run *run)
 		run_record(run, STORE_STAGE_COMPARING, look_for_copy);
 	} else {
 		run->swap.copy_refusal = run->error;
+		run->swap.is_copy_forbidden = run->is_forbidden;
 		run->succeeded = true;
 		run_continue(run, look_for_copy);
 	}
@@ -375,6 +422,7 @@ static void prepare_copy(struct replace_run *run)
 		run_record(run, STORE_STAGE_NONE, run_next);
 		return;
 	}
+	buf_set(&run->swap.copied_flags, buf_slice(&find_listed(&run->swap, row->uid)->flags));
 	*row = (struct store_replacement){.uid = row->uid, .floor = last + 1, .began = time(NULL)};
 	run_record(run, STORE_STAGE_COPYING, copy);
 }

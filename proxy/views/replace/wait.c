@@ -31,6 +31,7 @@ static void on_result(void *context, const struct imap_response *result)
 
 	if (slice_is(result->code, "COPYUID") && run->wanted == 0)
 		buf_set(&run->answer, result->code_arguments);
+	run->is_forbidden = slice_is(result->code, "CANNOT") || slice_is(result->code, "NOPERM");
 	if (run->wanted != 0)
 		ok = run->answer.len > 0;
 	error_set(&refusal, "the server %s (%.*s %.*s)",
