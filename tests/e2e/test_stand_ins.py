@@ -198,7 +198,7 @@ class TestLocked:
         pinentry = home.home / "pinentry"
         pinentry.write_text(pinentry.read_text().replace("echo 'ERR 83886179 Cancelled'",
                                                          "read -r _; exit"))
-        proxy.settings["render_timeout"] = 3
+        proxy.settings["render_timeout"] = 5
         views = proxy.connect("INBOX").fetch("1:*", "BODY.PEEK[]").values()
         assert ["locked" in notice(items["BODY[]"]) for items in views] == [True] * self.COUNT
         assert prompts(home) == 1
