@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from certificate_cases import LATER, Owner, statement
 from harness.dovecot import PASSWORD
 from harness.mail import ALICE, BOB, CAROL, base64_lines, field, plain, status
 from harness.outgoing import open_payload, submit
@@ -96,6 +97,26 @@ def test_a_learned_certificate_never_displaces_an_accepted_one(dovecot, user, pr
     read(proxy, dovecot, user, plain(sender=CAROL, autocrypt=keydata(other_carol, CAROL)))
     sent = to_carol(proxy)
     assert is_for(carol, sent) and not is_for(other_carol, sent)
+
+
+@pytest.mark.parametrize("change", ["extended", "shortened", "revoked", "subkey revoked"])
+def test_a_learned_copy_is_judged_with_the_accepted_one(dovecot, user, proxy, change):
+    owner = Owner(CAROL, 4, encrypts=True)
+    subkey = owner.sub.subkey() + owner.binding()
+    accepted, learned = {
+        "extended": (owner.primary(days=80) + subkey, owner.stating(statement(at=LATER))),
+        "shortened": (owner.stating(statement(days=80, at=LATER)) + subkey, owner.primary()),
+        "revoked": (owner.primary(direct=owner.revocation()) + subkey, owner.primary()),
+        "subkey revoked": (owner.primary() + subkey + owner.subkey_revocation(), owner.primary()),
+    }[change]
+    addresses = [CAROL, "alias@example.org"]
+    lines = base64_lines(learned + subkey).replace(b"\r\n", b"\r\n ").rstrip()
+    proxy.run("keys", "import", proxy.file(accepted))
+    read(proxy, dovecot, user, *(
+        plain(sender=address, autocrypt=b"addr=%s; prefer-encrypt=mutual; keydata=\r\n %s"
+              % (address.encode(), lines)) for address in addresses))
+    assert [b"multipart/encrypted" in to_carol(proxy, to=address)
+            for address in addresses] == [change == "extended"] * 2
 
 
 def test_a_certified_key_outranks_a_newer_one(paperknife, user, mail, carol):

@@ -112,6 +112,44 @@ static bool choose_own(struct keyring *keyring, struct slice address, enum key_u
 	return true;
 }
 
+static bool is_copy(const struct pgp_certificate *a, const struct pgp_certificate *b)
+{
+	return slice_equal(buf_slice(&a->fingerprint), buf_slice(&b->fingerprint));
+}
+
+/*
+ * Anyone can send an old copy of a certificate, under any address. So it is judged together with
+ * the accepted copies, and undoes no revocation or expiry. It becomes NULL if it is of no use.
+ */
+static bool merge_accepted_copies(struct directory *directory,
+				  const struct pgp_certificate **learned, struct error *error_r)
+{
+	const struct pgp_certificates *accepted;
+	struct buf packets = {0};
+	bool barred = false, ok = true;
+
+	if (!directory_find_key(directory, pgp_certificate_primary(*learned)->id, &accepted,
+				error_r))
+		return false;
+	for (size_t i = 0; i < accepted->list.count; i++) {
+		const struct pgp_certificate *copy = accepted->list.items[i];
+
+		if (!is_copy(copy, *learned))
+			continue;
+		/* GnuPG may know these, and export no packet that says so. */
+		barred = barred || copy->disabled || pgp_certificate_primary(copy)->revoked;
+		certificate_write(&copy->structure, false, &packets);
+	}
+	if (barred) {
+		*learned = NULL;
+	} else if (packets.len > 0) {
+		buf_add(&packets, buf_slice(&(*learned)->packets));
+		ok = directory_parse_learned(directory, buf_slice(&packets), learned, error_r);
+	}
+	buf_free(&packets);
+	return ok;
+}
+
 /*
  * A learned certificate never displaces an accepted one, even one that is of no more use. It may
  * only be a later copy of it, as when the owner has extended its life.
@@ -124,10 +162,8 @@ static bool may_use_learned(const struct pgp_certificate *learned,
 	for (size_t i = 0; i < known->list.count; i++) {
 		const struct pgp_certificate *certificate = known->list.items[i];
 
-		if (slice_equal(buf_slice(&certificate->fingerprint),
-				buf_slice(&learned->fingerprint)))
-			return !certificate->disabled &&
-			       !pgp_certificate_has_revocation(certificate);
+		if (is_copy(certificate, learned))
+			return true;
 		has_accepted = has_accepted || address_names_has(&certificate->addresses, address);
 	}
 	return !has_accepted;
@@ -148,7 +184,8 @@ static bool choose_recipient(struct keyring *keyring, const struct recipient *re
 
 	const struct pgp_certificate *learned;
 
-	if (!directory_parse_learned(keyring->directory, recipient->learned, &learned, error_r))
+	if (!directory_parse_learned(keyring->directory, recipient->learned, &learned, error_r) ||
+	    (learned != NULL && !merge_accepted_copies(keyring->directory, &learned, error_r)))
 		return false;
 	/* Autocrypt binds a certificate to an address by its header field, not by a User ID. */
 	need.address = SLICE("");
