@@ -370,10 +370,13 @@ def test_gpg_conf_cannot_waive_integrity_or_add_recipients(paperknife: Paperknif
     assert (gnupg.home / "gpg.conf").read_text() == options
 
 
-def test_no_session_key_reaches_the_log_that_gpg_keeps(paperknife: Paperknife, mail: Mail) -> None:
+@pytest.mark.parametrize("file, option", [
+    ("gpg.conf", "log-file"), ("gpg.conf", "logger-file"), ("gpg.conf-2", "log-file")])
+def test_no_session_key_reaches_the_log_that_gpg_keeps(paperknife: Paperknife, mail: Mail,
+                                                       file: str, option: str) -> None:
     gnupg = mail.new_gnupg(*mail.reader_keys)
     log = gnupg.home / "log"
-    (gnupg.home / "gpg.conf").write_text(f"log-file {log}\n")
+    (gnupg.home / file).write_text(f"{option} {log}\n")
     paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=gnupg.home)
     assert_opens(paperknife, mail.gpg.encrypt(ENTITY, [BOB], signer=ALICE), "signed-and-encrypted")
     assert "encrypted with" in log.read_text() and "session key" not in log.read_text()

@@ -5,10 +5,14 @@
 #include "util/log.h"
 #include "util/pack.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <pwd.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+/* The folder of the options that hold for every GnuPG home. */
+#define SYSTEM_OPTIONS "/etc/gnupg"
 
 static char *default_home(void)
 {
@@ -74,9 +78,8 @@ static void stamp_file(const struct gnupg *gnupg, const char *name, struct buf *
 	free(path);
 }
 
-static bool names_log_file(const struct gnupg *gnupg, const char *name)
+static bool names_log_file(const char *path)
 {
-	char *path = xasprintf("%s/%s", gnupg->home, name);
 	struct buf options = {0};
 	struct error ignored;
 	struct slice line;
@@ -85,10 +88,31 @@ static bool names_log_file(const struct gnupg *gnupg, const char *name)
 	if (file_read(path, MIB, &options, &ignored)) {
 		for (struct slice rest = buf_slice(&options);
 		     !found && slice_next_line(&rest, &line);)
-			found = slice_starts_with(slice_trim(line), SLICE("log-file"));
+			found = slice_starts_with(slice_trim(line), SLICE("log-file")) ||
+				slice_starts_with(slice_trim(line), SLICE("logger-file"));
 	}
 	buf_free(&options);
-	free(path);
+	return found;
+}
+
+/* Where there is a file for its version, such as gpg.conf-2.2, gpg reads that one. */
+static bool has_log_option(const char *folder)
+{
+	DIR *listing = opendir(folder);
+	bool found = false;
+
+	if (listing == NULL)
+		return false;
+	for (const struct dirent *entry; !found && (entry = readdir(listing)) != NULL;) {
+		struct slice name = slice_of(entry->d_name);
+		char *path = xasprintf("%s/%s", folder, entry->d_name);
+
+		found = (slice_is(name, "gpg.conf") || slice_is(name, "common.conf") ||
+			 slice_starts_with(name, SLICE("gpg.conf-"))) &&
+			names_log_file(path);
+		free(path);
+	}
+	closedir(listing);
 	return found;
 }
 
@@ -109,8 +133,7 @@ uint64_t gnupg_refresh(struct gnupg *gnupg)
 	if (!slice_equal(buf_slice(&stamp), buf_slice(&gnupg->stamp))) {
 		buf_set(&gnupg->stamp, buf_slice(&stamp));
 		gnupg_forget_secrets(gnupg);
-		gnupg->keeps_log =
-			names_log_file(gnupg, "gpg.conf") || names_log_file(gnupg, "common.conf");
+		gnupg->keeps_log = has_log_option(gnupg->home) || has_log_option(SYSTEM_OPTIONS);
 		gnupg->generation++;
 	}
 	buf_free(&stamp);
