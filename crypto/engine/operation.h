@@ -79,6 +79,8 @@ struct decrypt_request {
 	size_t max_size;
 	/* Leaves signatures inside the encryption unread. */
 	bool skip_verification;
+	/* S/MIME in CBC mode opens even to random bytes, as in release 0.1.0. */
+	bool takes_noise;
 };
 
 struct decryption {

@@ -191,6 +191,7 @@ static bool call_engine(struct peeling *peeling, struct slice ciphertext, struct
 		.session_key = session_key,
 		.max_size = view_settings_max_size(&opener->verdict.settings),
 		.skip_verification = !peeling->verify,
+		.takes_noise = opener->verdict.settings.edition == VIEW_EDITION_FIRST,
 	};
 
 	if (layer_traits(peeling->layer.kind)->format == VIEW_FORMAT_SMIME)

@@ -11,6 +11,7 @@ import shutil
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from harness.key_types import OpenpgpMail
 from harness.mail import (BOB, base64_lines, field, multipart, outer_header, part, payload, plain,
@@ -169,6 +170,32 @@ def test_what_a_random_key_gives_is_never_shown_in_cms(proxy, mail):
         assert count == 60
         for _ in range(20):
             assert b"damaged" in field(proxy.render(smime_mail(cms)), "Paperknife-Status")
+
+
+def test_what_a_well_padded_wrong_key_gives_is_never_shown_in_cms(proxy, mail):
+    bob = mail.identity(BOB)
+    public = x509.load_pem_x509_certificate(bob.certificate.read_bytes()).public_key()
+    good = cms_encrypt(ENTITY, [bob] * 2, "aes-256-cbc")
+
+    def gives_valid_padding(key):
+        cipher = Cipher(algorithms.AES(key), modes.CBC(good[-32:-16]))
+        return cipher.decryptor().update(good[-16:])[-1] == 1
+
+    wrong = next(filter(gives_valid_padding, iter(lambda: secrets.token_bytes(32), None)))
+    block = public.encrypt(wrong, padding.PKCS1v15())
+    one, both = (re.sub(rb"(?s)(?<=\x05\x00\x04\x82\x01\x00).{256}", lambda _: block, good,
+                        count=count) for count in (1, 2))
+    assert b"damaged" in field(proxy.render(smime_mail(both)), "Paperknife-Status")
+    assert SECRET in proxy.render(smime_mail(one))
+
+
+def test_cleartext_of_any_usual_kind_is_not_taken_for_a_wrong_key(proxy, mail):
+    for content in (b"Hi\n", "Привет\n".encode(), "Чернила высохли.\n".encode("koi8-r") * 3,
+                    "Mit freundlichen Grüßen\n".encode("latin-1"), bytes(300),
+                    b"Content-Type: image/png\r\nContent-Transfer-Encoding: binary\r\n\r\n"
+                    + secrets.token_bytes(1000)):
+        cms = cms_encrypt(content, [mail.identity(BOB)], "aes-256-cbc")
+        assert status(proxy.render(smime_mail(cms))) == "encrypted-only"
 
 
 def test_an_openssl_without_random_numbers_finds_no_damage(proxy, mail):

@@ -83,7 +83,8 @@ static struct buf write_to_alice(struct keyring *keyring, const struct person *l
 static struct decryption decrypt(struct keyring *keyring, const struct buf *message,
 				 struct slice session_key)
 {
-	struct decrypt_request request = {buf_slice(message), session_key, MIB, false};
+	struct decrypt_request request = {
+		.ciphertext = buf_slice(message), .session_key = session_key, .max_size = MIB};
 	struct decryption decryption;
 
 	assert_true(openpgp_decrypt(keyring, &request, &decryption, &error));

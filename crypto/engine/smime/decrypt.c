@@ -3,6 +3,7 @@
 #include "crypto/engine/internal.h"
 #include "crypto/engine/limits.h"
 #include "crypto/engine/smime/frame.h"
+#include "crypto/engine/smime/noise.h"
 #include "crypto/engine/smime/pki.h"
 #include "crypto/engine/smime/x25519.h"
 
@@ -209,7 +210,19 @@ static enum decrypt_outcome try_recipient(const struct frame *frame, const struc
 	return outcome;
 }
 
+/*
+ * In CBC mode one wrong key in 256 gives valid padding. To take that for success would show
+ * garbage, and would tell whoever planted the message that its RSA padding was right.
+ */
+static bool is_wrong_key(const struct frame *frame, const struct decrypt_request *request,
+			 struct slice cleartext)
+{
+	return frame->type == SMIME_ENVELOPED_DATA && !request->takes_noise &&
+	       noise_may_be(cleartext);
+}
+
 static enum decrypt_outcome try_recipients(const struct frame *frame,
+					   const struct decrypt_request *request,
 					   const struct identities *identities,
 					   struct buf *cleartext_r)
 {
@@ -224,15 +237,17 @@ static enum decrypt_outcome try_recipients(const struct frame *frame,
 		enum decrypt_outcome outcome =
 			try_recipient(frame, &recipient, identities, cleartext_r);
 
-		if (outcome == DECRYPT_OK)
+		if (outcome == DECRYPT_OK && !is_wrong_key(frame, request, buf_slice(cleartext_r)))
 			return DECRYPT_OK;
+		buf_free(cleartext_r);
 		failures += outcome != DECRYPT_NO_KEY;
 	}
 	return failures > 0 || rest.len > 0 ? DECRYPT_DAMAGED : DECRYPT_NO_KEY;
 }
 
 static enum decrypt_outcome open_frame(struct keyring *keyring, const struct frame *frame,
-				       size_t max_size, struct buf *cleartext_r)
+				       const struct decrypt_request *request,
+				       struct buf *cleartext_r)
 {
 	enum decrypt_outcome outcome = judge_cipher(frame);
 
@@ -241,8 +256,8 @@ static enum decrypt_outcome open_frame(struct keyring *keyring, const struct fra
 	if (frame->trailer.len > ENGINE_MAX_CMS_ATTRIBUTES_SIZE ||
 	    frame->cipher.raw.len > ENGINE_MAX_CMS_ATTRIBUTES_SIZE)
 		return DECRYPT_OVER_LIMIT;
-	outcome = try_recipients(frame, pki_identities(keyring->pki), cleartext_r);
-	if (cleartext_r->len <= max_size)
+	outcome = try_recipients(frame, request, pki_identities(keyring->pki), cleartext_r);
+	if (cleartext_r->len <= request->max_size)
 		return outcome;
 	buf_free(cleartext_r);
 	return DECRYPT_OVER_LIMIT;
@@ -256,7 +271,7 @@ bool smime_decrypt(struct keyring *keyring, const struct decrypt_request *reques
 	*decryption_r = (struct decryption){.outcome = DECRYPT_DAMAGED};
 	if (frame_parse(request->ciphertext, &frame) && frame.type != SMIME_SIGNED_DATA)
 		decryption_r->outcome =
-			open_frame(keyring, &frame, request->max_size, &decryption_r->cleartext);
+			open_frame(keyring, &frame, request, &decryption_r->cleartext);
 	decryption_r->malleable = frame.type != SMIME_AUTH_ENVELOPED_DATA;
 	ERR_clear_error();
 	if (decryption_r->outcome == DECRYPT_DAMAGED)
