@@ -2,7 +2,6 @@
 #include "mime/charset.h"
 
 #include "util/alloc.h"
-#include "util/log.h"
 
 #include <errno.h>
 #include <iconv.h>
@@ -219,7 +218,7 @@ bool mime_charset_from_utf8(struct buf *out, struct slice charset, struct slice 
 		return mime_charset_to_utf8(out, charset, text);
 	converter = converter_open(name != NULL ? name : "US-ASCII", UTF8);
 	if (converter == NULL)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	while ((text = convert(converter, out, text)).len > 0) {
 		ucs4_t character;
 

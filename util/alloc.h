@@ -21,6 +21,11 @@ void *xreallocarray(void *memory, size_t count, size_t size);
 char *xstrdup(const char *text);
 char *xasprintf(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* Ends the process for lack of memory. `wanted` is what was refused, or 0 if that is not known. */
+_Noreturn void alloc_fail(size_t wanted);
+/* The handler is called first, and may end the process in another way. It must not allocate. */
+void alloc_on_failure(void (*handler)(size_t wanted));
+
 /* Zeroes memory in a way that the compiler keeps. */
 void wipe(void *memory, size_t size);
 /* Wipes and frees a C string; NULL is allowed. */

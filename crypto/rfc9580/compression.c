@@ -3,7 +3,6 @@
 
 #include "crypto/rfc9580/wire.h"
 #include "util/alloc.h"
-#include "util/log.h"
 
 #include <bzlib.h>
 #include <limits.h>
@@ -37,7 +36,7 @@ static enum rfc9580_result expand_deflate(struct slice data, int window_bits, si
 	}
 	inflateEnd(&stream);
 	if (status == Z_MEM_ERROR)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	return conclude(status == Z_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
 			max_size);
 }
@@ -56,7 +55,7 @@ static enum rfc9580_result expand_bzip2(struct slice data, size_t max_size, stru
 	}
 	BZ2_bzDecompressEnd(&stream);
 	if (status == BZ_MEM_ERROR)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	return conclude(status == BZ_STREAM_END, slice_skip(data, data.len - stream.avail_in), out,
 			max_size);
 }
@@ -101,7 +100,7 @@ void compression_write(enum compression_algorithm algorithm, struct slice messag
 	}
 	deflateEnd(&stream);
 	if (status != Z_STREAM_END)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	packet_write(out, PACKET_COMPRESSED, buf_slice(&body));
 	buf_free(&body);
 }

@@ -4,6 +4,7 @@
 #include "util/alloc.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <sched.h>
 #include <seccomp.h>
 #include <signal.h>
@@ -15,6 +16,8 @@
 #include <unistd.h>
 
 #define MAX_MEMORY (2048 * MIB)
+/* Of that, what malloc() does not count: stacks, and the data of libraries. */
+#define UNCOUNTED_MEMORY (128 * MIB)
 #define MAX_DESCRIPTORS 1024
 /* Workers yield to the loop, which is answering someone's click. */
 #define NICENESS 10
@@ -95,6 +98,17 @@ static bool lower_limit(int resource, rlim_t most)
 	return setrlimit(resource, &limit) == 0;
 }
 
+/* Memory that is refused within the worker's own limit is the machine's lack, not the job's fault.
+ */
+static void leave_if_starved(size_t wanted)
+{
+	struct mallinfo2 heap = mallinfo2();
+
+	if (wanted < MAX_MEMORY &&
+	    heap.arena + heap.hblkhd + wanted < MAX_MEMORY - UNCOUNTED_MEMORY)
+		_exit(CONFINE_EXIT_STARVED);
+}
+
 bool confine_resources(struct error *error_r)
 {
 	if (!lower_limit(RLIMIT_CORE, 0) || !lower_limit(RLIMIT_NOFILE, MAX_DESCRIPTORS) ||
@@ -104,6 +118,7 @@ bool confine_resources(struct error *error_r)
 	    prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) != 0 ||
 	    prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L) != 0)
 		return error_set_errno(error_r, "cannot limit a worker");
+	alloc_on_failure(leave_if_starved);
 	/* A service manager may forbid this, and it is only a courtesy. */
 	(void)setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
 	return true;

@@ -4,6 +4,9 @@
 
 #include "util/error.h"
 
+/* The exit status of a worker that the system refused memory. It is EX_TEMPFAIL. */
+#define CONFINE_EXIT_STARVED 75
+
 /* No core dumps, no debuggers, no new privileges, bounded memory, and death with the parent. */
 bool confine_resources(struct error *error_r);
 

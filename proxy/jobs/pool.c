@@ -188,11 +188,15 @@ static void on_alarm(void *context)
 	}
 }
 
-static void explain_death(const struct worker *worker, const char *how, struct job_result *result)
+static void explain_death(const struct worker *worker, const char *how, bool starved,
+			  struct job_result *result)
 {
 	if (worker->late) {
 		result->outcome = JOB_TIMED_OUT;
 		error_set(&result->error, "a worker took longer than render_timeout");
+	} else if (starved) {
+		result->outcome = JOB_FAILED;
+		error_set(&result->error, "the system has too little memory for a worker");
 	} else {
 		result->outcome = JOB_CRASHED;
 		error_set(&result->error, "a worker died (%s)", how);
@@ -203,14 +207,14 @@ static void explain_death(const struct worker *worker, const char *how, struct j
 		log_warning("user %s: %s", worker->lane->user_name, result->error.text);
 }
 
-static void on_exited(void *context, const char *how)
+static void on_exited(void *context, const char *how, bool starved)
 {
 	struct worker *worker = context;
 	struct pool *pool = worker->pool;
 	struct job *job = worker->job != NULL ? worker_release(worker) : NULL;
 
 	if (job != NULL)
-		explain_death(worker, how, &job->result);
+		explain_death(worker, how, starved, &job->result);
 	list_remove(&worker->link);
 	worker->lane->workers--;
 	pool->worker_count--;

@@ -22,7 +22,7 @@ struct pool_user {
 
 enum job_outcome {
 	JOB_DONE,
-	JOB_FAILED,    /* the job returned false, or no worker could be started */
+	JOB_FAILED,    /* the job returned false, or the system had no worker or memory for it */
 	JOB_CRASHED,   /* its worker died over it */
 	JOB_TIMED_OUT, /* its worker was ended after render_timeout */
 };

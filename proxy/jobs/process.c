@@ -1,6 +1,7 @@
 /* Spawning a worker, and the asynchronous end of its socket. */
 #include "proxy/jobs/process.h"
 
+#include "proxy/jobs/confine.h"
 #include <signal.h>
 #include <unistd.h>
 
@@ -61,7 +62,8 @@ static void on_exit_(uv_process_t *child, int64_t status, int signal)
 	else
 		error_set(&how, "exit status %d", (int)status);
 	close_all(process);
-	process->handler->exited(process->context, how.text);
+	process->handler->exited(process->context, how.text,
+				 signal == 0 && status == CONFINE_EXIT_STARVED);
 }
 
 /* The buffer that the next bytes belong in, and how many it lacks; NULL if the frame is whole. */

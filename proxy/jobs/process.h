@@ -15,8 +15,11 @@ struct process_handler {
 	void (*frame)(void *context, uint8_t type, struct buf parts[FRAME_PARTS]);
 	/* The time given to process_set_alarm() has passed. */
 	void (*alarm)(void *context);
-	/* The last call: the process is gone, and so is its handle. `how` says what ended it. */
-	void (*exited)(void *context, const char *how);
+	/*
+	 * The last call: the process is gone, and so is its handle. `how` says what ended it. It
+	 * was `starved` if the system refused it memory.
+	 */
+	void (*exited)(void *context, const char *how, bool starved);
 };
 
 /* Runs this program's `worker` command. NULL on failure. */

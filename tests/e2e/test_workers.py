@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import signal
 import socket
 from pathlib import Path
@@ -91,6 +92,22 @@ def test_a_message_that_keeps_killing_workers_is_set_aside_until_refresh(proxy, 
     assert status(view) == "undecryptable" and b"stopped a worker" in view
     proxy.run("refresh", "INBOX")
     assert status(proxy.connect("INBOX").message(3, uid=True)) == "signed-and-encrypted"
+
+
+def test_lack_of_memory_never_sets_a_message_aside(dovecot, user, proxy, mail):
+    proxy.settings.update(workers=1)
+    if b"__asan_init" in Path(f"/proc/{proxy.start().process.pid}/exe").read_bytes():
+        pytest.skip("AddressSanitizer does not heed the limit")
+    dovecot.load(user, [mail.protect(plain()) for _ in range(5)], "Warm")
+    dovecot.load(user, [mail.protect(plain(body=b"%s\n" % (b"x" * 78) * 40_000), "smime")])
+    client = proxy.connect("INBOX")
+    for number in range(1, 6):
+        proxy.connect("Warm").message(number)
+        (worker,) = proxy.workers()
+        resource.prlimit(worker, resource.RLIMIT_DATA, (4096, 4096))
+        result = client.command("FETCH 1 ENVELOPE")
+        assert result.code == "UNAVAILABLE" and "too little memory" in result.text
+    assert status(client.message(1)) == "signed-and-encrypted"
 
 
 def test_a_message_past_max_render_size_gets_a_stand_in(dovecot, user, proxy, mail):

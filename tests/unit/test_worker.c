@@ -3,6 +3,7 @@
 #include "proxy/jobs/confine.h"
 #include "proxy/jobs/rendition.h"
 #include "proxy/jobs/summary.h"
+#include "util/alloc.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -250,11 +251,39 @@ static void a_reply_cannot_add_to_a_response(void **state)
 	}
 }
 
+static int status_after_refusal(size_t wanted)
+{
+	struct error error;
+	pid_t child = fork();
+	int status;
+
+	if (child == 0) {
+		close(STDERR_FILENO);
+		(void)signal(SIGABRT, SIG_DFL);
+		if (confine_resources(&error))
+			alloc_fail(wanted);
+		syscall(SYS_exit_group, FAILED_OTHERWISE);
+	}
+	assert_int_equal(waitpid(child, &status, 0), child);
+	return status;
+}
+
+static void wanting_more_memory_than_the_limit_is_a_crash(void **state)
+{
+	int status = status_after_refusal(2000 * MIB);
+
+	(void)state;
+	assert_true(WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
+	status = status_after_refusal(100 * MIB);
+	assert_true(WIFEXITED(status) && WEXITSTATUS(status) == CONFINE_EXIT_STARVED);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_confined_worker_reaches_no_network_or_program),
 		cmocka_unit_test(a_confined_worker_gets_no_file_code_or_child),
+		cmocka_unit_test(wanting_more_memory_than_the_limit_is_a_crash),
 		cmocka_unit_test(a_reply_has_to_fit_its_view),
 		cmocka_unit_test(a_reply_cannot_add_to_a_response),
 	};

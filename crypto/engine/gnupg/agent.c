@@ -1,7 +1,7 @@
 /* Speaks to gpg-agent directly: to see that it is alive, and for packets that gpg cannot read. */
 #include "crypto/engine/gnupg/agent.h"
 
-#include "util/log.h"
+#include "util/alloc.h"
 
 static const char *socket_path(struct gnupg *gnupg)
 {
@@ -23,7 +23,7 @@ static assuan_context_t try_connect(struct gnupg *gnupg, gpgme_error_t *code_r)
 	assuan_context_t agent = NULL;
 
 	if (assuan_new(&agent) != 0)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	*code_r = path != NULL ? assuan_socket_connect(agent, path, ASSUAN_INVALID_PID, 0)
 			       : gpgme_error(GPG_ERR_NO_AGENT);
 	if (*code_r == 0)

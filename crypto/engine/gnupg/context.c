@@ -318,7 +318,7 @@ static gpgme_data_t open_stream(struct gnupg_stream *stream)
 	static struct gpgme_data_cbs callbacks = {.read = read_stream, .write = write_stream};
 
 	if (gpgme_data_new_from_cbs(&stream->data, &callbacks, stream) != 0)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	return stream->data;
 }
 

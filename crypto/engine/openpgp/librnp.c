@@ -66,7 +66,7 @@ rnp_input_t librnp_source_open(struct librnp_source *source, struct slice first,
 {
 	*source = (struct librnp_source){.pieces = {first, second}};
 	if (rnp_input_from_callback(&source->input, read_pieces, NULL, source) != RNP_SUCCESS)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	hush_begin();
 	return source->input;
 }
@@ -95,7 +95,7 @@ rnp_output_t librnp_sink_open(struct librnp_sink *sink, struct buf *out, size_t 
 {
 	*sink = (struct librnp_sink){.out = out, .room = max_size};
 	if (rnp_output_to_callback(&sink->output, write_bounded, NULL, sink) != RNP_SUCCESS)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	return sink->output;
 }
 

@@ -39,7 +39,7 @@ struct pki {
 static void *must_have(void *object)
 {
 	if (object == NULL)
-		log_fatal("out of memory");
+		alloc_fail(0);
 	return object;
 }
 
