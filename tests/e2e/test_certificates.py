@@ -8,7 +8,7 @@ import pytest
 
 from certificate_cases import CASES, SIGNED_AT, Owner
 from harness.mail import ALICE, BOB, multipart, outer_header, part, payload, plain, status
-from pgp_packets import Key, armor
+from pgp_packets import CREATED, SIGN, Key, armor, flags, subpacket
 
 ENTITY = payload(plain(), None)
 
@@ -141,6 +141,18 @@ def test_openpgpjs_accepts_what_these_tests_build(openpgpjs, version):
 def counts_for(proxy, alice):
     return status(proxy.render(signed_mail(ALICE, alice.key.sign(ENTITY, at=SIGNED_AT)))) == (
         "signed-only")
+
+
+def test_a_copy_without_the_back_signature_spoils_nothing(paperknife, version):
+    alice = Owner(ALICE, version)
+    back = subpacket(32, alice.sub.signature_body(0x19, alice.both))
+    paperknife.add_user(BOB)
+    for unhashed, expected_status in ((b"", "unprotected"), (back, "signed-only"),
+                                      (subpacket(32, b"junk"), "signed-only")):
+        paperknife.run("keys", "import", paperknife.file(alice.with_subkey(
+            alice.key.sign(alice.both, flags(SIGN), 0x18, CREATED, unhashed=unhashed))))
+        assert expected_status == status(
+            paperknife.render(signed_mail(ALICE, alice.sub.sign(ENTITY, at=SIGNED_AT))))
 
 
 def test_a_revocation_counts_once_its_revoker_is_known(holding, version):

@@ -171,6 +171,22 @@ static bool has_back_signature(const struct pgp_certificate *certificate,
 	       is_signed_by(certificate, subkey->component, &back, subkey->packet);
 }
 
+/* It need not be hashed, so anyone can make a copy of the binding that lacks it. */
+static bool any_copy_is_signed_back(const struct pgp_certificate *certificate,
+				    const struct pgp_key *subkey,
+				    const struct signature_packet *binding)
+{
+	for (size_t i = 0; i < subkey->component->signatures.count; i++) {
+		struct signature_packet copy;
+
+		signature_packet_parse(subkey->component->signatures.items[i], &copy);
+		if (slice_equal(copy.hashed, binding->hashed) &&
+		    has_back_signature(certificate, subkey, &copy))
+			return true;
+	}
+	return false;
+}
+
 static void establish_subkey(const struct pgp_certificate *certificate, struct pgp_key *subkey)
 {
 	struct standing standing = read_standing(certificate, subkey->component);
@@ -179,7 +195,7 @@ static void establish_subkey(const struct pgp_certificate *certificate, struct p
 	if (subkey->packet->version != pgp_certificate_primary(certificate)->packet->version)
 		subkey->bound = false;
 	if ((subkey->usage & KEY_USAGE_SIGN) != 0 &&
-	    !has_back_signature(certificate, subkey, &standing.binding))
+	    !any_copy_is_signed_back(certificate, subkey, &standing.binding))
 		subkey->usage &= ~(unsigned)KEY_USAGE_SIGN;
 }
 
