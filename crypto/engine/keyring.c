@@ -80,7 +80,8 @@ static bool describe_certificates(struct keyring *keyring, uint64_t key_id, stru
 {
 	const struct pgp_certificates *found;
 
-	if (!directory_find_key(keyring->directory, key_id, &found, error_r))
+	if (!directory_find_key(keyring->directory, key_id, &found, error_r) ||
+	    !directory_heed_copies(keyring->directory, found, error_r))
 		return false;
 	for (size_t i = 0; i < found->list.count; i++) {
 		const struct pgp_certificate *certificate = found->list.items[i];

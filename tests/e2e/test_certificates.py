@@ -8,7 +8,7 @@ import pytest
 
 from certificate_cases import CASES, SIGNED_AT, Owner
 from harness.mail import ALICE, BOB, multipart, outer_header, part, payload, plain, status
-from pgp_packets import CREATED, SIGN, Key, armor, flags, subpacket
+from pgp_packets import CREATED, SIGN, Key, armor, flags, packet, subpacket
 
 ENTITY = payload(plain(), None)
 
@@ -187,6 +187,22 @@ def test_a_revocation_in_gnupg_reaches_the_copy_in_the_store(paperknife, mail):
     paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=mail.new_gnupg(
         alice.primary(direct=alice.revocation())).home)
     assert not counts_for(paperknife, alice)
+
+
+@pytest.mark.parametrize("revoked_in", ["store", "gnupg"])
+def test_a_revocation_reaches_a_copy_that_has_more(paperknife, mail, revoked_in):
+    """The copy that is not revoked alone has the subkey and the secrets."""
+    bob = Owner(BOB, 4, secret=True)
+    whole = bob.with_subkey(bob.binding())
+    revoked = packet(6, bob.key.body) + bob.primary(direct=bob.revocation())[
+        len(bob.key.primary()):]
+    stored, held = (revoked, whole) if revoked_in == "store" else (whole, revoked)
+    paperknife.add_user(BOB)
+    paperknife.run("keys", "import", paperknife.file(stored))
+    paperknife.add_user(BOB, openpgp="gnupg", gnupg_home=mail.new_gnupg(held).home)
+    assert (status(paperknife.render(signed_mail(BOB, bob.sub.sign(ENTITY, at=SIGNED_AT)))),
+            b"\r\nSig: " in paperknife.compose(plain(sender=BOB, to=ALICE))) == (
+        "unprotected", False)
 
 
 def test_gpg_may_not_sign_with_a_subkey_that_it_alone_takes_for_sound(paperknife, mail):

@@ -183,6 +183,26 @@ bool directory_find_key(struct directory *directory, uint64_t key_id,
 	return find(directory, slice_of(name.text), patterns, found_r, error_r);
 }
 
+bool directory_heed_copies(struct directory *directory, const struct pgp_certificates *certificates,
+			   struct error *error_r)
+{
+	for (size_t i = 0; directory->gnupg != NULL && i < certificates->list.count; i++) {
+		struct pgp_certificate *certificate = certificates->list.items[i];
+		const struct pgp_key *primary = pgp_certificate_primary(certificate);
+		const struct pgp_certificates *copies;
+
+		if (!key_packet_is_classic(primary->packet) ||
+		    key_records_find(directory->records, KEY_OPENPGP,
+				     buf_slice(&certificate->fingerprint)) == NULL)
+			continue;
+		if (!directory_find_key(directory, primary->id, &copies, error_r))
+			return false;
+		for (size_t j = 0; j < copies->list.count; j++)
+			share_revocations(certificate, copies->list.items[j]);
+	}
+	return true;
+}
+
 bool directory_find_address(struct directory *directory, struct slice address,
 			    const struct pgp_certificates **found_r, struct error *error_r)
 {

@@ -38,6 +38,13 @@ bool directory_held_secrets(struct directory *directory, const struct pgp_certif
 bool directory_parse_learned(struct directory *directory, struct slice packets,
 			     const struct pgp_certificate **learned_r, struct error *error_r);
 
+/*
+ * For what a look-up gave. A certificate may be both among the records and in GnuPG, and the copy
+ * that is revoked may lack the subkey, address or secret that was looked for.
+ */
+bool directory_heed_copies(struct directory *directory, const struct pgp_certificates *certificates,
+			   struct error *error_r);
+
 /* For a certificate from elsewhere: looks up its designated revokers, and heeds them. */
 bool directory_heed_revokers(struct directory *directory, struct pgp_certificate *certificate,
 			     struct error *error_r);

@@ -100,12 +100,14 @@ static bool choose_own(struct keyring *keyring, struct slice address, enum key_u
 	const struct pgp_certificates *stored, *held;
 
 	*choice_r = (struct pgp_choice){0};
-	if (!directory_stored_secrets(keyring->directory, &stored, error_r))
+	if (!directory_stored_secrets(keyring->directory, &stored, error_r) ||
+	    !directory_heed_copies(keyring->directory, stored, error_r))
 		return false;
 	consider_all(stored, &need, choice_r);
 	if (keyring->gnupg == NULL)
 		return true;
 	if (!directory_held_secrets(keyring->directory, &held, error_r) ||
+	    !directory_heed_copies(keyring->directory, held, error_r) ||
 	    !gnupg_secrets(keyring->gnupg, &need.held, error_r))
 		return false;
 	consider_all(held, &need, choice_r);
@@ -176,7 +178,8 @@ static bool choose_recipient(struct keyring *keyring, const struct recipient *re
 	const struct pgp_certificates *known;
 
 	*choice_r = (struct pgp_choice){0};
-	if (!directory_find_address(keyring->directory, recipient->address, &known, error_r))
+	if (!directory_find_address(keyring->directory, recipient->address, &known, error_r) ||
+	    !directory_heed_copies(keyring->directory, known, error_r))
 		return false;
 	consider_all(known, &need, choice_r);
 	if (choice_r->key != NULL)

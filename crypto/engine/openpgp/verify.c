@@ -114,6 +114,7 @@ static bool verify_packet(struct keyring *keyring, struct slice data, const stru
 	signature->digest = hash->name;
 	buf_add_str(&signature->key_id, key_id_text(key_id).text);
 	if (!directory_find_key(keyring->directory, key_id, &candidates, error_r) ||
+	    !directory_heed_copies(keyring->directory, candidates, error_r) ||
 	    !check_recipient(keyring->directory, recipient, &claim, error_r))
 		return false;
 	if (claim.packet.type == SIGNATURE_TEXT)
