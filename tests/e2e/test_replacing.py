@@ -422,6 +422,22 @@ class TestWhereItCannotBeDone:
         assert subjects(inbox.proxy.connect("INBOX"))[1:4] == ["Late 0", "Late 1", "Late 2"]
         assert inbox.writes() == ['UID COPY 2 "INBOX"'] and inbox.contents() == inbox.before
 
+    @pytest.mark.parametrize("verb, answer", [
+        ("STORE", "NO [NOPERM] Denied"), ("EXPUNGE", "NO [NOPERM] Denied"), ("EXPUNGE", "OK No")])
+    def test_a_server_that_will_not_delete_is_left_no_mark(self, scene, verb, answer):
+        inbox = scene(count=2, intercept=lambda command: command.verb == verb and answer)
+        inbox.import_key()
+        inbox.client.ok("NOOP")
+        inbox.proxy.stop()
+        with closing(sqlite3.connect(inbox.proxy.state_dir / "store.db")) as store, store:
+            store.execute("UPDATE replacement SET began = began - 3600")
+        inbox.proxy.connect("INBOX")
+        inbox.proxy.run("refresh")
+        assert subjects(inbox.proxy.connect("INBOX")) == [
+            "First", "Late 0", "Late 1", "Marked", "Late 0"]
+        assert [uid for uid, items in inbox.stored().items()
+                if "\\Deleted" in items["FLAGS"]] == [4]
+
     @pytest.mark.parametrize("password", [None, f"echo {PASSWORD}"])
     def test_a_mailbox_of_all_mail_is_not_written_to(self, proxy, user, scene, password):
         """It is virtual: a copy would land in one real mailbox, and the expunge hit another."""

@@ -73,15 +73,15 @@ struct replace_run {
 
 	/* What it waits for, and what has come of that. */
 	replace_step *step;
-	bool is_waiting;
 	struct job *job;
 	struct write *write;
 	uv_timer_t timer;
 	replace_reader *reader;
-	bool succeeded;
 	struct error error;
 	struct buf answer; /* a worker's reply, a result's code, or a message */
 	uint32_t wanted;   /* the UID that is being downloaded */
+	bool is_waiting;
+	bool succeeded;
 	bool overflowed;
 	bool is_forbidden; /* the server's refusal is one that will not pass */
 };

@@ -18,7 +18,7 @@
 #define REPLACE_MAX_FAILURES 3
 /* A COPY may still be carried out this long after its connection has gone. */
 #define REPLACE_COPY_GRACE 3
-/* A copy that the server has announced is given up if it does not show within this time. */
+/* After this long, an announced copy that does not show is given up, as is a vain expunge. */
 #define REPLACE_COPY_TIMEOUT 600
 /* The most UIDs that one probe of ordinary mail spans. */
 #define REPLACE_PROBE_SPAN 250

@@ -148,33 +148,20 @@ static void abandon(struct replace_run *run)
 	run_record(run, STORE_STAGE_ABANDONED, run_fail);
 }
 
+/* From now on `refresh` renumbers this mailbox. */
+static void give_up_mailbox(struct replace_run *run, const char *cause)
+{
+	pace_set_ability(run->mailbox, STORE_REPLACING_FAILED);
+	error_set(&run->error, "%s, and no more messages are replaced in this mailbox", cause);
+	run_continue(run, abandon);
+}
+
+static bool is_overdue(const struct store_replacement *row)
+{
+	return time(NULL) > row->began + REPLACE_COPY_TIMEOUT;
+}
+
 /* Expunging */
-
-static void on_still_there(struct replace_run *run)
-{
-	error_set(&run->error, "the server keeps it beside its copy, UID %u", row_of(run)->copy);
-	run_continue(run, run_fail);
-}
-
-static void on_expunged(struct replace_run *run)
-{
-	list(run, on_still_there);
-}
-
-static void on_marked(struct replace_run *run)
-{
-	if (run->succeeded)
-		run_ask(run, NULL, on_expunged, "UID EXPUNGE %u", row_of(run)->uid);
-	else
-		run_continue(run, run_fail);
-}
-
-static void on_unmarked(struct replace_run *run)
-{
-	if (run->succeeded)
-		error_set(&run->error, "a client has deleted its copy, so it stays as it is");
-	run_continue(run, run->succeeded ? abandon : run_fail);
-}
 
 /* Once the last step has succeeded, adds or removes these flags. There may be none. */
 static void store(struct replace_run *run, uint32_t uid, char sign, struct slice flags,
@@ -187,6 +174,47 @@ static void store(struct replace_run *run, uint32_t uid, char sign, struct slice
 	else
 		run_ask(run, NULL, next, "UID STORE %u %cFLAGS.SILENT (%.*s)", uid, sign,
 			SLICE_ARG(flags));
+}
+
+static void on_kept(struct replace_run *run)
+{
+	give_up_mailbox(run, "the server does not let it be expunged, so it stays beside its copy");
+}
+
+/* A mark that was left behind could take the last of the two, once a client deletes the other. */
+static void keep_both(struct replace_run *run)
+{
+	run->succeeded = true;
+	store(run, row_of(run)->uid, '-', SLICE("\\Deleted"), on_kept);
+}
+
+static void on_still_there(struct replace_run *run)
+{
+	error_set(&run->error, "the server keeps it beside its copy, UID %u", row_of(run)->copy);
+	run_continue(run, is_overdue(row_of(run)) ? keep_both : run_fail);
+}
+
+static void on_expunged(struct replace_run *run)
+{
+	if (!run->succeeded && run->is_forbidden)
+		run_continue(run, keep_both);
+	else
+		list(run, on_still_there);
+}
+
+static void on_marked(struct replace_run *run)
+{
+	if (run->succeeded)
+		run_ask(run, NULL, on_expunged, "UID EXPUNGE %u", row_of(run)->uid);
+	else
+		run_continue(run, run->is_forbidden ? on_kept : run_fail);
+}
+
+static void on_unmarked(struct replace_run *run)
+{
+	if (run->succeeded)
+		error_set(&run->error, "a client has deleted its copy, so it stays as it is");
+	run_continue(run, run->succeeded ? abandon : run_fail);
 }
 
 static void mark(struct replace_run *run)
@@ -319,14 +347,6 @@ static void start_over(struct replace_run *run)
 	run_continue(run, run->succeeded ? trial_start : run_fail);
 }
 
-/* From now on `refresh` renumbers this mailbox. */
-static void give_up_mailbox(struct replace_run *run, const char *cause)
-{
-	pace_set_ability(run->mailbox, STORE_REPLACING_FAILED);
-	error_set(&run->error, "%s, and no more messages are replaced in this mailbox", cause);
-	run_continue(run, abandon);
-}
-
 static void on_no_copy(struct replace_run *run)
 {
 	const struct store_replacement *row = row_of(run);
@@ -348,8 +368,7 @@ static void on_no_copy(struct replace_run *run)
 		give_up_mailbox(run, "the server takes it for its own copy");
 	} else {
 		error_set(&run->error, "its copy has been deleted, or the server does not show it");
-		run_continue(run,
-			     time(NULL) > row->began + REPLACE_COPY_TIMEOUT ? abandon : run_fail);
+		run_continue(run, is_overdue(row) ? abandon : run_fail);
 	}
 }
 
