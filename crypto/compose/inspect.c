@@ -10,9 +10,11 @@
 #include "crypto/compose/text/passages.h"
 #include "crypto/compose/text/record.h"
 #include "crypto/compose/text/vocabulary.h"
+#include "crypto/engine/smime.h"
 #include "mime/address.h"
 #include "mime/header.h"
 #include "mime/message_id.h"
+#include "mime/words.h"
 
 /* How much of a field that is quoted in a body is read. */
 #define MAX_QUOTED_FIELD 2048
@@ -20,6 +22,7 @@
 #define MAX_BRIEF_SUBJECTS 8
 #define MAX_BRIEF_PARTS 4
 #define MAX_PARENTS 64
+#define MAX_SIGNED_LAYERS 8
 
 struct search {
 	struct inspection *result;
@@ -34,6 +37,7 @@ struct search {
 	uint64_t subjects[MAX_BRIEF_SUBJECTS];
 	size_t subject_count;
 	size_t brief_parts;
+	size_t signed_layers;
 };
 
 static const char *const reference_fields[] = {
@@ -117,8 +121,12 @@ static void search_header(struct search *search, struct slice message)
 	if (slice_starts_with(folded, SLICE(SUBJECT_OVERRIDE)))
 		add_clue(search, NOTE_OVERRIDE, subject_base(folded));
 	search->subject_is_repeated = subject_prefix_of(folded) != SUBJECT_PREFIX_NONE;
-	if (!search->refers)
+	if (!search->refers) {
 		subject_each_repeated(value, false, add_subject, search);
+		buf_clear(&subject);
+		mime_words_decode(&subject, value);
+		prints_add_every(&search->prints, buf_slice(&subject), COMPOSE_MAX_RUNS);
+	}
 	buf_free(&name);
 	buf_free(&subject);
 }
@@ -183,9 +191,36 @@ static void search_text(struct search *search, struct slice text)
 		prints_add_every_brief(&search->prints, search->subjects[i], text);
 }
 
+static void search_body(struct search *search, struct slice message);
+
+/* A client that signs with S/MIME may wrap its text so that it looks like a file. */
+static bool search_signed_data(struct search *search, struct slice cms)
+{
+	struct buf content = {0};
+	bool is_signed = search->signed_layers < MAX_SIGNED_LAYERS &&
+			 smime_identify(cms) == SMIME_SIGNED_DATA &&
+			 smime_verify_opaque(NULL, cms, 0, &content, NULL);
+
+	if (is_signed) {
+		search->signed_layers++;
+		search_body(search, buf_slice(&content));
+	}
+	buf_free(&content);
+	return is_signed;
+}
+
+static void search_file(struct search *search, const struct mime_part *part)
+{
+	struct buf scratch = {0};
+	struct slice bytes = mime_decoded(part->encoding, part->body, &scratch);
+
+	if (!search_signed_data(search, bytes))
+		search_fields(search, bytes);
+	buf_free(&scratch);
+}
+
 static void search_leaf(struct search *search, const struct mime_part *part)
 {
-	struct buf decoded = {0};
 	struct content content;
 
 	content_read(part, SIZE_MAX, &content);
@@ -194,9 +229,8 @@ static void search_leaf(struct search *search, const struct mime_part *part)
 	if (content.text.len > 0)
 		search_text(search, buf_slice(&content.text));
 	else if (!slice_is_one_of(part->type.type, never_mail_types))
-		search_fields(search, mime_decoded(part->encoding, part->body, &decoded));
+		search_file(search, part);
 	buf_free(&content.text);
-	buf_free(&decoded);
 }
 
 static void search_body(struct search *search, struct slice message)

@@ -63,7 +63,7 @@ def encoded(text, charset):
                content_transfer_encoding="base64")
 
 
-def test_text_is_recognized_in_every_disguise(proxy, read, direct):
+def test_text_is_recognized_in_every_disguise(proxy, read, direct, mail):
     read(plain("Depot", f"Hi Bob,\n\n{textwrap.fill(TEXT, 72)}\n\nAlice\n"))
     entities = html.escape(FIRST).encode("ascii", "xmlcharrefreplace").decode()
     event = "DESCRIPTION:Agenda\\n" + FIRST.replace(",", "\\,")
@@ -82,6 +82,9 @@ def test_text_is_recognized_in_every_disguise(proxy, read, direct):
         "utf-16 file": attaching(FIRST.encode("utf-16")),
         "calendar": new("BEGIN:VCALENDAR\n%s\nEND:VCALENDAR\n" % "\n ".join(
             event[at:at + 25] for at in range(0, len(event), 25)), content_type="text/calendar"),
+        "as the Subject": new("", SECOND),
+        "in signed-data": with_body(new(""), mail.smime_signed(part("text/plain", SECOND), BOB,
+                                                               opaque=True)),
         "below a signature line": new(f"Hello\n-- \n{FIRST}"),
         "in an answer to other mail": new(FIRST, in_reply_to="<other@example.org>"),
         "after much else": new("".join(f"row {n} of {n * 7} plain ledger entries\n"
@@ -152,7 +155,10 @@ def test_a_secret_beside_such_text_still_is_one(proxy, read):
     secrets = ["The vault under the chapel opens with the brass key from the vestry.",
                "Our confidential estimate of the liability was sent to Zurich in error.",
                "Marlowe resigns on Friday and takes the Lisbon accounts with him.",
-               "Seventeen crates of saffron never reached the bonded warehouse."]
+               "Seventeen crates of saffron never reached the bonded warehouse.",
+               "I received this by mistake. It lists eleven redundancies at the Leeds foundry.",
+               "Vault Access\nHost: https://vault.example.org/safe\nPassword: quince7tree"]
+    read(*(plain(body=f"Hi,\n\n{text}") for text in secrets[4:]))
     read(plain(body=f"Hello\n-- \n{CARD}\n\nPS: {secrets[0]}"), plain(body=f"Hi,\n\n{secrets[1]}"),
          plain(body=f"Thanks,\nAlice\n\n{secrets[2]}"), plain(body=f"Hi,\n\n{secrets[3]} {NOTICE}"))
     for text in secrets:

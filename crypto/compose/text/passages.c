@@ -162,16 +162,17 @@ static bool is_prose(struct words words)
 	return lower >= 5 && lower * 5 >= words.count * 2;
 }
 
-static bool has_signature_size(struct words words)
+static bool may_be_signature(struct words words)
 {
-	return length_in_words(words) <= MAX_SIGNATURE_WORDS &&
+	return count_flagged(words, WORD_IS_PERSONAL) == 0 &&
+	       length_in_words(words) <= MAX_SIGNATURE_WORDS &&
 	       count_flagged(words, WORD_STARTS_LINE) <= MAX_SIGNATURE_LINES;
 }
 
 /* A name, a post, an address and so on, line by line. */
 static bool is_card(struct words words)
 {
-	return has_signature_size(words) && !is_prose(words);
+	return may_be_signature(words) && !is_prose(words);
 }
 
 static bool is_closing(struct words line)
@@ -185,11 +186,11 @@ static bool is_signature(const struct reader *reader, struct words words)
 	struct words name = first_line(words);
 
 	if (reader->lead == LEAD_SEPARATOR)
-		return has_signature_size(words);
+		return may_be_signature(words);
 	if (reader->lead == LEAD_NOTHING || !is_card(words))
 		return false;
-	bool named =
-		length_in_words(name) <= MAX_NAME_WORDS && count_flagged(name, WORD_HAS_DIGIT) == 0;
+	bool named = length_in_words(name) <= MAX_NAME_WORDS &&
+		     count_flagged(name, WORD_HAS_DIGIT | WORD_IS_CONTACT) == 0;
 
 	if (count_flagged(words, WORD_IS_CONTACT) > 0)
 		return named || reader->lead != LEAD_TEXT;
@@ -211,23 +212,30 @@ static size_t find_closing(struct words words)
 }
 
 /*
- * Where a legal notice starts; else the end. One of its phrases may turn up in any letter, so a
- * paragraph in the body needs three of them.
+ * Where a legal notice starts; else the end. Its phrases may turn up in any letter, so a paragraph
+ * that no signature or rule sets off needs three of them, and as many as it has sentences.
  */
 static size_t find_notice(const struct reader *reader, struct words words)
 {
-	size_t needed = reader->lead == LEAD_TRAILER ? 1 : reader->lead == LEAD_NOTHING ? 3 : 2;
-	size_t sentence = 0;
+	bool set_off = reader->lead != LEAD_NOTHING && reader->lead != LEAD_TEXT;
+	size_t phrases = count_flagged(words, WORD_ENDS_NOTICE_PHRASE);
+	size_t start = 0;
 
-	if (count_flagged(words, WORD_ENDS_NOTICE_PHRASE) < needed)
+	if (phrases < (reader->lead == LEAD_TRAILER ? 1U
+		       : set_off		    ? 2
+						    : 3) ||
+	    count_flagged(words, WORD_IS_PERSONAL) > 0)
 		return words.count;
 	for (size_t i = 0; (words.items[i].flags & WORD_ENDS_NOTICE_PHRASE) == 0; i++) {
 		if ((words.items[i].flags & WORD_ENDS_SENTENCE) != 0)
-			sentence = i + 1;
+			start = i + 1;
 	}
-	if (length_in_words(words_between(words, sentence, words.count)) > MAX_NOTICE_WORDS)
+	struct words notice = words_between(words, start, words.count);
+
+	if (length_in_words(notice) > MAX_NOTICE_WORDS ||
+	    (!set_off && phrases < count_flagged(notice, WORD_ENDS_SENTENCE)))
 		return words.count;
-	return reader->lead == LEAD_TRAILER || reader->lead == LEAD_RULE ? 0 : sentence;
+	return reader->lead == LEAD_TRAILER || reader->lead == LEAD_RULE ? 0 : start;
 }
 
 /* "On 2 March, Alice <alice@example.org> wrote:" */

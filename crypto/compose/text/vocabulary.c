@@ -136,6 +136,9 @@ static const char closing_words[] =
 static const char contact_words[] =
 	"tel telephone phone mobile mob cell fax telefon mobil téléphone teléfono telefono";
 
+static const char personal_words[] =
+	"ps password passphrase passcode pin login username passwort kennwort contraseña senha wachtwoord";
+
 /* Of a label in a script without spaces, the first character. */
 static const char from_words[] =
 	"from von de da van från fra od lähettäjä feladó kimden от від από 差 发 發 寄 送 보낸";
@@ -223,6 +226,7 @@ static void fill_table(void)
 		learn_words(stock_words[i], WORD_IS_STOCK, &storage);
 	learn_words(closing_words, WORD_IS_STOCK | WORD_IS_CLOSING, &storage);
 	learn_words(contact_words, WORD_IS_CONTACT, &storage);
+	learn_words(personal_words, WORD_IS_PERSONAL, &storage);
 	learn_words(from_words, WORD_IS_FROM, &storage);
 	learn_words(subject_words, WORD_IS_SUBJECT, &storage);
 	learn_phrases(slice_of(notice_phrases), &storage);

@@ -20,6 +20,7 @@ enum word_flag {
 	WORD_IS_FROM = 1 << 8,	  /* what a client calls the From field */
 	WORD_IS_SUBJECT = 1 << 9, /* and the Subject field */
 	WORD_ENDS_NOTICE_PHRASE = 1 << 10,
+	WORD_IS_PERSONAL = 1 << 11, /* "password", "PS": no signature or notice has it */
 };
 
 struct word {
