@@ -4,6 +4,7 @@ import base64
 import html
 import quopri
 import random
+import re
 import shutil
 import smtplib
 import sqlite3
@@ -17,6 +18,7 @@ from harness.mail import (ALICE, BOB, CAROL, base64_lines, crlf, field, multipar
 from harness.outgoing import is_encrypted, letter, submit
 
 DAVE = "dave@example.org"
+TRACE = b"Received: by mx.example.org\r\n"
 FIRST = "The harbour office closes in spring, and Müller's crew moves to the northern depot."
 SECOND = "Nobody outside the board has seen the revised figures for the orchard estate."
 TEXT = f"{FIRST} {SECOND}"
@@ -121,9 +123,25 @@ def test_files_and_events(proxy, read):
     for message in (attaching(scan), rewrapped, attaching(logo), attaching(b"1,2\n3,4\n5,6\n"),
                     new(calendar % "7f3a9c2e51", content_type="text/calendar")):
         assert "has a file or text of" in refusal(proxy, message)
-    for message in (attaching(scan[:-1]), attaching(logo, *as_logo),
+    for message in (attaching(scan[:-1]), attaching(logo, *as_logo).replace(b"Have a", b"Another"),
                     new(calendar % "0b1d44e7aa", content_type="text/calendar")):
         assert not refusal(proxy, message)
+
+
+def test_a_file_that_starts_like_text_is_the_same_in_lines_of_any_length(proxy, read):
+    pdf = b"%PDF-1.4\n" + b"%" * 2001 + b"\0\r" * 100000
+    read(attaching(pdf, "application/pdf"))
+    for width in (64, 72):
+        lines = re.sub(b"(.{1,%d})" % width, rb"\1\r\n", base64.b64encode(pdf))
+        assert refusal(proxy, attaching(pdf).replace(base64_lines(pdf), lines)), width
+
+
+def test_only_a_public_key_is_no_secret(proxy, read, mail):
+    public = mail.gpg.run("--armor", "--export", CAROL)
+    secret = mail.gpg.secret_key(CAROL)
+    read(*(attaching(key, "application/pgp-keys") for key in (public, secret)))
+    assert refusal(proxy, attaching(secret, "application/pgp-keys"))
+    assert not refusal(proxy, attaching(public, "application/pgp-keys"))
 
 
 def test_a_refusal_names_its_source_by_what_the_server_has_seen(proxy, read):

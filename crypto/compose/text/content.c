@@ -14,16 +14,29 @@
 #define MAX_DECORATION_SIZE (48 * KIB)
 #define LINES_PER_STEP 1024
 
-/* They come with every message of their sender. */
 static const char *const public_subtypes[] = {
-	"pgp-keys",	     "pgp-signature", "pkcs7-signature",
-	"x-pkcs7-signature", "pgp-encrypted", "vcard",
-	"x-vcard",	     "directory",     NULL,
+	"pgp-signature", "pkcs7-signature", "x-pkcs7-signature", "pgp-encrypted",
+	"vcard",	 "x-vcard",	    "directory",	 NULL,
 };
 
 bool content_is_in(const struct mime_part *part)
 {
 	return part->child_count == 0 || mime_encoding_transforms(part->encoding);
+}
+
+/* It comes with every message of its sender. Clients call any "x.asc" or "x.key" pgp-keys. */
+static bool is_public(const struct mime_part *part)
+{
+	struct buf scratch = {0};
+
+	if (!slice_is(part->type.subtype, "pgp-keys"))
+		return slice_is_one_of(part->type.subtype, public_subtypes);
+	struct slice keys = mime_decoded(part->encoding, part->body, &scratch);
+	bool is = slice_find(keys, SLICE("BEGIN PGP PUBLIC KEY")) != SLICE_NONE &&
+		  slice_find(keys, SLICE("PRIVATE KEY")) == SLICE_NONE;
+
+	buf_free(&scratch);
+	return is;
 }
 
 static bool is_utf16(struct slice start)
@@ -123,7 +136,7 @@ static void read_text(const struct mime_part *whole, struct slice start, size_t 
 	buf_free(&uid);
 }
 
-/* Saving a text file may change its line ends. */
+/* Saving a text file may change its line ends. The digest is the same however it is cut up. */
 static size_t add_to_digest(struct short_digest *digest, struct slice bytes, bool is_text)
 {
 	size_t size = 0;
@@ -134,11 +147,9 @@ static size_t add_to_digest(struct short_digest *digest, struct slice bytes, boo
 		return bytes.len;
 	}
 	while (slice_next_line(&bytes, &line)) {
-		while (line.len > 0 &&
-		       (line.data[line.len - 1] == '\n' || line.data[line.len - 1] == '\r'))
-			line.len--;
-		short_digest_add(digest, line);
-		size += line.len;
+		line = slice_chomp(line);
+		for (struct slice piece; slice_next_token(&line, '\r', &piece); size += piece.len)
+			short_digest_add(digest, piece);
 	}
 	return size;
 }
@@ -180,7 +191,7 @@ void content_read(const struct mime_part *part, size_t max_text, struct content 
 	struct buf scratch = {0};
 
 	*content_r = (struct content){0};
-	if (slice_is_one_of(part->type.subtype, public_subtypes))
+	if (is_public(part))
 		return;
 	struct slice start = slice_head(
 		mime_decoded(part->encoding, slice_head(part->body, 4 * SNIFFED_SIZE), &scratch),
