@@ -183,6 +183,12 @@ def test_a_secret_beside_such_text_still_is_one(proxy, read):
         assert refusal(proxy, new(text)), text
 
 
+def test_a_journey_is_not_the_header_of_a_forward(proxy, read):
+    journey = "From: London Heathrow\nTo: Zurich Kloten\nBooking: QX7T2P for Marlowe and Quince\n"
+    read(plain(body=f"Hi Bob,\n\n{journey}"))
+    assert refusal(proxy, new(journey))
+
+
 def test_a_phrase_becomes_stock_on_many_subjects_but_a_repeated_secret_does_not(proxy, read):
     phrase = "W razie jakichkolwiek pytań pozostaję do Państwa dyspozycji."
     read(*(plain(f"Lot {n}00", f"Crate {n}01 holds {n}02 jars.\n\nPallet {n}03 weighs {n}04 kilos."

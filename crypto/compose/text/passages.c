@@ -99,7 +99,10 @@ bool passages_split_label(struct slice line, struct slice *label_r, struct slice
 	return !slice_starts_with(*value_r, SLICE("//"));
 }
 
-/* Takes the header of a quoted or forwarded message off the front of a paragraph. */
+/*
+ * Takes the header of a quoted or forwarded message off the front of a paragraph. A journey or a
+ * payment has a "From" too, but no Subject and no mail address.
+ */
 static bool take_header(struct slice *paragraph)
 {
 	struct slice rest = *paragraph;
@@ -108,18 +111,24 @@ static bool take_header(struct slice *paragraph)
 	size_t fields = 0;
 	size_t unlabelled = 0;
 	bool has_from = false;
+	bool is_mail = false;
 
 	while (unlabelled < 2 && slice_next_line(&rest, &line)) {
 		if (!passages_split_label(line, &label, &value)) {
 			unlabelled++;
 			continue;
 		}
-		has_from = has_from || (vocabulary_of_label(label) & WORD_IS_FROM) != 0;
+		unsigned kind = vocabulary_of_label(label);
+
+		has_from |= (kind & WORD_IS_FROM) != 0;
+		is_mail |=
+			(kind & WORD_IS_SUBJECT) != 0 ||
+			((kind & WORD_IS_FROM) != 0 && slice_find_char(value, '@') != SLICE_NONE);
 		fields++;
 		unlabelled = 0;
 		after = rest;
 	}
-	if (!has_from || fields < MIN_HEADER_LINES)
+	if (!has_from || !is_mail || fields < MIN_HEADER_LINES)
 		return false;
 	*paragraph = after;
 	return true;
