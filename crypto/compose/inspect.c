@@ -19,7 +19,7 @@
 /* How much of a field that is quoted in a body is read. */
 #define MAX_QUOTED_FIELD 2048
 #define MAX_QUOTED_SUBJECTS 64
-#define MAX_BRIEF_SUBJECTS 8
+#define MAX_BRIEF_SETTINGS 8
 #define MAX_BRIEF_PARTS 4
 #define MAX_PARENTS 64
 #define MAX_SIGNED_LAYERS 8
@@ -33,9 +33,9 @@ struct search {
 	bool subject_is_repeated;
 	size_t quoted_subjects;
 	struct prints prints;
-	/* The short digests of the subjects that it may repeat. */
-	uint64_t subjects[MAX_BRIEF_SUBJECTS];
-	size_t subject_count;
+	/* The short digests of the subjects that it may repeat, or of the message it answers. */
+	uint64_t settings[MAX_BRIEF_SETTINGS];
+	size_t setting_count;
 	size_t brief_parts;
 	size_t signed_layers;
 };
@@ -73,6 +73,8 @@ static void add_identifiers(struct search *search, struct slice value, bool in_h
 		add_message(search, buf_slice(&id));
 		if (in_header && parents->len < MAX_PARENTS * sizeof(uint64_t))
 			pack_u64(parents, short_digest_of(buf_slice(&id)));
+		if (in_header && !search->refers)
+			search->settings[search->setting_count++] = short_digest_of(buf_slice(&id));
 		search->refers |= in_header;
 	}
 	buf_free(&id);
@@ -91,10 +93,10 @@ static void add_subject(void *context, struct slice base, enum subject_repeat re
 		if (search->subject_is_repeated)
 			add_clue(search, NOTE_OPEN_SUBJECT, base);
 	}
-	while (at < search->subject_count && search->subjects[at] != digest)
+	while (at < search->setting_count && search->settings[at] != digest)
 		at++;
-	if (repeat != REPEAT_BEGINNING && at == search->subject_count && at < MAX_BRIEF_SUBJECTS)
-		search->subjects[search->subject_count++] = digest;
+	if (repeat != REPEAT_BEGINNING && at == search->setting_count && at < MAX_BRIEF_SETTINGS)
+		search->settings[search->setting_count++] = digest;
 }
 
 static void search_header(struct search *search, struct slice message)
@@ -187,8 +189,8 @@ static void search_text(struct search *search, struct slice text)
 		prints_add_chosen(&search->prints, text);
 	if (search->brief_parts++ >= MAX_BRIEF_PARTS)
 		return;
-	for (size_t i = 0; i < search->subject_count; i++)
-		prints_add_every_brief(&search->prints, search->subjects[i], text);
+	for (size_t i = 0; i < search->setting_count; i++)
+		prints_add_every_brief(&search->prints, search->settings[i], text);
 }
 
 static void search_body(struct search *search, struct slice message);
@@ -226,6 +228,8 @@ static void search_leaf(struct search *search, const struct mime_part *part)
 	content_read(part, SIZE_MAX, &content);
 	if (content.identity != 0 && !content.is_decoration)
 		prints_add_whole(&search->prints, content.identity);
+	for (size_t i = 0; content.is_decoration && i < search->setting_count; i++)
+		prints_add_brief(&search->prints, search->settings[i], content.identity);
 	if (content.text.len > 0)
 		search_text(search, buf_slice(&content.text));
 	else if (!slice_is_one_of(part->type.type, never_mail_types))

@@ -144,6 +144,43 @@ def test_only_a_public_key_is_no_secret(proxy, read, mail):
     assert not refusal(proxy, attaching(public, "application/pgp-keys"))
 
 
+def test_a_small_picture_with_no_text_is_no_logo(proxy, read):
+    def showing(subject):
+        return with_body(new("", subject), multipart(
+            "multipart/related", part("text/html", "<img src='cid:a@example.org'>"),
+            part("image/png", base64_lines(random.Random(1).randbytes(20000)),
+                 "Content-Transfer-Encoding: base64", "Content-ID: <a@example.org>")))
+
+    read(showing("Screenshot"))
+    assert refusal(proxy, showing("Screenshot")) and refusal(proxy, showing("Fwd: Screenshot"))
+
+
+@pytest.mark.parametrize("secret", ["It is 4711-0815.", "Password swordfish", "口令是剑鱼。"])
+def test_a_short_answer_to_clear_mail(proxy, read, secret):
+    """Bob has sent its Subject and its quotation in the clear. Edit-as-new keeps In-Reply-To."""
+    answers = {"in_reply_to": "<question@example.org>"}
+    assert not refusal(proxy, new(FIRST, "Depot gate", message_id=answers["in_reply_to"]))
+    body = f"Hi Robert,\n\n{secret}\n\nAlexandra\n\n> {FIRST}\n"
+    read(TRACE + plain("Re: Depot gate", body, **answers))
+    assert refusal(proxy, new(body, "Another subject", **answers))
+    assert refusal(proxy, new(body, f"[{ALICE}: Re: Depot gate]"))
+    assert not refusal(proxy, new(body.replace(secret, "Any news?"), "Re: Depot gate", **answers))
+
+
+def test_a_short_secret_beside_a_phrase_that_is_none(proxy, read):
+    phrase = "Wysłane z mojego telefonu przez aplikację pocztową operatora."
+    assert not refusal(proxy, new(phrase))
+    read(plain("Code", f"It is 4711.\n\n{phrase}"))
+    assert refusal(proxy, new(f"It is 4711.\n\n{phrase}", "Fwd: Code"))
+
+
+@pytest.mark.parametrize("subject, remark", [("Fwd: Depot", SECOND), ("Re: Depot", "See below.")])
+def test_a_copy_of_what_only_passes_on_unseen_mail(proxy, read, subject, remark):
+    answers = {"in_reply_to": "<unseen@example.org>"}
+    read(TRACE + plain(subject, f"{remark}\n\n> {FIRST}\n", **answers))
+    assert refusal(proxy, new(f"> {FIRST}\n", subject, **answers))
+
+
 def test_a_refusal_names_its_source_by_what_the_server_has_seen(proxy, read):
     read(plain("Other", SECOND), source := plain("Plans for Zanzibar", FIRST))
     identifier = field(source, "Message-ID").decode()

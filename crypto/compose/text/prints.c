@@ -25,11 +25,10 @@ struct run {
 
 struct chooser {
 	struct prints *prints;
-	size_t prints_before;
 	enum print_kind kind;
 	/* Sentences that are too short for a print, and may make one together. */
 	struct buf pending;
-	uint64_t few_words;
+	struct prints_choice choice;
 	unsigned few_words_letters;
 };
 
@@ -122,7 +121,8 @@ static void flush_pending(struct chooser *chooser)
 	buf_clear(&chooser->pending);
 }
 
-static void choose_for_sentence(struct chooser *chooser, struct words sentence)
+/* Returns whether the sentence has a print of its own. */
+static bool choose_for_sentence(struct chooser *chooser, struct words sentence)
 {
 	struct run first = run_at(sentence, 0);
 
@@ -130,13 +130,13 @@ static void choose_for_sentence(struct chooser *chooser, struct words sentence)
 		words_add(&chooser->pending, sentence);
 		if (words_in(&chooser->pending).count > MAX_PENDING_WORDS)
 			flush_pending(chooser);
-		return;
+		return false;
 	}
 	flush_pending(chooser);
-	if (first.weight < RUN_WEIGHT)
-		add(chooser->prints, first.hash, chooser->kind, bytes_of(sentence));
-	else
-		choose_runs(chooser, sentence);
+	if (first.weight >= RUN_WEIGHT)
+		return choose_runs(chooser, sentence);
+	add(chooser->prints, first.hash, chooser->kind, bytes_of(sentence));
+	return true;
 }
 
 static bool may_end_brief(const struct word *word)
@@ -145,17 +145,41 @@ static bool may_end_brief(const struct word *word)
 	       (word->letters >= MIN_BRIEF_LETTERS || word->weight < WORD_WEIGHT);
 }
 
-static void note_few_words(struct chooser *chooser, struct words words)
+/* Scripts without spaces have no capitals either, but a name has no full stop after it. */
+static enum brief_rank rank_of(struct words few, bool in_sentence)
 {
-	for (size_t i = 0; i < words.count; i++) {
-		if (!may_end_brief(&words.items[i]) ||
-		    words.items[i].letters < chooser->few_words_letters)
+	const struct word *last = &few.items[few.count - 1];
+
+	if ((last->flags & WORD_HAS_DIGIT) != 0)
+		return BRIEF_FIGURE;
+	if (last->weight < WORD_WEIGHT)
+		return in_sentence ? BRIEF_PROSE : BRIEF_NAME;
+	for (size_t i = 0; i < few.count; i++) {
+		if ((few.items[i].flags & WORD_IS_LOWER) != 0)
+			return BRIEF_PROSE;
+	}
+	return BRIEF_NAME;
+}
+
+/* `words` is a passage up to the end of the sentence that begins at `start`. */
+static void note_few_words(struct chooser *chooser, struct words words, size_t start)
+{
+	struct prints_choice *choice = &chooser->choice;
+	bool in_sentence = (words.items[words.count - 1].flags & WORD_ENDS_SENTENCE) != 0;
+
+	for (size_t end = start + 1; end <= words.count; end++) {
+		struct words few = words_between(words, end - MIN_OF(end, BRIEF_WORDS), end);
+		const struct word *last = &words.items[end - 1];
+		enum brief_rank rank = rank_of(few, in_sentence);
+
+		if (!may_end_brief(last) || rank < choice->rank ||
+		    (rank == choice->rank && last->letters < chooser->few_words_letters))
 			continue;
-		chooser->few_words_letters = words.items[i].letters;
-		chooser->few_words = 0;
-		for (size_t back = 0; back < BRIEF_WORDS && back <= i; back++)
-			chooser->few_words =
-				words_extend(chooser->few_words, words.items[i - back].hash);
+		chooser->few_words_letters = last->letters;
+		choice->rank = rank;
+		choice->few_words = 0;
+		for (size_t i = few.count; i-- > 0;)
+			choice->few_words = words_extend(choice->few_words, few.items[i].hash);
 	}
 }
 
@@ -169,23 +193,27 @@ static void choose_for_passage(void *context, const struct passage *passage)
 		flush_pending(chooser);
 	chooser->kind = passage->quoted ? PRINT_QUOTED : PRINT_WRITTEN;
 	for (size_t i = 0; i < words.count; i++) {
-		if ((words.items[i].flags & WORD_ENDS_SENTENCE) != 0 || i + 1 == words.count) {
-			choose_for_sentence(chooser, words_between(words, start, i + 1));
-			start = i + 1;
-		}
+		if ((words.items[i].flags & WORD_ENDS_SENTENCE) == 0 && i + 1 < words.count)
+			continue;
+		if (!choose_for_sentence(chooser, words_between(words, start, i + 1)) &&
+		    !passage->quoted)
+			note_few_words(chooser, words_between(words, 0, i + 1), start);
+		start = i + 1;
 	}
-	if (!passage->quoted && chooser->prints->all.count == chooser->prints_before)
-		note_few_words(chooser, words);
 }
 
-uint64_t prints_add_chosen(struct prints *prints, struct slice text)
+struct prints_choice prints_add_chosen(struct prints *prints, struct slice text)
 {
-	struct chooser chooser = {.prints = prints, .prints_before = prints->all.count};
+	struct chooser chooser = {.prints = prints};
+	size_t before = prints->all.count;
 
 	passages_each(text, choose_for_passage, &chooser);
 	flush_pending(&chooser);
 	buf_free(&chooser.pending);
-	return prints->all.count == chooser.prints_before ? chooser.few_words : 0;
+	for (size_t i = before; i < prints->all.count; i++)
+		chooser.choice.written += prints->all.items[i].kind == PRINT_WRITTEN;
+	chooser.choice.quoted = prints->all.count - before - chooser.choice.written;
+	return chooser.choice;
 }
 
 void prints_add_every(struct prints *prints, struct slice text, size_t most)
@@ -209,12 +237,12 @@ void prints_add_every(struct prints *prints, struct slice text, size_t most)
 	buf_free(&storage);
 }
 
-void prints_add_brief(struct prints *prints, uint64_t subject, uint64_t few_words)
+void prints_add_brief(struct prints *prints, uint64_t setting, uint64_t few_words)
 {
-	prints_add_whole(prints, words_extend(few_words, subject));
+	prints_add_whole(prints, words_extend(few_words, setting));
 }
 
-void prints_add_every_brief(struct prints *prints, uint64_t subject, struct slice text)
+void prints_add_every_brief(struct prints *prints, uint64_t setting, struct slice text)
 {
 	struct buf storage = {0};
 	struct words words = words_split(slice_head(text, MAX_BRIEF_SEARCH), &storage);
@@ -226,7 +254,7 @@ void prints_add_every_brief(struct prints *prints, uint64_t subject, struct slic
 		for (size_t back = 0;
 		     may_end_brief(&words.items[i]) && back < BRIEF_WORDS && back <= i; back++) {
 			few_words = words_extend(few_words, words.items[i - back].hash);
-			prints_add_brief(prints, subject, few_words);
+			prints_add_brief(prints, setting, few_words);
 		}
 	}
 	buf_free(&storage);

@@ -31,19 +31,39 @@ struct prints {
 /* Adds the print of a hash that stands for something whole. */
 void prints_add_whole(struct prints *prints, uint64_t hash);
 
+/* How much a few words say, in rising order. */
+enum brief_rank {
+	BRIEF_NONE,
+	BRIEF_NAME, /* as in a greeting, or under the text */
+	BRIEF_PROSE,
+	BRIEF_FIGURE, /* "is 4711" */
+};
+
+struct prints_choice {
+	/* The prints that were added. */
+	size_t written;
+	size_t quoted;
+	/* A hash of the most telling few words in the author's sentences that have no print. */
+	uint64_t few_words;
+	enum brief_rank rank;
+};
+
 /*
  * Adds a print for each sentence that someone wrote in a plain text (passages.h), stock phrases
- * aside. Returns a hash of its most telling few words, or 0, for a text that yields none.
+ * aside.
  */
-uint64_t prints_add_chosen(struct prints *prints, struct slice text);
+struct prints_choice prints_add_chosen(struct prints *prints, struct slice text);
 
 /* Adds the print of every run that could have been chosen, until there are `most` in all. */
 void prints_add_every(struct prints *prints, struct slice text, size_t most);
 
-/* What is kept for a text with no prints: those few words count only under the same Subject. */
-void prints_add_brief(struct prints *prints, uint64_t subject, uint64_t few_words);
+/*
+ * A few words, or a small picture, count only in their setting: the short digest of the Subject, or
+ * of the message that is answered.
+ */
+void prints_add_brief(struct prints *prints, uint64_t setting, uint64_t few_words);
 /* Adds all that prints_add_brief() could have added for the start of a text. */
-void prints_add_every_brief(struct prints *prints, uint64_t subject, struct slice text);
+void prints_add_every_brief(struct prints *prints, uint64_t setting, struct slice text);
 
 /* Sorts by value, and drops each repetition. */
 void prints_sort(struct prints *prints);

@@ -10,6 +10,8 @@
 #include "mime/message_id.h"
 #include "mime/parameters.h"
 
+#define MAX_SHORT_PRINTS 3
+
 static uint64_t subject_digest(struct slice header)
 {
 	struct buf folded = {0};
@@ -29,9 +31,48 @@ static bool was_never_encrypted(const struct mime_tree *tree, const struct mime_
 	       mime_header_count(tree->parts->header, "Paperknife-Status") == 0;
 }
 
-static void collect(const struct mime_tree *tree, uint64_t subject, struct prints *prints)
+/* The short digest of the message that it answers or forwards; or 0. */
+static uint64_t parent_of(struct slice header)
 {
+	struct slice value = mime_header_get(header, "In-Reply-To");
+	struct buf id = {0};
+
+	if (value.len == 0)
+		value = mime_header_get(header, "X-Forwarded-Message-Id");
+	uint64_t parent =
+		mime_message_id_next_loose(&value, &id) ? short_digest_of(buf_slice(&id)) : 0;
+
+	buf_free(&id);
+	return parent;
+}
+
+/*
+ * A quotation may be of clear mail, and a sentence or two may turn out to be the author's stock
+ * phrases. So a short message needs its few words even beside these, if they say enough.
+ */
+static bool needs_few_words(struct prints_choice text)
+{
+	if (text.written > 0)
+		return text.written <= MAX_SHORT_PRINTS && text.rank == BRIEF_FIGURE;
+	return text.rank >= (text.quoted > 0 ? BRIEF_PROSE : BRIEF_NAME);
+}
+
+/* A copy that is edited as new still answers the same message, whatever its Subject. */
+static void add_brief(struct slice header, uint64_t hash, bool telling, struct prints *prints)
+{
+	uint64_t parent = telling ? parent_of(header) : 0;
+
+	prints_add_brief(prints, subject_digest(header), hash);
+	if (parent != 0)
+		prints_add_brief(prints, parent, hash);
+}
+
+/* Returns what was chosen of its first text. */
+static struct prints_choice collect(const struct mime_tree *tree, struct prints *prints)
+{
+	struct slice header = tree->parts->header;
 	size_t room = COMPOSE_MAX_PRINTED_TEXT;
+	struct prints_choice first = {0};
 	bool has_text = false;
 
 	for (size_t i = 0; i < tree->count; i++) {
@@ -44,25 +85,36 @@ static void collect(const struct mime_tree *tree, uint64_t subject, struct print
 		room -= MIN_OF(room, content.text.len);
 		if (content.identity != 0)
 			prints_add_whole(prints, content.identity);
-		uint64_t few_words = prints_add_chosen(prints, buf_slice(&content.text));
+		/* With nothing else to say, the picture may be the message. */
+		if (content.is_decoration && first.written + first.quoted == 0)
+			add_brief(header, content.identity, true, prints);
+		struct prints_choice choice = prints_add_chosen(prints, buf_slice(&content.text));
 
-		if (few_words != 0 && !has_text)
-			prints_add_brief(prints, subject, few_words);
+		if (!has_text)
+			first = choice;
 		has_text |= content.text.len > 0;
 		buf_free(&content.text);
 	}
+	if (needs_few_words(first))
+		add_brief(header, first.few_words, first.rank > BRIEF_NAME, prints);
+	return first;
 }
 
-static void pack_parent(struct slice header, struct buf *out)
+/*
+ * The user may never have had what someone else forwards, or quotes with no more than a greeting.
+ * A message that seems to answer that one may then be a copy of this one, with nothing else to
+ * tell it by.
+ */
+static bool only_passes_on(struct slice view, struct prints_choice text)
 {
-	struct slice value = mime_header_get(header, "In-Reply-To");
-	struct buf id = {0};
+	struct buf subject = {0};
 
-	if (value.len == 0)
-		value = mime_header_get(header, "X-Forwarded-Message-Id");
-	if (mime_message_id_next_loose(&value, &id))
-		pack_u64(out, short_digest_of(buf_slice(&id)));
-	buf_free(&id);
+	subject_fold(mime_header_get(view, "Subject"), &subject);
+	bool forwards = subject_prefix_of(buf_slice(&subject)) == SUBJECT_PREFIX_FORWARD;
+
+	buf_free(&subject);
+	return mime_header_count(view, "Received") > 0 &&
+	       (forwards || (text.written == 0 && text.rank < BRIEF_PROSE));
 }
 
 /* A draft is saved under many subjects as it is typed, which must not make its text a stock phrase.
@@ -82,12 +134,15 @@ void remember_decrypted(struct slice view, uint64_t name, struct buf *out)
 	struct mime_tree tree;
 
 	mime_tree_parse(view, &tree);
-	collect(&tree, subject, &prints);
+	struct prints_choice text = collect(&tree, &prints);
+	uint64_t parent = only_passes_on(view, text) ? 0 : parent_of(view);
+
 	prints_thin(&prints, COMPOSE_PRINT_SPACING, COMPOSE_FEWEST_PRINTS);
 
 	pack_u64(&label, name);
 	record_pack(RECORD_WHOLE, buf_slice(&label), &prints, 1U << PRINT_WHOLE, out);
-	pack_parent(view, &label);
+	if (parent != 0)
+		pack_u64(&label, parent);
 	record_pack(RECORD_QUOTED, buf_slice(&label), &prints, 1U << PRINT_QUOTED, out);
 	buf_truncate(&label, sizeof(name));
 	if (!may_be_draft(view)) {
@@ -106,7 +161,7 @@ void remember_clear(const struct mime_tree *tree, struct slice recipients, struc
 {
 	struct prints prints = {0};
 
-	collect(tree, subject_digest(tree->parts->header), &prints);
+	collect(tree, &prints);
 	prints_thin(&prints, SIZE_MAX, COMPOSE_MAX_CLEAR_PRINTS);
 	record_pack(recipients.len > 0 ? RECORD_RELEASED : RECORD_CLEAR, recipients, &prints, ~0U,
 		    out);
