@@ -193,8 +193,9 @@ bool compose_save(struct compose_task *task)
 		task->result->outcome = COMPOSE_UNCHANGED;
 		return true;
 	}
-	bool ok = policy_open(task, &policy) &&
-		  (need != NEED_NONE || foresee_need(task, &policy, &need)) &&
+	/* The Sent copy of a harmless draft is as confidential as any other. */
+	bool settled = need == NEED_ENCRYPTION || !may_be_sent_copy(task);
+	bool ok = policy_open(task, &policy) && (settled || foresee_need(task, &policy, &need)) &&
 		  meet_need(task, &policy, need);
 
 	policy_free(&policy);

@@ -254,6 +254,19 @@ def test_text_that_was_never_secret(proxy, read, order):
     assert not refusal(proxy, new(f"> {SECOND}", in_reply_to="<clear@example.org>"))
 
 
+def test_the_sent_copy_of_a_resumed_draft_is_no_draft(proxy, read):
+    """Mutt keeps the status field of the draft, which was not confidential."""
+    client = proxy.connect("INBOX")
+    client.ok("CREATE Sent")
+    client.append(letter("Notes", FIRST, date=None), flags=r"\Draft")
+    client.ok("NOOP")
+    resumed = client.message(1).replace(crlf(FIRST), crlf(TEXT))
+    submit(proxy, resumed)
+    client.append(resumed, "Sent")
+    proxy.connect("Sent").fetch("1:*", "ENVELOPE")
+    assert refusal(proxy, new(SECOND))
+
+
 def test_the_override_releases_text_to_its_recipients_only(proxy, read, direct):
     read(plain(body=TEXT))
     assert not refusal(proxy, new(TEXT, "[cleartext] Have a look"))
