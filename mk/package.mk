@@ -26,7 +26,7 @@ test-install:
 test-debian:
 	@scripts/install-packages debian
 	@set -e; for release in $(DEBIAN_RELEASES); do \
-		scripts/fresh-debian $$release 'make demo && CI=true make test && make deb && \
+		scripts/fresh-debian $$release 'make demo && make test && make deb && \
 			apt-get -qq install --no-install-recommends ./build/deb/paperknife_*.deb && \
 			paperknife --version'; \
 		echo "Debian $$release passed."; \
