@@ -26,8 +26,8 @@ from openpgpjs import OpenPGPjs, is_installed
 collect_ignore = ["interop"]
 
 # Each file runs whole in one process, so a long one must not start last.
-SLOW_FILES = ("test_key_matrix.py", "test_login.py", "test_off_loopback.py",
-              "test_session_faults.py")
+SLOW_FILES = ("test_certificates.py", "test_key_matrix.py", "test_loader.py", "test_login.py",
+              "test_off_loopback.py", "test_provider_suites.py", "test_session_faults.py")
 # The only reasons for which CI may skip a test. It has no excuse for lacking a program.
 FAIR_SKIPS = re.compile(r"VECTORS|test vectors|Sanitizer|only root")
 

@@ -9,7 +9,7 @@ import pytest
 
 from harness.key_types import OpenpgpMail
 from harness.mail import ALICE, BOB, CAROL, base64_lines, field, plain, status
-from harness.outgoing import letter, subparts
+from harness.outgoing import letter, readers, subparts
 from pgp_packets import ENCRYPT, SIGN, Key, dearmor, flags, literal, packet, subpacket
 
 PHRASE = b"The ink is dry."
@@ -120,7 +120,7 @@ def test_of_two_own_keys_the_older_kind_is_used(bob_with, mail, key_of):
     sent = bob_with(mail.gpg.secret_key(BOB), key_of(BOB), mail.gpg.certificate(ALICE)).compose(
         letter())
     report = mail.gpg.run("--status-fd", "1", "--output", "/dev/null", "--decrypt", stdin=sent)
-    assert b"GOODSIG" in report and b"NO_SECKEY" not in report
+    assert b"GOODSIG" in report and readers(mail, sent) == {ALICE, BOB}
 
 
 def test_a_signature_names_its_recipients(bob_with, openpgpjs, key_of):

@@ -56,7 +56,7 @@ def prompts(home: Gnupg) -> int:
 
 def _generate(home: Gnupg, kind: str, address: str) -> None:
     primary, subkey = OPENPGP_TYPES[kind]
-    past = ("--faked-system-time", "20250101T000000")
+    past = ("--faked-system-time", "20250101T000000!")
     report = home.run(*past, "--status-fd", "1", "--quick-generate-key",
                       f"{_NAMES[address]} <{address}>", primary, "sign", "never")
     home.run(*past, "--quick-add-key", report.split(b"KEY_CREATED")[1].split()[1].decode(),
