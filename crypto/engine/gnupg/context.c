@@ -245,8 +245,6 @@ static gpgme_error_t open_context(struct gnupg *gnupg)
 	gpgme_set_offline(context, 1);
 	gpgme_set_status_cb(context, note_status, &gnupg->status);
 	gpgme_set_ctx_flag(context, "full-status", "1");
-	if (!gnupg->validity)
-		gpgme_set_ctx_flag(context, "no-auto-check-trustdb", "1");
 	gnupg->context = context;
 	return 0;
 }
