@@ -197,8 +197,11 @@ def test_mbsync_pipelines_deeply_under_one_uidvalidity(dovecot, user, proxy, cli
     results = client.pipeline(*(f"UID FETCH {uid} (BODY.PEEK[])"
                                 for uid in range(1, len(small) + 1)))
     for uid, (sample, result) in enumerate(zip(small, results), 1):
-        assert (result.status, result.one("FETCH").items["UID"]) == ("OK", uid)
-        sample.check(result.one("FETCH").items["BODY[]"])
+        answer, *keywords = result.all("FETCH")
+        assert (result.status, answer.items["UID"]) == ("OK", uid)
+        sample.check(answer.items["BODY[]"])
+        assert not keywords or uid == len(small)
+        assert all(set(news.items) <= {"UID", "FLAGS"} for news in keywords)
 
     proxy.run("refresh")
     proxy.restart()
@@ -234,7 +237,7 @@ def test_past_the_limit_an_expunged_original_gives_way_to_a_safe_copy(
     client.ok("CLOSE")
     # Together these are over the 32 MiB that are held.
     other = mail.protect(plain(body=base64_lines(random.Random(1).randbytes(420_000))), to=())
-    dovecot.load(user, [other] * 62)
+    dovecot.load(user, [b"X-Number: %d\r\n%s" % (number, other) for number in range(62)])
     client.select()
     client.fetch("1:*", "RFC822.SIZE")
     client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")

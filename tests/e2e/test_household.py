@@ -132,6 +132,7 @@ def test_three_users_are_kept_apart_through_a_reload_and_a_revocation(household,
 
 def test_a_backup_made_while_serving_restores(household, mail, tmp_path):
     proxy = household.proxy
+    proxy.config.write_text(proxy.config.read_text() + "replace_messages = no\n")
     proxy.start()
     with household.connect(ALICE) as alice:
         validity = alice.select().code_value("UIDVALIDITY")

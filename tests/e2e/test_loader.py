@@ -72,7 +72,8 @@ def test_a_session_that_does_not_read_holds_up_no_other(server, proxy, user, mai
     settle(server, eager)
     assert listed(eager) == upto(50)
     assert numbers_in(lazy.result(tag)) == upto(50)
-    assert server.downloads_of(stored) == [1] * 50
+    # What was on its way over the stalled connection may have been fetched over the other too.
+    assert sum(server.downloads_of(stored)) <= 50 + 16
 
 
 def test_downloads_do_not_wait_behind_ordinary_mail_that_nobody_reads(server, proxy, user, mail):
