@@ -15,7 +15,7 @@ enum use {
 /* RFC 9051 Appendix E. */
 #define REV2_INCLUDES                                                                              \
 	(IMAP_CAP_LITERAL_MINUS | IMAP_CAP_SASL_IR | IMAP_CAP_ENABLE | IMAP_CAP_ESEARCH |          \
-	 IMAP_CAP_SEARCHRES | IMAP_CAP_BINARY | IMAP_CAP_UIDPLUS)
+	 IMAP_CAP_SEARCHRES | IMAP_CAP_BINARY | IMAP_CAP_UIDPLUS | IMAP_CAP_IDLE)
 
 static const struct capability {
 	const char *name; /* a final '=' stands for any value */
@@ -33,7 +33,7 @@ static const struct capability {
 	{"ESEARCH", USE_OFFERED, IMAP_CAP_ESEARCH},
 	{"ESORT", USE_OFFERED, IMAP_CAP_ESORT},
 	{"ID", USE_OFFERED, IMAP_CAP_ID},
-	{"IDLE", USE_OFFERED, 0},
+	{"IDLE", USE_OFFERED, IMAP_CAP_IDLE},
 	{"IMAP4rev1", USE_OFFERED, IMAP_CAP_REV1},
 	{"IMAP4rev2", USE_ENABLED, IMAP_CAP_REV2 | REV2_INCLUDES},
 	{"LIST-EXTENDED", USE_OFFERED, IMAP_CAP_LIST_EXTENDED},

@@ -35,6 +35,7 @@ enum imap_capability {
 	IMAP_CAP_LIST_EXTENDED = 1 << 25,
 	IMAP_CAP_XLIST = 1 << 26,
 	IMAP_CAP_UIDONLY = 1 << 27,
+	IMAP_CAP_IDLE = 1 << 28,
 };
 
 /* What a server takes in one command. */

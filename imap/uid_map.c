@@ -114,6 +114,19 @@ bool imap_uid_map_learn(struct imap_uid_map *map, uint32_t seq, uint32_t uid)
 	return true;
 }
 
+void imap_uid_map_learn_all(struct imap_uid_map *map, const struct imap_seqset *uids)
+{
+	uint32_t seq = 0;
+
+	if (imap_seqset_size(uids) != imap_uid_map_count(map))
+		return;
+	for (size_t i = 0; i < uids->ranges.count; i++) {
+		for (uint64_t uid = uids->ranges.items[i].first; uid <= uids->ranges.items[i].last;
+		     uid++)
+			imap_uid_map_learn(map, ++seq, (uint32_t)uid);
+	}
+}
+
 void imap_uid_map_expunge(struct imap_uid_map *map, uint32_t seq)
 {
 	if (seq < 1 || seq > imap_uid_map_count(map))

@@ -44,6 +44,8 @@ uint32_t imap_uid_map_first_unknown(const struct imap_uid_map *map);
 void imap_uid_map_grow(struct imap_uid_map *map, uint32_t count);
 /* Notes what a FETCH response says. False if that contradicts what is known. */
 bool imap_uid_map_learn(struct imap_uid_map *map, uint32_t seq, uint32_t uid);
+/* Notes the answer to UID SEARCH ALL, unless it has another count of messages. */
+void imap_uid_map_learn_all(struct imap_uid_map *map, const struct imap_seqset *uids);
 /* Follows EXPUNGE. */
 void imap_uid_map_expunge(struct imap_uid_map *map, uint32_t seq);
 /* Follows VANISHED (RFC 7162 3.2.10.2). */

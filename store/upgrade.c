@@ -7,20 +7,19 @@
 #include "store/internal.h"
 #include "store/schema.h"
 #include "store/view.h"
-#include "util/log.h"
+#include "util/progress.h"
 
 #include <unistd.h>
 
 /* In format 1's `message` table. Such a message has a view only if it has a verdict. */
 #define STATE_ORDINARY 1
-#define MESSAGES_PER_LOG_LINE 10000
 
 struct upgrade {
 	struct store *store;
 	struct store_user *user;
 	struct buf verdict;
 	struct buf original;
-	size_t messages;
+	struct progress progress;
 };
 
 /* Without the original, the verdict is not known to belong to any bytes. */
@@ -70,8 +69,7 @@ static bool upgrade_message(struct upgrade *upgrade, int64_t id, uint8_t state,
 		view.id = 0;
 	else if (found != STORE_FAILED && !upgrade_view(upgrade, &view, error_r))
 		return false;
-	if (++upgrade->messages % MESSAGES_PER_LOG_LINE == 0)
-		log_info("upgrading the store: %zu messages so far", upgrade->messages);
+	progress_set(&upgrade->progress, upgrade->progress.done + 1, upgrade->progress.total);
 	return db_run(db, "REPLACE INTO place VALUES (?, ?, nullif(?, 0))",
 		      DB_ARGS(DB_INT(id), DB_INT(state), DB_INT(view.id)), error_r);
 }
@@ -92,6 +90,17 @@ static bool upgrade_mailbox(struct upgrade *upgrade, int64_t mailbox_id, struct 
 	return store_cache_read_end(&query, error_r) && upgraded;
 }
 
+static void begin_progress(struct upgrade *upgrade)
+{
+	struct error ignored;
+	int64_t count = 0;
+
+	db_get_integer(&upgrade->store->cache, "SELECT count(*) FROM message", NULL, &count,
+		       &ignored);
+	progress_begin(&upgrade->progress, "messages", "upgrading the store");
+	progress_set(&upgrade->progress, 0, (uint64_t)count);
+}
+
 static bool upgrade_mailboxes(struct upgrade *upgrade, struct error *error_r)
 {
 	struct db_query query = db_start(&upgrade->store->precious,
@@ -100,12 +109,14 @@ static bool upgrade_mailboxes(struct upgrade *upgrade, struct error *error_r)
 					 NULL);
 	bool upgraded = true;
 
+	begin_progress(upgrade);
 	while (upgraded && db_next(&query)) {
 		upgrade->user = store_user_unseal(upgrade->store, &query, error_r);
 		upgraded = upgrade->user != NULL &&
 			   upgrade_mailbox(upgrade, db_integer(&query, 3), error_r);
 		store_user_close(upgrade->user);
 	}
+	progress_end(&upgrade->progress);
 	return db_end(&query, error_r) && upgraded;
 }
 

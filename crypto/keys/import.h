@@ -9,7 +9,7 @@
 typedef bool key_passphrase_fn(void *context, const char *what, struct buf *passphrase_r,
 			       struct error *error_r);
 
-/* Start from zeroes, and set the first five fields. */
+/* Start from zeroes, and set the first six fields. */
 struct key_import {
 	/* What is already known, so that an older copy of a key loses nothing. May be NULL. */
 	const struct key_records *known;
@@ -20,6 +20,8 @@ struct key_import {
 	 * ones. If it is NULL, such a key fails its file.
 	 */
 	void (*skipped)(void *context, const char *why);
+	/* Is told before each OpenPGP key of a file how many it has had. May be NULL. */
+	void (*reading)(void *context, size_t done, size_t total);
 	void *context;
 	/* Where version 4 OpenPGP keys go, as they are, in place of `records`. May be NULL. */
 	struct buf *for_gnupg;

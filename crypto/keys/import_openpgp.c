@@ -225,12 +225,16 @@ static bool read_keys(struct key_import *import, struct slice keys, struct error
 {
 	struct buf faults = {0};
 	struct slice key;
-	size_t taken = 0;
+	size_t total = 0, done = 0, taken = 0;
 	bool ok = true;
 
+	for (struct slice rest = keys; packet_next_key(&rest, &key);)
+		total++;
 	for (struct slice rest = keys; ok && packet_next_key(&rest, &key);) {
 		struct candidate candidate = {.packets = key};
 
+		if (import->reading != NULL)
+			import->reading(import->context, done++, total);
 		study(import, keys, &candidate);
 
 		const char *fault = find_fault(&candidate, key.len == keys.len);

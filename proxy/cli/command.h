@@ -127,6 +127,7 @@ command_function command_refresh;
 command_function command_render;
 command_function command_serve;
 command_function command_status;
+command_function command_sync;
 command_function command_user_add;
 command_function command_user_list;
 command_function command_user_password;

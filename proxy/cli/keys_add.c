@@ -12,8 +12,12 @@
 #include "store/replacement.h"
 #include "store/view.h"
 #include "util/file.h"
+#include "util/progress.h"
 
 #include <stdio.h>
+
+/* From so many keys in one file on, the progress is shown. */
+#define LARGE_IMPORT 20
 
 /* Everything is read before anything is stored, so a bad file leaves no half of an import. */
 struct addition {
@@ -24,6 +28,7 @@ struct addition {
 	const char *passphrase_file;
 	struct buf passphrase;
 	bool passphrase_read;
+	struct progress progress;
 };
 
 typedef bool read_fn(struct key_import *import, struct slice content, struct error *error_r);
@@ -33,6 +38,7 @@ static bool give_passphrase(void *context, const char *what, struct buf *passphr
 {
 	struct addition *addition = context;
 
+	progress_end(&addition->progress);
 	if (addition->passphrase_file == NULL) {
 		char *prompt = xasprintf("Passphrase for %s: ", what);
 		bool ok = command_read_secret(NULL, prompt, passphrase_r, error_r) ||
@@ -54,8 +60,19 @@ static bool give_passphrase(void *context, const char *what, struct buf *passphr
 
 static void name_skipped(void *context, const char *why)
 {
-	(void)context;
+	progress_end(&((struct addition *)context)->progress);
 	fprintf(stderr, "paperknife: skipped: %s\n", why);
+}
+
+static void show_progress(void *context, size_t done, size_t total)
+{
+	struct progress *progress = &((struct addition *)context)->progress;
+
+	if (total < LARGE_IMPORT)
+		return;
+	if (!progress_has_begun(progress))
+		progress_begin(progress, "keys", "importing");
+	progress_set(progress, done, total);
 }
 
 static bool begin(struct addition *addition, struct error *error_r)
@@ -68,6 +85,7 @@ static bool begin(struct addition *addition, struct error *error_r)
 		.known = &addition->known,
 		.passphrase = give_passphrase,
 		.skipped = name_skipped,
+		.reading = show_progress,
 		.context = addition,
 		.for_gnupg = context->user->keyring.engine == KEYRING_GNUPG ? &addition->for_gnupg
 									    : NULL,
@@ -243,6 +261,7 @@ static int add_files(struct addition *addition, read_fn *read)
 		ok = file_read(path, ENGINE_MAX_KEY_FILE_SIZE, &content, &error) &&
 		     (read(&addition->import, buf_slice(&content), &error) ||
 		      error_prefix(&error, "%s", path));
+		progress_end(&addition->progress);
 		buf_free(&content);
 	}
 	if (!ok && slice_trim(buf_slice(&addition->passphrase)).len < addition->passphrase.len)

@@ -1,5 +1,6 @@
 /* The program's entry: the table of commands, and their help. */
 #include "proxy/cli/command.h"
+#include "util/progress.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -27,6 +28,8 @@ static const struct command commands[] = {
 	 "Print a message as a client would see it; - is standard input"},
 	{"compose", command_compose, "[--user NAME] [--explain] FILE",
 	 "Print a message as submission would send it"},
+	{"sync", command_sync, "[--user NAME] [--password-file FILE] [MAILBOX]",
+	 "Open and index mail before any client asks for it"},
 	{"refresh", command_refresh, "[--user NAME] [MAILBOX]",
 	 "Render mail anew, and make clients fetch what changed"},
 	{"backup", command_backup, "[--without-key] DIR",
@@ -188,6 +191,9 @@ static int dispatch(struct command_context *context, int argc, char **argv)
 		printf("\n%s.\n", command->summary);
 		return COMMAND_OK;
 	}
+	/* The log of `serve` is about many users at once. */
+	if (command->run != command_serve)
+		progress_allow_bars();
 	return command->run(context, argc - at, argv + at);
 }
 

@@ -8,15 +8,14 @@
 #include "proxy/views/review.h"
 #include "proxy/views/user_keys.h"
 
-#include <signal.h>
 #include <stdio.h>
 
 struct refresh {
-	struct accounts accounts;
+	struct workplace workplace;
 	struct account *account;
 	struct keyring *keyring;
-	struct refresh_link *link; /* or NULL */
-	const char *only;	   /* the mailbox that was named, or NULL */
+	bool has_server;
+	const char *only; /* the mailbox that was named, or NULL */
 	size_t mailboxes;
 	size_t unfinished;
 	struct error error; /* its text is empty until something fails */
@@ -50,12 +49,12 @@ static bool leave_orders(struct refresh *refresh, const struct mailbox *mailbox,
 {
 	bool written;
 
-	store_begin(refresh->accounts.store);
+	store_begin(refresh->workplace.accounts.store);
 	written = order_each(refresh, mailbox, &findings->outdated, STORE_STAGE_DUE) &&
 		  order_each(refresh, mailbox, &findings->doubtful, doubtful) &&
 		  store_reprobe_move(refresh->account->store_user, &mailbox->stored, 0, 1,
 				     &refresh->error);
-	return store_commit(refresh->accounts.store, &refresh->error) && written;
+	return store_commit(refresh->workplace.accounts.store, &refresh->error) && written;
 }
 
 static void print_changes(const char *name, size_t count, const char *consequence)
@@ -70,19 +69,20 @@ static void print_changes(const char *name, size_t count, const char *consequenc
 #define RENUMBERED "clients will fetch the mailbox again"
 
 static void refresh_with_server(struct refresh *refresh, struct mailbox *mailbox,
-				const struct review_findings *findings, const char *name)
+				const struct review_findings *findings, struct slice name,
+				const char *shown)
 {
 	struct replace_report report;
 
 	if (!leave_orders(refresh, mailbox, findings, STORE_STAGE_DOUBTED))
 		return;
-	report = refresh_link_replace(refresh->link, mailbox);
+	report = refresh_link_replace(&refresh->workplace, name, mailbox);
 	if (report.renumbered > 0)
-		print_changes(name, report.renumbered, RENUMBERED);
+		print_changes(shown, report.renumbered, RENUMBERED);
 	else if (report.replaced > 0 || report.failure.text[0] == '\0')
-		print_changes(name, report.replaced, "clients will see each arrive anew");
+		print_changes(shown, report.replaced, "clients will see each arrive anew");
 	if (report.failure.text[0] != '\0') {
-		fprintf(stderr, "paperknife: %s is not done, and will be tried again: %s\n", name,
+		fprintf(stderr, "paperknife: %s is not done, and will be tried again: %s\n", shown,
 			report.failure.text);
 		refresh->unfinished++;
 	}
@@ -121,12 +121,12 @@ static void carry_out(struct refresh *refresh, struct mailbox *mailbox,
 	enum store_result selected = STORE_FAILED;
 	struct error error;
 
-	if (refresh->link != NULL)
-		selected = refresh_link_select(refresh->link, name, mailbox, &error);
-	if (refresh->link != NULL && selected == STORE_FAILED)
+	if (refresh->has_server)
+		selected = refresh_link_select(&refresh->workplace, name, mailbox, &error);
+	if (refresh->has_server && selected == STORE_FAILED)
 		fprintf(stderr, "paperknife: %s: %s\n", shown, error.text);
 	if (selected == STORE_FOUND)
-		refresh_with_server(refresh, mailbox, findings, shown);
+		refresh_with_server(refresh, mailbox, findings, name, shown);
 	else if (selected == STORE_FAILED)
 		refresh_alone(refresh, mailbox, findings, shown);
 	else
@@ -146,7 +146,7 @@ static bool refresh_mailbox(struct slice name, uint32_t uidvalidity, void *conte
 	buf_add_printable(&shown, name);
 	if (mailbox_open(refresh->account, name, uidvalidity, &mailbox, &refresh->error) ==
 		    STORE_FOUND &&
-	    review_mailbox(refresh->account, refresh->keyring, &mailbox->stored, &findings,
+	    review_mailbox(refresh->account, refresh->keyring, &mailbox->stored, name, &findings,
 			   &refresh->error))
 		carry_out(refresh, mailbox, &findings, name, buf_cstr(&shown));
 	if (has_failed(refresh))
@@ -162,35 +162,29 @@ static void refresh_mailboxes(struct refresh *refresh)
 {
 	struct account *account = refresh->account;
 	struct error error;
+	enum link_state state = workplace_connect(&refresh->workplace, SLICE(""), &error);
+	struct listing listing = {0};
 
-	if (refresh_link_open(account, &refresh->link, &error) == STORE_FAILED)
+	/* A mailbox's role may forbid writing to it. */
+	refresh->has_server =
+		state == LINK_READY && workplace_list(&refresh->workplace, &listing, &error);
+	listing_free(&listing);
+	if (!refresh->has_server && state != LINK_NO_SECRET)
 		fprintf(stderr, "paperknife: going on without the server: %s\n", error.text);
 	store_mailbox_each(account->store_user, account->user->mailstore, refresh_mailbox, refresh,
 			   &refresh->error);
-	refresh_link_close(refresh->link);
 }
 
 static void refresh_user(struct refresh *refresh, const struct command_context *context)
 {
-	uv_loop_t *loop = uv_default_loop();
-
-	if (loop == NULL) {
-		error_set(&refresh->error, "cannot start an event loop; check `ulimit -n`");
-		return;
-	}
-	accounts_open(&refresh->accounts, loop, context->config, context->store);
-	refresh->account = account_open(&refresh->accounts, context->user, &refresh->error);
-	if (refresh->account != NULL)
+	if (workplace_open(&refresh->workplace, context, &refresh->error))
 		refresh->keyring = user_keyring_open(context->store_user, &context->user->keyring,
 						     &refresh->error);
+	refresh->account = refresh->workplace.account;
 	if (refresh->keyring != NULL)
 		refresh_mailboxes(refresh);
-	writer_tidy(refresh->accounts.writer);
 	keyring_free(refresh->keyring);
-	account_unref(refresh->account);
-	accounts_close(&refresh->accounts);
-	uv_run(loop, UV_RUN_DEFAULT);
-	uv_loop_close(loop);
+	workplace_close(&refresh->workplace);
 }
 
 int command_refresh(struct command_context *context, int argc, char **argv)
@@ -201,7 +195,6 @@ int command_refresh(struct command_context *context, int argc, char **argv)
 		return COMMAND_USAGE;
 	if (!command_open_user(context, &refresh.error))
 		return command_fail(&refresh.error);
-	(void)signal(SIGPIPE, SIG_IGN);
 	refresh.only = context->operand_count > 0 ? context->operands[0] : NULL;
 	refresh_user(&refresh, context);
 	if (has_failed(&refresh))

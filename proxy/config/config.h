@@ -47,6 +47,8 @@ struct config_user {
 	config_strings addresses;
 	uint64_t cache_size;
 	bool search_index;
+	bool background_sync;
+	uint64_t sync_budget; /* bytes a day */
 	bool keywords;
 	bool replace_messages;
 	struct keyring_settings keyring;

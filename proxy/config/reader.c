@@ -56,6 +56,7 @@ static bool start_user(struct reader *reader, struct slice raw_name, struct erro
 		.name = slice_dup(name),
 		.cache_size = CONFIG_DEFAULT_CACHE_SIZE,
 		.search_index = true,
+		.sync_budget = CONFIG_DEFAULT_SYNC_BUDGET,
 		.keywords = true,
 		.replace_messages = true,
 		.compose = COMPOSE_SETTINGS_DEFAULT,

@@ -50,6 +50,8 @@ const struct config_setting config_settings[] = {
 	{"addresses", USER(addresses), TYPE(addresses)},
 	{"cache_size", USER(cache_size), RANGE(size, 0, INT64_MAX)},
 	{"search_index", USER(search_index), TYPE(switch)},
+	{"background_sync", USER(background_sync), TYPE(switch)},
+	{"sync_budget", USER(sync_budget), RANGE(size, 0, INT64_MAX)},
 	{"keywords", USER(keywords), TYPE(switch)},
 	{"replace_messages", USER(replace_messages), TYPE(switch)},
 

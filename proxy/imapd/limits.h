@@ -17,8 +17,8 @@
 /* Seconds for which a client may take none of the output that waits for it. */
 #define SESSION_STALL_TIMEOUT (30 * 60)
 
-/* Messages in one mailbox. */
-#define SESSION_MAX_MESSAGES 10000000
+/* Of the mail that is announced at one time, so many of the newest are opened unasked. */
+#define SESSION_MAX_ARRIVALS 32U
 /* What the sections of one FETCH response may take to decode. */
 #define SESSION_MAX_DECODED (512 * MIB)
 #define SESSION_TOO_MUCH_DECODED "[LIMIT] Too much to decode at once; ask for fewer sections"

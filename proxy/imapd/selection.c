@@ -1,8 +1,8 @@
 /* Following the selected mailbox through the server's responses. */
 #include "proxy/imapd/selection.h"
 
-#include "proxy/imapd/limits.h"
 #include "proxy/imapd/supply.h"
+#include "proxy/upstream/imap_limits.h"
 
 struct selection *selection_new(struct session *session, struct slice name)
 {
@@ -118,13 +118,15 @@ static void observe_exists(struct session *session, uint32_t count)
 {
 	struct imap_uid_map *map = &session_selection(session)->map;
 
-	if (count > SESSION_MAX_MESSAGES) {
+	if (count > IMAP_UPSTREAM_MAX_MESSAGES) {
 		session_end(session, "[LIMIT] The mailbox has too many messages");
 		return;
 	}
 	/* During SELECT, an earlier count may have been the previous mailbox's. */
 	if (session_state(session) != SESSION_SELECTED && count < imap_uid_map_count(map))
 		imap_uid_map_free(map);
+	if (session_state(session) == SESSION_SELECTED && count > imap_uid_map_count(map))
+		arrivals_note(session, count - imap_uid_map_count(map));
 	imap_uid_map_grow(map, count);
 }
 

@@ -3,6 +3,7 @@
 #define PROXY_IMAPD_SELECTION_H
 
 #include "imap/command.h"
+#include "proxy/imapd/arrivals.h"
 #include "proxy/imapd/late_keywords.h"
 #include "proxy/imapd/session.h"
 #include "proxy/views/changes.h"
@@ -22,6 +23,7 @@ struct selection {
 	struct supply *ahead;		   /* see fetch/ahead.h; or NULL */
 	size_t ahead_extent;
 	struct late_keywords late;
+	struct arrivals arrivals;
 };
 
 /* For session.c. A new one is empty. NULL may be freed. */

@@ -255,6 +255,12 @@ struct command *session_take_command(struct session *session)
 	return intake_take(&session->intake);
 }
 
+bool session_is_wanted(const struct session *session)
+{
+	return session_next_command(session, NULL) != NULL || conn_input(session->conn).len > 0 ||
+	       session->client_finished || session->client.gate->state != GATE_OPEN;
+}
+
 void session_poll_store(struct session *session)
 {
 	gate_poll_store(session->client.gate);
@@ -339,10 +345,7 @@ static bool run_dispatch(struct session *session)
 static bool turn(struct session *session)
 {
 	static bool (*const steps[])(struct session *) = {
-		run_upstream,
-		run_task,
-		run_intake,
-		run_dispatch,
+		run_upstream, run_task, run_intake, run_dispatch, arrivals_start,
 	};
 	bool moved = false;
 

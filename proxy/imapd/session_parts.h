@@ -21,6 +21,8 @@ void session_set_task(struct session *session, struct task *task);
 
 /* The next command, now the caller's, if there is one and it may start now; else NULL. */
 struct command *session_take_command(struct session *session);
+/* Whether the client has sent something that waits, or the session is about to end. */
+bool session_is_wanted(const struct session *session);
 /* Notices what other processes have done to the store. */
 void session_poll_store(struct session *session);
 /* Ends the session if the client has lost its access, or its mailbox has been refreshed. */

@@ -26,36 +26,14 @@ static void ask(struct feed_source *source, struct feed_ask *ask, const imap_uid
 	task_send(task, &text, on_result, ask);
 }
 
-/* Begins somewhere else each time, since the server may be withholding that one too. */
-static uint32_t choose_another(const struct selection *selection, const imap_uids *uids)
-{
-	static uint32_t turn;
-	uint32_t count = imap_uid_map_count(&selection->map);
-	uint32_t start = ++turn * UINT32_C(2654435761) >> 4;
-	struct imap_seqset taken = {0};
-	uint32_t chosen = 0;
-
-	for (size_t i = 0; i < uids->count; i++)
-		imap_seqset_add(&taken, uids->items[i]);
-	for (uint32_t i = 0; i < count; i++) {
-		uint32_t uid = imap_uid_map_uid(&selection->map, (start + i) % count + 1);
-
-		if (uid == 0 || imap_seqset_has(&taken, uid))
-			continue;
-		chosen = uid;
-		if (selection_state(selection, uid) != MESSAGE_UNKNOWN)
-			break;
-	}
-	imap_seqset_free(&taken);
-	return chosen;
-}
-
 static bool try_another(struct feed_source *source, struct feed_ask *ask, const imap_uids *uids,
 			const char *items)
 {
 	struct session *session = supply_of(source)->session;
 	const struct selection *selection = session_selection(session);
-	uint32_t seq = imap_uid_map_seq(&selection->map, choose_another(selection, uids));
+	uint32_t seq =
+		imap_uid_map_seq(&selection->map, feed_choose_control(supply_of(source)->feed,
+								      &selection->map, uids));
 	struct task *task = session_task(session);
 	struct buf text = {0};
 

@@ -329,7 +329,8 @@ static void give_result(struct task *task)
 {
 	alert_to_failure(task);
 	news_conclude(&task->news, task->session);
-	reply_result(task->session, task->command->parsed.tag, buf_slice(&task->result));
+	if (!task->ops->is_unasked)
+		reply_result(task->session, task->command->parsed.tag, buf_slice(&task->result));
 	if (task->ops->answered != NULL)
 		task->ops->answered(task);
 	task_free(task);

@@ -35,6 +35,8 @@ struct task_ops {
 	bool brings_news;
 	/* Some of the server's results do not reach the client. Implied by `brings_news`. */
 	bool hides_results;
+	/* No client has sent its command, which has only a name. The result goes to nobody. */
+	bool is_unasked;
 	void (*start)(struct task *task);
 	/* Called at each turn of the session after that, whether or not anything has happened. */
 	void (*resume)(struct task *task);

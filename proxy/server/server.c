@@ -7,6 +7,7 @@
 #include "proxy/server/control.h"
 #include "proxy/server/listener.h"
 #include "proxy/server/notify.h"
+#include "proxy/sync/background.h"
 #include "proxy/views/account.h"
 
 #include <openssl/ssl.h>
@@ -100,6 +101,8 @@ static void on_tick(uv_timer_t *timer)
 		gate_poll_store(&server->gate);
 		end_clients_due(server);
 		accounts_tick(&server->accounts);
+		accounts_log_progress(&server->accounts);
+		backgrounds_tick(&server->backgrounds);
 	}
 	if (server->gate.state == GATE_DRAINING && server->gate.client_count == 0)
 		stop(server);
@@ -130,6 +133,7 @@ static void on_terminate(uv_signal_t *handle, int number)
 	server->gate.state = GATE_DRAINING;
 	server->drain_deadline = uv_now(server->gate.loop) + NET_DRAIN_TIMEOUT;
 	listeners_close(server);
+	backgrounds_stop(&server->backgrounds);
 	LIST_EACH (link, &server->gate.clients) {
 		struct client *client = CONTAINER_OF(link, struct client, link);
 
@@ -167,6 +171,7 @@ static bool adopt_config(struct server *server, struct config *config, struct er
 	/* Sessions go on under the new settings, unless those would not have let them log in. */
 	accounts_configure(&server->accounts, config);
 	gate_check_access(&server->gate);
+	backgrounds_configure(&server->backgrounds, &server->gate);
 	return true;
 }
 
@@ -241,6 +246,7 @@ static bool start(struct server *server, struct error *error_r)
 		return error_set(error_r, "nowhere to listen; set listen in [imap] or [smtp] of %s",
 				 server->gate.config->path);
 	writer_enrol(server->accounts.writer, server->gate.config);
+	backgrounds_configure(&server->backgrounds, &server->gate);
 	log_info("ready");
 	notify_ready();
 	return true;
@@ -260,6 +266,7 @@ bool server_run(struct config *config, struct store *store, struct error *error_
 		return error_set(error_r, "cannot start the event loop: %s", uv_strerror(status));
 	server.gate.config = config_ref(config);
 	list_init(&server.listeners);
+	list_init(&server.backgrounds);
 	list_init(&server.gate.clients);
 	accounts_open(&server.accounts, &loop, config, store);
 	open_handles(&server);

@@ -10,6 +10,7 @@ struct server {
 	struct gate gate;
 	struct accounts accounts;
 	struct list listeners;
+	struct list backgrounds;
 	struct control *control;
 	uint64_t started;	 /* seconds since the epoch */
 	uint64_t drain_deadline; /* in uv_now() */

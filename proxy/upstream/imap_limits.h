@@ -8,6 +8,8 @@
 
 /* A response, not counting message data. SEARCH results are long. */
 #define IMAP_UPSTREAM_MAX_RESPONSE (32 * MIB)
+/* Messages in one mailbox. */
+#define IMAP_UPSTREAM_MAX_MESSAGES 10000000
 /* Untagged responses before the login is complete. */
 #define IMAP_UPSTREAM_MAX_LOGIN_RESPONSES 1000
 /* Answers to SASL challenges. A server that goes on challenging is broken. */

@@ -94,6 +94,7 @@ void account_unref(struct account *account)
 	write_queue_free(&account->writes);
 	expunged_free(&account->expunged);
 	roles_free(&account->roles);
+	progress_end(&account->sync_progress);
 	store_user_close(account->store_user);
 	config_unref(account->config);
 	free(account);
@@ -208,4 +209,26 @@ void accounts_tick(struct accounts *accounts)
 {
 	for_each(accounts, tick);
 	writer_flush(accounts->writer);
+}
+
+/* A client that asks piece by piece pauses between them, so it is over only after a quiet second.
+ */
+static void log_progress(struct account *account)
+{
+	struct progress *progress = &account->sync_progress;
+	uint64_t done = account->sync_done - account->sync_before;
+
+	if (done == progress->done && account->sync_done == account->sync_total) {
+		progress_end(progress);
+		account->sync_before = account->sync_done;
+		return;
+	}
+	if (!progress_has_begun(progress))
+		progress_begin(progress, "messages", "user %s: first sync", account->user->name);
+	progress_set(progress, done, account->sync_total - account->sync_before);
+}
+
+void accounts_log_progress(struct accounts *accounts)
+{
+	for_each(accounts, log_progress);
 }

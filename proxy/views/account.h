@@ -11,6 +11,7 @@
 #include "proxy/views/writer.h"
 #include "store/user.h"
 #include "util/list.h"
+#include "util/progress.h"
 
 /* The accounts that are in use, and what they all work with. */
 struct accounts {
@@ -33,6 +34,8 @@ struct account {
 	/* Messages that sessions have set out to examine, and have done with; for `status`. */
 	uint64_t sync_total;
 	uint64_t sync_done;
+	struct progress sync_progress;
+	uint64_t sync_before; /* `sync_done` when that began */
 
 	struct list mailboxes; /* those that are open */
 	struct loader *loader;
@@ -70,6 +73,8 @@ void accounts_check_keys(struct accounts *accounts);
 
 /* Call it each second. */
 void accounts_tick(struct accounts *accounts);
+/* The same, to have long first syncs logged. */
+void accounts_log_progress(struct accounts *accounts);
 
 /* A reference to the account of a user of the current configuration, or NULL. */
 struct account *account_open(struct accounts *accounts, const struct config_user *user,

@@ -44,8 +44,20 @@ struct feed_source {
 	bool has_aliases;	/* the server knows X-GM-MSGID */
 };
 
+/*
+ * In order of precedence. For the last two nobody waits: they never have a passphrase asked for,
+ * and leave mail that lacks its key unopened, so that the key may come before any stand-in.
+ */
+enum feed_purpose {
+	FEED_FOR_CLIENT,
+	FEED_FOR_SYNC,	     /* the command; it leaves mail unopened whose key stays locked */
+	FEED_FOR_ARRIVALS,   /* on a client's connection: a large message counts as gone */
+	FEED_FOR_BACKGROUND, /* it rests while any client waits for mail */
+};
+
 /* All zeroes asks only for each message's state. */
 struct feed_needs {
+	enum feed_purpose purpose;
 	unsigned
 		columns; /* STORE_MASK()s; with STORE_FACTS, ordinary mail brings any that it has */
 	bool view;
@@ -106,6 +118,9 @@ enum feed_step feed_next(struct feed *feed, struct feed_batch *batch_r);
  */
 void feed_pass(struct feed *feed, size_t count);
 
+/* Whether it rests for the sake of clients. It is woken each second. */
+bool feed_is_yielding(const struct feed *feed);
+
 /* The cause of the first LOADED_FAILED, for "NO [UNAVAILABLE]"; NULL if there was none. */
 const char *feed_failure(const struct feed *feed);
 
@@ -120,6 +135,9 @@ bool feed_is_swamped(const struct feed *feed);
 void feed_take(struct feed *feed, uint32_t uid, struct slice items, struct imap_upstream *upstream);
 /* Whether any ask is under way. */
 bool feed_is_asking(const struct feed *feed);
+/* For `try_another`: a UID of the map that is not among `uids`, or 0. */
+uint32_t feed_choose_control(const struct feed *feed, const struct imap_uid_map *map,
+			     const imap_uids *uids);
 /* Frees the ask. It may ask again for some of its messages. */
 void feed_ask_ended(struct feed_ask *ask, const struct imap_response *result);
 

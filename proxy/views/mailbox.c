@@ -102,6 +102,22 @@ static bool take_place(const struct store_place *place, void *context)
 	return true;
 }
 
+static bool take_new_place(const struct store_place *place, void *context)
+{
+	const struct mailbox_entry *entry = mailbox_find(context, place->uid);
+
+	return entry->state != MESSAGE_UNKNOWN || entry->view != 0 || entry->load != NULL ||
+	       take_place(place, context);
+}
+
+void mailbox_catch_up(struct mailbox *mailbox, uint32_t first, uint32_t last)
+{
+	struct error ignored;
+
+	store_place_each(mailbox->account->store_user, &mailbox->stored, first, last,
+			 take_new_place, mailbox, &ignored);
+}
+
 static struct mailbox *find_open(struct account *account, const struct store_mailbox *stored)
 {
 	LIST_EACH (link, &account->mailboxes) {

@@ -89,6 +89,9 @@ static inline uint8_t mailbox_state(const struct mailbox *mailbox, uint32_t uid)
 /* Takes note of a place that the store has. */
 void mailbox_set_place(struct mailbox *mailbox, const struct store_place *place);
 
+/* Learns which of the UIDs from `first` to `last` another process, such as `sync`, has examined. */
+void mailbox_catch_up(struct mailbox *mailbox, uint32_t first, uint32_t last);
+
 /* Leave with list_remove() on its link. */
 void mailbox_watch(struct mailbox *mailbox, struct mailbox_watcher *watcher);
 

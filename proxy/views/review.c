@@ -193,18 +193,21 @@ static bool add_place(const struct store_place *place, void *context)
 }
 
 bool review_mailbox(struct account *account, struct keyring *keyring,
-		    const struct store_mailbox *mailbox, struct review_findings *findings,
-		    struct error *error_r)
+		    const struct store_mailbox *mailbox, struct slice name,
+		    struct review_findings *findings, struct error *error_r)
 {
 	struct review review = {.account = account, .keyring = keyring, .findings = findings};
 	uv_loop_t *loop = account->accounts->loop;
+	struct progress progress;
 
 	store_place_each(account->store_user, mailbox, 1, UINT32_MAX, add_place, &review,
 			 &review.error);
 	review.first_hint = review.places.count;
 	store_hint_each(account->store_user, mailbox, 1, UINT32_MAX, add_place, &review,
 			&review.error);
+	progress_begin(&progress, "views", "checking %.*s", SLICE_ARG(name));
 	for (size_t i = 0; i < review.places.count && !has_failed(&review); i++) {
+		progress_set(&progress, i, review.places.count);
 		/* A job's deadline counts from the loop's clock, which stands between runs. */
 		uv_update_time(loop);
 		start_trial(&review, i);
@@ -213,6 +216,7 @@ bool review_mailbox(struct account *account, struct keyring *keyring,
 	}
 	while (review.jobs + review.writes > 0)
 		uv_run(loop, UV_RUN_ONCE);
+	progress_end(&progress);
 	ARRAY_FREE(&review.places);
 	*error_r = review.error;
 	return !has_failed(&review);

@@ -30,7 +30,7 @@ struct review_findings {
  * loop itself, so it is for commands, not for `serve`.
  */
 bool review_mailbox(struct account *account, struct keyring *keyring,
-		    const struct store_mailbox *mailbox, struct review_findings *findings,
-		    struct error *error_r);
+		    const struct store_mailbox *mailbox, struct slice name,
+		    struct review_findings *findings, struct error *error_r);
 
 #endif

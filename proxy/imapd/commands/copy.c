@@ -1,8 +1,8 @@
 /* COPY and MOVE. The server copies the ciphertext, and says where each view will be wanted. */
 #include "imap/mailbox_name.h"
 #include "proxy/imapd/handlers.h"
-#include "proxy/imapd/limits.h"
 #include "proxy/imapd/selection.h"
+#include "proxy/upstream/imap_limits.h"
 
 struct copy_task {
 	struct task task;
@@ -48,8 +48,8 @@ static void take_copyuid(struct task *task, const struct imap_response *response
 	    uidvalidity == 0 || !imap_scan_space(&scan) || !imap_scan_atom(&scan, &from.rest) ||
 	    !imap_scan_space(&scan) || !imap_scan_atom(&scan, &to.rest))
 		return;
-	while (copies.count < MIN_OF(most, SESSION_MAX_MESSAGES) && walk_next(&from, &copy.from) &&
-	       walk_next(&to, &copy.to))
+	while (copies.count < MIN_OF(most, IMAP_UPSTREAM_MAX_MESSAGES) &&
+	       walk_next(&from, &copy.from) && walk_next(&to, &copy.to))
 		*ARRAY_PUSH(&copies) = copy;
 	write = mailbox_hint(selection->mailbox, buf_slice(&task->target), uidvalidity,
 			     copies.items, copies.count, task_written, task);

@@ -1,7 +1,7 @@
 /*
- * IDLE (RFC 9051 6.3.13). To announce late keywords, or to replace views, the proxy has commands of
- * its own to send. So it ends the server's IDLE, and later starts another. The client sees one IDLE
- * throughout.
+ * IDLE (RFC 9051 6.3.13). To announce late keywords, to open new mail or to replace views, the
+ * proxy has commands of its own to send. So it ends the server's IDLE, and later starts another.
+ * The client sees one IDLE throughout.
  */
 #include "proxy/imapd/handlers.h"
 #include "proxy/imapd/loan.h"
@@ -15,6 +15,7 @@ enum idle_step {
 	STEP_IDLING,
 	STEP_STOPPING, /* it has been sent DONE */
 	STEP_ASKING,   /* for the flags */
+	STEP_OPENING,  /* new mail */
 	STEP_LENDING,
 };
 
@@ -30,6 +31,7 @@ struct idle {
 	enum idle_step step;
 	enum idle_client client;
 	bool interrupted; /* the last DONE was the proxy's own */
+	bool has_opened;  /* new mail, in this break */
 	bool is_wanted;	  /* by its loan */
 	struct replace_idler idler;
 	uv_timer_t *rest; /* active while no interruption is allowed; or NULL */
@@ -63,7 +65,7 @@ static void send_idle(struct task *task)
 	struct idle *idle = (struct idle *)task;
 
 	idle->step = STEP_STARTING;
-	idle->interrupted = false;
+	idle->interrupted = idle->has_opened = false;
 	task_forward(task, on_result);
 }
 
@@ -121,9 +123,11 @@ static void begin_rest(struct idle *idle)
 
 static bool wants_to_interrupt(const struct idle *idle)
 {
+	const struct selection *selection = task_selection(&idle->task);
+
 	if (idle->is_wanted)
 		return true;
-	return late_keywords_are_due(task_selection(&idle->task)) &&
+	return (late_keywords_are_due(selection) || arrivals_are_due(selection)) &&
 	       (idle->rest == NULL || !uv_is_active((uv_handle_t *)idle->rest));
 }
 
@@ -135,6 +139,10 @@ static void go_on(struct idle *idle)
 	} else if (idle->is_wanted) {
 		idle->step = STEP_LENDING;
 		loan_grant(&idle->task);
+	} else if (arrivals_are_due(task_selection(&idle->task)) && !idle->has_opened) {
+		idle->step = STEP_OPENING;
+		idle->has_opened = true;
+		session_defer(idle->task.session);
 	} else {
 		send_idle(&idle->task);
 	}
@@ -144,6 +152,8 @@ static void resume(struct task *task)
 {
 	struct idle *idle = (struct idle *)task;
 
+	if (idle->step == STEP_OPENING && arrivals_run(task, idle->client != CLIENT_IDLING))
+		idle->step = STEP_ASKING;
 	if (idle->step == STEP_IDLING && idle->client != CLIENT_IDLING) {
 		stop(idle);
 	} else if (idle->step == STEP_IDLING && wants_to_interrupt(idle)) {
@@ -159,17 +169,22 @@ static void resume(struct task *task)
 	}
 }
 
+static bool is_asking(const struct idle *idle)
+{
+	return idle->step == STEP_ASKING || idle->step == STEP_OPENING;
+}
+
 static enum task_route route(struct task *task, uint32_t uid)
 {
 	(void)uid;
-	return ((struct idle *)task)->step == STEP_ASKING ? TASK_ROUTE_GATHER : TASK_ROUTE_DEFAULT;
+	return is_asking((struct idle *)task) ? TASK_ROUTE_GATHER : TASK_ROUTE_DEFAULT;
 }
 
 static bool on_response(struct task *task, const struct imap_response *response)
 {
 	struct idle *idle = (struct idle *)task;
 
-	if (idle->step == STEP_ASKING)
+	if (is_asking(idle))
 		return news_take_answer(task->session, response);
 	if (response->kind != IMAP_RESPONSE_CONTINUATION || idle->step != STEP_STARTING)
 		return false;

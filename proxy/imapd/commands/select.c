@@ -27,22 +27,13 @@ struct select_task {
 static bool take_numbering(struct task *task, const struct imap_response *response)
 {
 	struct imap_seqset found = {0};
-	struct imap_uid_map *map;
-	uint32_t seq = 0;
 
 	if (session_state(task->session) != SESSION_SELECTED)
 		return false;
 	if (!slice_is(response->name, "SEARCH") && !slice_is(response->name, "ESEARCH"))
 		return news_take_answer(task->session, response);
-	map = &task_selection(task)->map;
-	if (!imap_search_result_read(response, &found) ||
-	    imap_seqset_size(&found) != imap_uid_map_count(map))
-		imap_seqset_free(&found);
-	for (size_t i = 0; i < found.ranges.count; i++) {
-		for (uint64_t uid = found.ranges.items[i].first; uid <= found.ranges.items[i].last;
-		     uid++)
-			imap_uid_map_learn(map, ++seq, (uint32_t)uid);
-	}
+	if (imap_search_result_read(response, &found))
+		imap_uid_map_learn_all(&task_selection(task)->map, &found);
 	imap_seqset_free(&found);
 	return true;
 }

@@ -84,6 +84,31 @@ static void send_ask(struct feed_ask *ask, enum ask_kind kind)
 	ARRAY_FREE(&uids);
 }
 
+/* Begins somewhere else each time, since the server may be withholding that one too. */
+uint32_t feed_choose_control(const struct feed *feed, const struct imap_uid_map *map,
+			     const imap_uids *uids)
+{
+	static uint32_t turn;
+	uint32_t count = imap_uid_map_count(map);
+	uint32_t start = ++turn * UINT32_C(2654435761) >> 4;
+	struct imap_seqset taken = {0};
+	uint32_t chosen = 0;
+
+	for (size_t i = 0; i < uids->count; i++)
+		imap_seqset_add(&taken, uids->items[i]);
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t uid = imap_uid_map_uid(map, (start + i) % count + 1);
+
+		if (uid == 0 || imap_seqset_has(&taken, uid))
+			continue;
+		chosen = uid;
+		if (mailbox_state(feed->mailbox, uid) != MESSAGE_UNKNOWN)
+			break;
+	}
+	imap_seqset_free(&taken);
+	return chosen;
+}
+
 /* False if the mailbox has no other message. */
 static bool send_control(struct feed_ask *ask)
 {
@@ -103,7 +128,7 @@ static bool send_control(struct feed_ask *ask)
 
 static bool is_click(const struct feed *feed)
 {
-	return feed->needs.extent <= LOADER_URGENT;
+	return feed->needs.purpose == FEED_FOR_CLIENT && feed->needs.extent <= LOADER_URGENT;
 }
 
 /* A person does not wait for a message that lies far back in another connection's download. */
@@ -111,6 +136,13 @@ static bool overtakes(const struct slot *slot, const struct slot *asker)
 {
 	return is_click(slot->feed) && !is_click(asker->feed) && !asker->arriving &&
 	       slot->feed->source->connection != asker->feed->source->connection;
+}
+
+/* The client's next command would have to wait for the download. */
+static bool is_too_large(const struct slot *slot)
+{
+	return slot->feed->needs.purpose == FEED_FOR_ARRIVALS &&
+	       slot->load->size > LOADER_MAX_ARRIVAL;
 }
 
 /* Whether the slot's feed has to ask for this stage of its load. */
@@ -121,7 +153,7 @@ static bool is_due(struct slot *slot, enum load_stage stage)
 	if (load == NULL || load->stage != stage || slot->ask != NULL ||
 	    (load->asker != NULL && !overtakes(slot, load->asker)))
 		return false;
-	if (!feed_has(slot->feed, slot->uid))
+	if (!feed_has(slot->feed, slot->uid) || is_too_large(slot))
 		slot_lose(slot);
 	else if (slot->feed->refusal.text[0] != '\0')
 		slot_fail(slot, slot->feed->refusal.text);
@@ -338,6 +370,8 @@ static void withheld(struct slot *slot, const char *cause)
 {
 	if (slot->load->stage == LOAD_PROBING)
 		load_fetch(slot->load);
+	else if (feed_is_unattended(slot->feed))
+		slot_fail(slot, cause);
 	else
 		slot_withheld(slot, cause);
 }

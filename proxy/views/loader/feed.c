@@ -64,6 +64,29 @@ size_t feed_work_left(const struct feed *feed)
 	return feed->waiting + MIN_OF(feed->unadmitted, feed->uids.count - feed->admitted);
 }
 
+static bool keeps_client_waiting(const struct loader *loader)
+{
+	LIST_EACH (link, &loader->feeds) {
+		const struct feed *feed = CONTAINER_OF(link, struct feed, link);
+
+		if (feed->needs.purpose == FEED_FOR_CLIENT && feed->waiting > 0 &&
+		    feed->stalled == 0)
+			return true;
+	}
+	return false;
+}
+
+bool feed_is_yielding(const struct feed *feed)
+{
+	if (feed->needs.purpose != FEED_FOR_BACKGROUND)
+		return false;
+	LIST_EACH (link, &feed->loader->account->accounts->all) {
+		if (keeps_client_waiting(CONTAINER_OF(link, struct account, link)->loader))
+			return true;
+	}
+	return false;
+}
+
 bool feed_is_swamped(const struct feed *feed)
 {
 	return feed->waiting > 1 && feed->unrendered > LOADER_OVERRUN;
@@ -164,8 +187,12 @@ void slot_fail(struct slot *slot, const char *cause)
 	if (feed->failure.text[0] == '\0') {
 		error_set(&feed->failure, "Cannot open the message with UID %u: %s", slot->uid,
 			  cause);
-		log_warning("user %s: UID %u: %s", feed->mailbox->account->user->name, slot->uid,
-			    cause);
+		log_write(feed->needs.purpose == FEED_FOR_CLIENT ||
+					  feed->needs.purpose == FEED_FOR_BACKGROUND
+				  ? LOG_LEVEL_WARNING
+				  : LOG_LEVEL_DEBUG,
+			  "user %s: UID %u: %s", feed->mailbox->account->user->name, slot->uid,
+			  cause);
 	}
 	settle(slot, SLOT_FAILED);
 	feed_wake(feed);
@@ -231,6 +258,24 @@ void slot_load_ended(struct slot *slot, struct held_view *held)
 	feed_wake(slot->feed);
 }
 
+/* One look at the store serves the run of unknown messages that is about to be admitted. */
+static void catch_up(struct feed *feed)
+{
+	size_t end = MIN_OF(feed->uids.count, feed->admitted + feed->probe_size);
+	const uint32_t *uids = feed->uids.items;
+	uint32_t first = UINT32_MAX;
+	uint32_t last = 0;
+	size_t i;
+
+	for (i = feed->admitted;
+	     i < end && mailbox_state(feed->mailbox, uids[i]) == MESSAGE_UNKNOWN; i++) {
+		first = MIN_OF(first, uids[i]);
+		last = MAX_OF(last, uids[i]);
+	}
+	feed->caught_up = i;
+	mailbox_catch_up(feed->mailbox, first, last);
+}
+
 /* Gives slots to further messages, until a probe's worth of them is unknown. */
 static void admit(struct feed *feed)
 {
@@ -243,11 +288,15 @@ static void admit(struct feed *feed)
 		*slot = (struct slot){.feed = feed,
 				      .index = feed->admitted,
 				      .uid = feed->uids.items[feed->admitted]};
-		slot->unexamined = mailbox_state(feed->mailbox, slot->uid) == MESSAGE_UNKNOWN;
-		if (slot->unexamined) {
-			unknown++;
+		slot->unexamined = feed->admitted < feed->caught_up ||
+				   mailbox_state(feed->mailbox, slot->uid) == MESSAGE_UNKNOWN;
+		if (!slot->unexamined)
+			continue;
+		unknown++;
+		if (feed->admitted >= feed->caught_up)
+			catch_up(feed);
+		if (mailbox_state(feed->mailbox, slot->uid) == MESSAGE_UNKNOWN)
 			join(slot);
-		}
 	}
 	feed->unadmitted -= MIN_OF(unknown, feed->unadmitted);
 	ask_probes(feed);
@@ -320,6 +369,8 @@ static bool start(struct feed *feed)
 
 void feed_run(struct feed *feed)
 {
+	if (feed_is_yielding(feed))
+		return;
 	do {
 		while (may_admit(feed))
 			admit(feed);

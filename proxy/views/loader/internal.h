@@ -64,6 +64,7 @@ struct load {
 	bool seems_empty; /* to its probe */
 	bool sent_again;  /* since a frugal rendering needed its bytes after all */
 	bool needs_prompt;
+	enum feed_purpose last_purpose;
 	unsigned int locks_met;
 	struct job *job;
 };
@@ -112,6 +113,7 @@ struct feed {
 
 	/* feed.c */
 	size_t admitted;   /* the messages before this one have slots */
+	size_t caught_up;  /* the store has been asked about the unknown ones before this */
 	size_t started;	   /* and before this one may be downloaded */
 	size_t window;	   /* how much of LOADER_WINDOW is taken */
 	size_t kept;	   /* bytes of views that its slots hold */
@@ -189,6 +191,11 @@ static inline bool feed_has(const struct feed *feed, uint32_t uid)
 	return feed->source->ops->has(feed->source, uid);
 }
 
+static inline bool feed_is_unattended(const struct feed *feed)
+{
+	return feed->needs.purpose >= FEED_FOR_ARRIVALS;
+}
+
 static inline struct store_user *loader_store(const struct loader *loader)
 {
 	return loader->account->store_user;
@@ -235,6 +242,8 @@ void deliver_free(struct feed *feed);
 /* Has the slot wait for the UID's load, which may be a new one. False if the store fails. */
 bool load_join(struct slot *slot, struct error *error_r);
 void load_leave(struct slot *slot);
+/* The foremost of the feeds' that wait for it. With none, that of the last to leave. */
+enum feed_purpose load_purpose(const struct load *load);
 void load_set_stage(struct load *load, enum load_stage stage);
 /* The slot's feed will not bring what it has asked for, or not soon. */
 void load_withdraw(struct slot *slot);
@@ -249,6 +258,8 @@ void load_queue(struct load *load);
 /* Each of these ends the load. `held` is the view that it has rendered, or NULL. */
 void load_finish(struct load *load, struct held_view *held);
 void load_fail(struct load *load, const char *cause);
+/* As load_fail(), but what has been downloaded waits for a client that may do better. */
+void load_put_off(struct load *load, const char *cause);
 /* For a message that no worker can even describe, or that is too large to hold. */
 void load_leave_to_server(struct load *load, const char *cause);
 

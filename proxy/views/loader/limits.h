@@ -17,6 +17,8 @@
 #define LOADER_MAX_PROBED (1 * MIB)
 /* A message that is larger is never held in memory: it is relayed as it is stored. */
 #define LOADER_MAX_DOWNLOAD (448 * MIB)
+/* New mail that is larger is not downloaded until a client asks for it. */
+#define LOADER_MAX_ARRIVAL (1 * MIB)
 /* A message that has ended this many workers is set aside. */
 #define LOADER_MAX_WORKER_DEATHS 3
 /* Seconds for which nobody is asked again for a passphrase that has not been given. */

@@ -150,9 +150,21 @@ bool load_join(struct slot *slot, struct error *error_r)
 	return true;
 }
 
+enum feed_purpose load_purpose(const struct load *load)
+{
+	enum feed_purpose purpose =
+		list_is_empty(&load->slots) ? load->last_purpose : FEED_FOR_BACKGROUND;
+
+	LIST_EACH (link, &load->slots)
+		purpose =
+			MIN_OF(purpose, CONTAINER_OF(link, struct slot, link)->feed->needs.purpose);
+	return purpose;
+}
+
 static void part(struct slot *slot)
 {
 	list_remove(&slot->link);
+	slot->load->last_purpose = slot->feed->needs.purpose;
 	slot->load = NULL;
 	slot->feed->waiting--;
 }
@@ -198,7 +210,7 @@ void load_finish(struct load *load, struct held_view *held)
 	free(load);
 }
 
-void load_fail(struct load *load, const char *cause)
+static void fail_slots(struct load *load, const char *cause)
 {
 	LIST_EACH (link, &load->slots) {
 		struct slot *slot = CONTAINER_OF(link, struct slot, link);
@@ -206,7 +218,22 @@ void load_fail(struct load *load, const char *cause)
 		part(slot);
 		slot_fail(slot, cause);
 	}
+}
+
+void load_fail(struct load *load, const char *cause)
+{
+	fail_slots(load, cause);
 	load_finish(load, NULL);
+}
+
+void load_put_off(struct load *load, const char *cause)
+{
+	fail_slots(load, cause);
+	load->locks_met = 0;
+	if (load->original.len > 0)
+		load_queue(load);
+	else
+		load_finish(load, NULL);
 }
 
 void load_lose_message(struct load *load)

@@ -15,8 +15,13 @@ struct loader *loader_new(struct account *account)
 
 void loader_tick(struct loader *loader)
 {
-	LIST_EACH (link, &loader->feeds)
-		ask_tick(CONTAINER_OF(link, struct feed, link));
+	LIST_EACH (link, &loader->feeds) {
+		struct feed *feed = CONTAINER_OF(link, struct feed, link);
+
+		ask_tick(feed);
+		if (feed->needs.purpose == FEED_FOR_BACKGROUND)
+			feed_wake(feed);
+	}
 	LIST_EACH (link, &loader->loads) {
 		struct load *load = CONTAINER_OF(link, struct load, link);
 

@@ -12,7 +12,7 @@ static bool is_allowed(const struct load *load)
 		if (CONTAINER_OF(link, struct slot, link)->feed->prompted_in_vain)
 			return false;
 	}
-	return load->loader->prompt_pause == 0;
+	return load->loader->prompt_pause == 0 && load_purpose(load) <= FEED_FOR_SYNC;
 }
 
 bool prompt_holds_back(const struct load *load)

@@ -92,16 +92,20 @@ static void render_again(struct load *load)
 /* Returns false if the stand-in that the worker has made is to be the view. */
 static bool meet_lock(struct load *load, struct slice cause)
 {
+	bool is_for_client = load_purpose(load) == FEED_FOR_CLIENT;
 	struct error error;
 
 	if (prompt_want(load)) {
 		render_again(load);
 		return true;
 	}
-	if (replace_is_possible(load->mailbox) && load->former.id == 0)
+	if (is_for_client && replace_is_possible(load->mailbox) && load->former.id == 0)
 		return false;
 	error_set(&error, "%.*s", SLICE_ARG(cause));
-	load_fail(load, error.text);
+	if (is_for_client)
+		load_fail(load, error.text);
+	else
+		load_put_off(load, error.text);
 	return true;
 }
 
@@ -122,6 +126,9 @@ static void take_rendition(struct load *load, const struct rendition *rendition,
 		return;
 	if (rendition->state == MESSAGE_UNKNOWN)
 		send_again(load);
+	else if (load_purpose(load) >= FEED_FOR_ARRIVALS && load->former.id == 0 &&
+		 view_verdict_awaits(rendition->verdict) == VIEW_REASON_NO_KEY)
+		load_put_off(load, "there is no key for it yet");
 	else
 		keep_rendition(load, rendition, result);
 }
@@ -232,6 +239,12 @@ static struct load *first_queued(struct feed *feed)
 	return NULL;
 }
 
+static bool precedes(const struct feed *a, const struct feed *b)
+{
+	return a->needs.purpose != b->needs.purpose ? a->needs.purpose < b->needs.purpose
+						    : feed_work_left(a) < feed_work_left(b);
+}
+
 static struct feed *most_urgent(struct loader *loader)
 {
 	struct feed *best = NULL;
@@ -239,8 +252,8 @@ static struct feed *most_urgent(struct loader *loader)
 	LIST_EACH (link, &loader->feeds) {
 		struct feed *feed = CONTAINER_OF(link, struct feed, link);
 
-		if (first_queued(feed) != NULL &&
-		    (best == NULL || feed_work_left(feed) < feed_work_left(best)))
+		if (first_queued(feed) != NULL && (best == NULL || precedes(feed, best)) &&
+		    !feed_is_yielding(feed))
 			best = feed;
 	}
 	return best;
@@ -252,7 +265,7 @@ void render_schedule(struct loader *loader)
 	struct feed *feed;
 
 	while ((feed = most_urgent(loader)) != NULL) {
-		bool urgent = feed_work_left(feed) <= LOADER_URGENT;
+		bool urgent = !feed_is_unattended(feed) && feed_work_left(feed) <= LOADER_URGENT;
 
 		if (loader->jobs >= (urgent ? 2 * most : most))
 			return;

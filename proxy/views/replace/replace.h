@@ -59,6 +59,8 @@ enum replace_progress {
 };
 
 struct replace_report {
+	size_t planned; /* how many messages it is to look at, and has begun with */
+	size_t begun;
 	size_t replaced;
 	size_t renumbered;    /* views that were dropped along with the UIDVALIDITY instead */
 	struct error failure; /* the first; its text is empty if there was none */

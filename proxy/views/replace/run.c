@@ -106,6 +106,8 @@ static void take_up(struct replace_run *run, struct candidate candidate)
 {
 	bool possible = run_may_replace(run);
 
+	run->report.planned = run->candidates.count;
+	run->report.begun = run->taken;
 	run->swap = (struct swap){.candidate = candidate, .ordered = candidate.row.stage};
 	if (candidate.row.stage >= STORE_STAGE_COPYING && possible)
 		run_continue(run, swap_resume);

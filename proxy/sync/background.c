@@ -1,0 +1,389 @@
+/* One account's background sync. docs/architecture.md draws its states. */
+#include "proxy/sync/background.h"
+
+#include "proxy/sync/limits.h"
+#include "proxy/sync/listing.h"
+#include "proxy/sync/visit.h"
+
+#define INBOX SLICE("INBOX")
+
+enum state {
+	STATE_WAITING, /* with no connection */
+	STATE_LISTING,
+	STATE_VISITING,	 /* the mailboxes of a round */
+	STATE_FOLLOWING, /* a visit to INBOX, which leaves it open */
+	STATE_IDLING,
+};
+
+/* What is remembered of a mailbox, so that the next visit looks only at new mail. */
+struct memory {
+	struct buf name;
+	struct visit_mark mark;
+	/* If some of its mail has failed: when all is looked at again, and the last such wait. */
+	uint64_t retry;
+	unsigned int wait;
+};
+
+/* Times are in seconds of uv_now(). */
+struct background {
+	struct gate *gate;
+	struct account *account;
+	enum state state;
+	struct link *link;
+	struct budget budget;
+	uint64_t due;	   /* the end of waiting or idling */
+	uint64_t idled;	   /* its start */
+	uint64_t round;	   /* when the next begins */
+	unsigned int wait; /* the last one after a failure, or 0 */
+	bool has_told_of_no_secret;
+	uint64_t key_generation; /* the account's, when the last round began */
+
+	struct listing listing;
+	size_t next; /* among the listing's names */
+	struct visit *visit;
+	ARRAY(struct memory) memories;
+	size_t visited; /* among those */
+	struct list link_in_all;
+};
+
+static uint64_t now(const struct background *background)
+{
+	return uv_now(background->gate->loop) / 1000;
+}
+
+static void set_state(struct background *background, enum state state)
+{
+	static const char *const names[] = {
+		[STATE_WAITING] = "waiting",   [STATE_LISTING] = "listing",
+		[STATE_VISITING] = "visiting", [STATE_FOLLOWING] = "following",
+		[STATE_IDLING] = "idling",
+	};
+
+	log_debug("user %s: background sync: %s -> %s", background->account->user->name,
+		  names[background->state], names[state]);
+	background->state = state;
+}
+
+static void end_visit(struct background *background)
+{
+	visit_free(background->visit);
+	background->visit = NULL;
+}
+
+static void rest(struct background *background, unsigned int seconds)
+{
+	end_visit(background);
+	link_close(background->link);
+	background->link = NULL;
+	listing_free(&background->listing);
+	background->due = now(background) + seconds;
+	set_state(background, STATE_WAITING);
+}
+
+static unsigned int doubled(unsigned int wait, unsigned int least, unsigned int most)
+{
+	return MIN_OF(MAX_OF(2 * wait, least), most);
+}
+
+/* A password that is tried again and again gets an account locked. */
+static void rest_after_failure(struct background *background, const char *cause)
+{
+	enum link_state state = background->link->state;
+	const char *user = background->account->user->name;
+
+	if (state == LINK_NO_SECRET) {
+		if (!background->has_told_of_no_secret)
+			log_warning("user %s: no background sync: %s", user, cause);
+		background->has_told_of_no_secret = true;
+		rest(background, SYNC_POLL);
+		return;
+	}
+	background->wait = state == LINK_REFUSED
+				   ? doubled(background->wait, SYNC_FIRST_LOGIN_WAIT, SYNC_DAY)
+				   : doubled(background->wait, SYNC_FIRST_WAIT, SYNC_LONGEST_WAIT);
+	log_warning("user %s: the background sync tries again in %u s: %s", user, background->wait,
+		    cause);
+	rest(background, background->wait);
+}
+
+static size_t recall(struct background *background, struct slice name)
+{
+	size_t i = 0;
+
+	while (i < background->memories.count &&
+	       !slice_equal(buf_slice(&background->memories.items[i].name), name))
+		i++;
+	if (i == background->memories.count)
+		buf_add(&ARRAY_PUSH(&background->memories)->name, name);
+	return i;
+}
+
+static void forget_all(struct background *background)
+{
+	for (size_t i = 0; i < background->memories.count; i++)
+		buf_free(&background->memories.items[i].name);
+	ARRAY_FREE(&background->memories);
+}
+
+static void begin_visit(struct background *background, struct slice name)
+{
+	struct memory *memory;
+
+	background->visited = recall(background, name);
+	memory = &background->memories.items[background->visited];
+	if (memory->retry != 0 && memory->retry <= now(background)) {
+		memory->mark = (struct visit_mark){0};
+		memory->retry = 0;
+	}
+	background->visit = visit_start(background->link,
+					&(struct visit_order){.name = buf_slice(&memory->name),
+							      .purpose = FEED_FOR_BACKGROUND,
+							      .budget = &background->budget,
+							      .since = memory->mark});
+}
+
+static void follow(struct background *background)
+{
+	set_state(background, STATE_FOLLOWING);
+	begin_visit(background, INBOX);
+}
+
+static void visit_next(struct background *background)
+{
+	if (background->next < background->listing.names.count) {
+		begin_visit(background,
+			    buf_slice(&background->listing.names.items[background->next++]));
+		return;
+	}
+	listing_free(&background->listing);
+	background->round = now(background) + SYNC_ROUND;
+	follow(background);
+}
+
+static bool has_new_keys(const struct background *background)
+{
+	return background->key_generation != background->account->key_generation;
+}
+
+/* What has failed may open now. */
+static void follow_keys(struct background *background)
+{
+	for (size_t i = 0; has_new_keys(background) && i < background->memories.count; i++) {
+		struct memory *memory = &background->memories.items[i];
+
+		memory->retry = MIN_OF(memory->retry, now(background));
+		memory->wait = 0;
+	}
+	background->key_generation = background->account->key_generation;
+}
+
+static void list(struct background *background)
+{
+	struct link *link = background->link;
+
+	if (link_is_asking(link) || !listing_run(&background->listing, link))
+		return;
+	if (!background->listing.is_whole) {
+		rest_after_failure(background, link->answer.text);
+		return;
+	}
+	/* Names that have gone would otherwise pile up. */
+	if (background->memories.count > 2 * background->listing.names.count + 1)
+		forget_all(background);
+	follow_keys(background);
+	background->next = 0;
+	set_state(background, STATE_VISITING);
+	visit_next(background);
+}
+
+static void remember(struct background *background, const struct visit_report *report)
+{
+	struct memory *memory = &background->memories.items[background->visited];
+
+	if (report->outcome == VISIT_DONE)
+		memory->mark = report->mark;
+	if (report->failed > 0 && memory->retry == 0) {
+		memory->wait = doubled(memory->wait, SYNC_ROUND, SYNC_DAY);
+		memory->retry = now(background) + memory->wait;
+	}
+}
+
+static void begin_idling(struct background *background)
+{
+	bool can_idle = link_offers(background->link, IMAP_CAP_IDLE);
+
+	set_state(background, STATE_IDLING);
+	background->idled = now(background);
+	background->due = can_idle ? background->round : background->idled + SYNC_POLL;
+	if (can_idle)
+		link_start_idling(background->link);
+}
+
+static void visit(struct background *background)
+{
+	struct visit_report report = *visit_run(background->visit);
+	struct error pause;
+
+	if (report.outcome == VISIT_RUNNING)
+		return;
+	end_visit(background);
+	if (imap_pause_holds(&background->account->remote->pause, &pause)) {
+		rest_after_failure(background, pause.text);
+		return;
+	}
+	remember(background, &report);
+	if (report.outcome == VISIT_OVER_BUDGET) {
+		log_info("user %s: sync_budget is spent; the background sync goes on at 00:00 UTC",
+			 background->account->user->name);
+		rest(background, budget_seconds_to_renewal());
+	} else if (background->state == STATE_VISITING) {
+		visit_next(background);
+	} else if (report.outcome == VISIT_FAILED) {
+		rest_after_failure(background, report.failure.text);
+	} else if (background->link->has_new_mail) {
+		follow(background);
+	} else {
+		begin_idling(background);
+	}
+}
+
+/* A server that refuses IDLE, or ends it by itself, is polled. */
+static void idle(struct background *background)
+{
+	struct link *link = background->link;
+	bool is_due;
+
+	if (has_new_keys(background))
+		background->due = background->round = 0;
+	is_due = link->has_new_mail || background->due <= now(background);
+	if (!link->is_idling && !link_is_asking(link))
+		background->due = MIN_OF(background->due, background->idled + SYNC_POLL);
+	if (is_due && link->is_idling)
+		link_stop_idling(link);
+	if (!is_due || link_is_asking(link))
+		return;
+	background->wait = 0;
+	if (background->round > now(background)) {
+		follow(background);
+	} else {
+		set_state(background, STATE_LISTING);
+		list(background);
+	}
+}
+
+static void step(void *context)
+{
+	struct background *background = context;
+	struct link *link = background->link;
+
+	if (link->state == LINK_OPENING)
+		return;
+	if (link->state != LINK_READY)
+		rest_after_failure(background, link->failure.text);
+	else if (background->state == STATE_LISTING)
+		list(background);
+	else if (background->state == STATE_IDLING)
+		idle(background);
+	else
+		visit(background);
+}
+
+static void connect_to_server(struct background *background)
+{
+	if (budget_left(&background->budget) == 0) {
+		background->due = now(background) + budget_seconds_to_renewal();
+		return;
+	}
+	set_state(background, STATE_LISTING);
+	background->link =
+		link_open(background->account, background->gate->tls.upstream[CONFIG_IMAP],
+			  SLICE(""), step, background);
+}
+
+static void stop(struct background *background)
+{
+	rest(background, 0);
+	forget_all(background);
+	account_unref(background->account);
+	list_remove(&background->link_in_all);
+	free(background);
+}
+
+static struct background *background_of(struct list *link)
+{
+	return CONTAINER_OF(link, struct background, link_in_all);
+}
+
+static bool is_running(struct list *all, const struct config_user *user)
+{
+	LIST_EACH (link, all) {
+		if (background_of(link)->account->user == user)
+			return true;
+	}
+	return false;
+}
+
+static void start(struct list *all, struct gate *gate, const struct config_user *user)
+{
+	struct background *background;
+	struct error error;
+	struct account *account = account_open(gate->accounts, user, &error);
+
+	if (account == NULL) {
+		log_error("user %s: no background sync: %s", user->name, error.text);
+		return;
+	}
+	background = xcalloc(1, sizeof(*background));
+	background->gate = gate;
+	background->account = account;
+	budget_read(&background->budget, account);
+	list_append(all, &background->link_in_all);
+}
+
+void backgrounds_configure(struct list *all, struct gate *gate)
+{
+	bool serves_imap = gate->tls.upstream[CONFIG_IMAP] != NULL;
+
+	LIST_EACH (link, all) {
+		struct background *background = background_of(link);
+
+		if (!serves_imap || background->account->retired ||
+		    !background->account->user->background_sync)
+			stop(background);
+		else if (background->state == STATE_WAITING)
+			background->due = background->wait = 0;
+	}
+	for (size_t i = 0; serves_imap && i < gate->config->users.count; i++) {
+		const struct config_user *user = &gate->config->users.items[i];
+
+		if (user->background_sync && !is_running(all, user))
+			start(all, gate, user);
+	}
+}
+
+/* One login a second, so that an office does not storm its server at a restart. */
+void backgrounds_tick(struct list *all)
+{
+	bool has_connected = false;
+
+	LIST_EACH (link, all) {
+		struct background *background = background_of(link);
+		bool is_due = background->due <= now(background);
+
+		if (background->account->retired) {
+			stop(background);
+		} else if (background->state == STATE_IDLING &&
+			   (is_due || has_new_keys(background))) {
+			link_defer(background->link);
+		} else if (is_due && background->state == STATE_WAITING && !has_connected) {
+			connect_to_server(background);
+			has_connected = true;
+		}
+	}
+}
+
+void backgrounds_stop(struct list *all)
+{
+	LIST_EACH (link, all)
+		stop(background_of(link));
+}
