@@ -96,7 +96,7 @@ class TestBackground:
         stored = server.deliver(user, series(mail, 20))
         switch_on(proxy)
         proxy.start()
-        wait_for_views(proxy, 20)
+        wait_for_idle(server)
         assert server.downloads_of(stored) == [1] * 20 and not server.offences
 
     def test_it_comes_back_after_a_lost_connection(self, server, proxy, user, mail):

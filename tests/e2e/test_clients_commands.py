@@ -11,7 +11,9 @@ import pytest
 
 from harness.mail import base64_lines, crlf, field, multipart, part, plain, split, with_body
 from harness.outgoing import is_encrypted
+from harness.pacing import rendered
 from harness.samples import CONTRACT
+from harness.system import wait_until
 
 FIELDS = "From To Cc Bcc Subject Date Message-ID References In-Reply-To Content-Type Reply-To"
 CHUNK = 65536
@@ -229,7 +231,7 @@ def test_mbsync_expunges_before_it_uploads(client, direct, samples, command):
 
 
 def test_past_the_limit_an_expunged_original_gives_way_to_a_safe_copy(
-        dovecot, user, client, direct, mail, samples):
+        dovecot, user, proxy, client, direct, mail, samples):
     client.select()
     client.ok("CREATE Archive")
     view = client.message(CONTRACT)
@@ -237,11 +239,13 @@ def test_past_the_limit_an_expunged_original_gives_way_to_a_safe_copy(
     client.ok("CLOSE")
     # Together these are over the 32 MiB that are held.
     other = mail.protect(plain(body=base64_lines(random.Random(1).randbytes(420_000))), to=())
-    dovecot.load(user, [b"X-Number: %d\r\n%s" % (number, other) for number in range(62)])
-    client.select()
-    client.fetch("1:*", "RFC822.SIZE")
-    client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")
-    client.ok("CLOSE")
+    for first in (0, 31):
+        dovecot.load(user, [b"X-Number: %d\r\n%s" % (first + n, other) for n in range(31)])
+        client.select()
+        client.fetch("1:*", "RFC822.SIZE")
+        client.ok("STORE 1:* +FLAGS.SILENT (\\Deleted)")
+        client.ok("CLOSE")
+    wait_until(lambda: rendered(proxy) == 0, "the store to follow")
 
     client.append(view, "Archive")
     direct.select("Archive")

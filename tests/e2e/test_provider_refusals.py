@@ -64,7 +64,8 @@ def test_a_spent_quota_of_traffic_stops_a_pull(imitate, proxy, user, mail):
     server.quota = 1000
     result, _ = list_all(client)
     assert result.code == "UNAVAILABLE" and "bandwidth" in result.text
-    assert len(content_fetches(server)) <= 3
+    # Three probes and a download for each may have been sent before the first refusal.
+    assert len(content_fetches(server)) <= 6
 
 
 @pytest.mark.parametrize("command, refusal", [

@@ -115,7 +115,9 @@ def test_a_poll_brings_one_expunge_and_one_arrival(scene):
     assert [response.raw for response in news.untagged if response.kind.startswith("EX")] == [
         b"* 2 EXPUNGE\r\n", b"* 3 EXISTS\r\n"]
     assert not any(b"BODY" in response.raw for response in news.untagged)
-    assert tuple(command.verb for command in inbox.server.commands) == (*STEPS, "NOOP")
+    # What follows opens the copy, as it would any new mail.
+    verbs = tuple(command.verb for command in inbox.server.commands)
+    assert verbs[:len(STEPS) + 1] == (*STEPS, "NOOP") and set(verbs[len(STEPS) + 1:]) <= {"FETCH"}
     assert inbox.writes() == ['UID COPY 2 "INBOX"', "UID STORE 2 +FLAGS.SILENT (\\Deleted)",
                               "UID EXPUNGE 2"]
     assert status(inbox.client.message(4, uid=True)) == "signed-and-encrypted"
