@@ -17,8 +17,9 @@ from harness.dovecot import Dovecot
 from rig import Rig
 
 MEASUREMENTS = {measure.__name__: measure for measure in (
-    first_sync.curve25519, first_sync.rsa, first_sync.smime, steady_state.later_lists,
-    steady_state.downloads, first_sync.ordinary, first_sync.slow_link, first_sync.click,
+    first_sync.curve25519, first_sync.passphrase, first_sync.rsa, first_sync.smime,
+    first_sync.after_sync, steady_state.later_lists, steady_state.downloads,
+    first_sync.ordinary, first_sync.slow_link, first_sync.click,
     sharing.download_counts, neighbours.slowest_command, neighbours.during_own_sync,
     footprint.idle_sessions, footprint.slow_reader, footprint.large_encrypted, steady_state.scale,
     body_search.body_search)}

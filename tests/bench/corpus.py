@@ -95,13 +95,18 @@ class Corpus:
     def keys(self, kind: str) -> Keys:
         return self.kept(f"keys-{kind}", lambda: self._make_keys(kind))
 
-    def protect(self, kind: str, messages: list[bytes]) -> list[bytes]:
-        arguments = []
+    def arguments(self, kind: str) -> list[Path | str]:
+        """For `protect`, behind its verb."""
+        arguments: list[Path | str] = []
         for index, value in enumerate(self.keys(kind).arguments):
             is_file = index == 0 or kind.startswith("smime")
             arguments.append(self.directory / f"{kind}-{index}" if is_file else value.decode())
             if is_file:
                 Path(arguments[-1]).write_bytes(value)
+        return arguments
+
+    def protect(self, kind: str, messages: list[bytes]) -> list[bytes]:
+        arguments = self.arguments(kind)
 
         def batch(start: int) -> list[bytes]:
             chosen = messages[start:start + _BATCH]

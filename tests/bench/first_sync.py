@@ -1,5 +1,6 @@
 """The first list of a mailbox, when every message has to be looked at."""
 
+import concurrent.futures
 import contextlib
 import os
 import re
@@ -7,15 +8,22 @@ import statistics
 import subprocess
 import threading
 import time
+from pathlib import Path
 from typing import Iterator
 
 from corpus import subject
+from harness.dovecot import PASSWORD
 from harness.gnupg import Gnupg
+from harness.key_types import PASSPHRASE, prompts, set_pinentry
+from harness.mail import BOB
 from harness.system import run
 from harness.tap import Tap
 from rig import THUNDERBIRD_LIST, Rig, Row, SlowLink, Stopwatch, Timing, check_list
 
 COUNT = 2000
+# For the two that are slow.
+NOTMUCH_COUNT = 500
+LOCKED_COUNT = 20
 
 
 def first_list(rig: Rig, kind: str, gnupg: Gnupg | None = None, upstream_port: int = 0) -> Timing:
@@ -55,10 +63,10 @@ def reader_home(rig: Rig, kind: str) -> Iterator[Gnupg]:
 
 
 def notmuch_rate(rig: Rig, kind: str, home: Gnupg) -> float:
-    """Run once, since it takes minutes; the rate is still a mean over all the messages."""
+    """Run once, since it is slow; the rate is still a mean over its messages."""
     root = rig.scratch()
     (root / "mail").mkdir()
-    for number, message in enumerate(rig.corpus.encrypted(kind, COUNT)):
+    for number, message in enumerate(rig.corpus.encrypted(kind, COUNT)[:NOTMUCH_COUNT]):
         (root / "mail" / str(number)).write_bytes(message)
     (root / "config").write_text(f"[database]\npath={root}/mail\n")
     environment = {**os.environ, "GNUPGHOME": str(home.home),
@@ -67,8 +75,8 @@ def notmuch_rate(rig: Rig, kind: str, home: Gnupg) -> float:
     subprocess.run(["notmuch", "new", "--quiet", "--decrypt=true"], env=environment, check=True)
     seconds = time.perf_counter() - start
     assert int(run("notmuch", "count", "property:index.decryption=success",
-                   env=environment)) == COUNT
-    return COUNT / seconds
+                   env=environment)) == NOTMUCH_COUNT
+    return NOTMUCH_COUNT / seconds
 
 
 def rsa_limit(bits: int) -> float:
@@ -77,26 +85,104 @@ def rsa_limit(bits: int) -> float:
     return float(report.split()[-2])
 
 
+def bare_seconds(rig: Rig, kind: str) -> float:
+    """librnp decrypts and verifies the same messages, already in memory, in a process a core."""
+    armors = [re.search(rb"(?s)-----BEGIN.*END PGP MESSAGE-----\r\n", message)[0]
+              for message in rig.corpus.encrypted(kind, COUNT)]
+    cores, arguments = os.cpu_count() or 1, rig.corpus.arguments(kind)
+    shares = [b"".join(len(armor).to_bytes(4, "big") + armor for armor in armors[core::cores])
+              for core in range(cores)]
+    files = [rig.scratch() / "armors" for _ in shares]
+    for file, share in zip(files, shares):
+        file.write_bytes(share)
+
+    def work(file: Path) -> None:
+        with file.open("rb") as armored, file.with_name("clear").open("wb") as clear:
+            subprocess.run([rig.corpus.program, "open", *arguments], stdin=armored, stdout=clear,
+                           check=True)
+
+    start = time.perf_counter()
+    with concurrent.futures.ThreadPoolExecutor(cores) as threads:
+        list(threads.map(work, files))
+    seconds = time.perf_counter() - start
+    assert sum(file.with_name("clear").read_bytes().count(b"\ntoken") for file in files) == COUNT
+    return seconds
+
+
+def against_bare(name: str, ours: float, bare: float) -> Row:
+    return Row(f"First list of {COUNT:,} encrypted, {name}", f"{COUNT / ours:,.0f}/s",
+               f"librnp alone, {COUNT / bare:,.0f}/s", ours / bare, "× its time")
+
+
 def against_notmuch(name: str, rate: float, peer: float) -> Row:
     return Row(f"First list of {COUNT:,} encrypted, {name}", f"{rate:,.0f}/s",
                f"notmuch, {peer:.1f}/s", rate / peer, "× its rate")
 
 
 def curve25519(rig: Rig) -> Iterator[Row]:
+    builtin, bare = rig.race(lambda: first_list(rig, "curve25519").seconds,
+                             lambda: bare_seconds(rig, "curve25519"), runs=5)
+    yield against_bare("Curve25519, `builtin`", builtin, bare)
     with reader_home(rig, "curve25519") as home:
-        builtin, gnupg = rig.race(lambda: first_list(rig, "curve25519").seconds,
-                                  lambda: first_list(rig, "curve25519", home).seconds)
+        gnupg = first_list(rig, "curve25519", home).seconds
         peer = notmuch_rate(rig, "curve25519", home)
     yield against_notmuch("Curve25519, `builtin`", COUNT / builtin, peer)
     yield against_notmuch("Curve25519, `gnupg`", COUNT / gnupg, peer)
 
 
+def passphrase(rig: Rig) -> Iterator[Row]:
+    """The key is locked as gpg locks it by default, and the agent has its passphrase."""
+    messages = rig.corpus.encrypted("curve25519", COUNT)[:LOCKED_COUNT]
+    user = rig.user_with(messages)
+    with reader_home(rig, "curve25519") as home, rig.proxy() as proxy:
+        home.run("--passwd", BOB, passphrase=PASSPHRASE)
+        set_pinentry(home, PASSPHRASE)
+        gpg = ("gpg", "--homedir", home.home, "--batch", "--decrypt")
+        run(*gpg, stdin=messages[0])
+        start = time.perf_counter()
+        assert all(b"token" in run(*gpg, stdin=message) for message in messages)
+        peer = LOCKED_COUNT / (time.perf_counter() - start)
+        assert prompts(home) == 1
+        proxy.add_user(user, openpgp="gnupg", gnupg_home=home.home)
+        with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
+            rate = LOCKED_COUNT / check_list(client.time(THUNDERBIRD_LIST), LOCKED_COUNT).seconds
+    yield Row(f"First list of {LOCKED_COUNT} encrypted, Curve25519, `gnupg`, with a passphrase",
+              f"{rate:.1f}/s", f"gpg, one by one, {peer:.1f}/s", rate / peer, "× its rate")
+
+
 def rsa(rig: Rig) -> Iterator[Row]:
-    rate = COUNT / rig.median(lambda: first_list(rig, "rsa3072").seconds)
+    ours, bare = rig.race(lambda: first_list(rig, "rsa3072").seconds,
+                          lambda: bare_seconds(rig, "rsa3072"))
+    name, rate, limit = "RSA-3072, `builtin`", COUNT / ours, rsa_limit(3072)
+    yield against_bare(name, ours, bare)
+    yield Row(f"First list of {COUNT:,} encrypted, {name}", f"{rate:,.0f}/s",
+              f"`openssl speed`, {limit:,.0f}/s", limit / rate, "× its time")
     with reader_home(rig, "rsa3072") as home:
-        row = against_notmuch("RSA-3072, `builtin`", rate, notmuch_rate(rig, "rsa3072", home))
-    row.peer += f"; `openssl speed`, {rsa_limit(3072):,.0f}/s"
-    yield row
+        yield against_notmuch(name, rate, notmuch_rate(rig, "rsa3072", home))
+
+
+def after_sync(rig: Rig) -> Iterator[Row]:
+    """Each first list is that of a newly started `serve`, on a store that only `sync` has used."""
+    count = 10_000
+    user = rig.encrypted_user("curve25519", count)
+
+    def listing(client: Stopwatch) -> float:
+        return check_list(client.time(THUNDERBIRD_LIST), count).seconds
+
+    def measure() -> tuple[float, float, float]:
+        with rig.proxy() as proxy:
+            rig.add_reader(proxy, user, "curve25519")
+            proxy.run("sync", "--password-file", "-", "INBOX", stdin=PASSWORD.encode())
+            with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
+                return listing(client), listing(client), listing(direct)
+
+    clear = rig.user_with(rig.corpus.ordinary(count))
+    with contextlib.closing(Stopwatch(rig.server.port, clear)) as direct:
+        listing(direct)
+        first, later, peer = map(statistics.median, zip(*(measure() for _ in range(rig.runs))))
+    for name, seconds in (("a later list", later), ("Dovecot on the cleartext, warm", peer)):
+        yield Row(f"First list of {count:,} encrypted, after `sync`", f"{first * 1e3:.1f} ms",
+                  f"{name}, {seconds * 1e3:.1f} ms", first / seconds, "× its time")
 
 
 def smime(rig: Rig) -> Iterator[Row]:

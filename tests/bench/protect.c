@@ -4,6 +4,8 @@
  *
  *	protect openpgp KEYRING SIGNER RECIPIENT
  *	protect smime SIGNER-KEY SIGNER-CERTIFICATE RECIPIENT-CERTIFICATE
+ *
+ * With `open` in place of `openpgp` it goes the other way, as the peer that does only cryptography.
  */
 #include "util/file.h"
 #include "util/log.h"
@@ -62,6 +64,28 @@ static void protect_openpgp(const struct keys *keys, struct slice payload, struc
 	rnp_input_destroy(input);
 }
 
+/* librnp fails the operation unless the signature is valid. */
+static void open_openpgp(const struct keys *keys, struct slice ciphertext, struct buf *out)
+{
+	rnp_op_verify_t operation;
+	rnp_output_t output;
+	rnp_input_t input;
+	uint8_t *bytes;
+	size_t len;
+
+	REQUIRE(rnp_input_from_memory(&input, (const uint8_t *)ciphertext.data, ciphertext.len,
+				      false) == 0);
+	REQUIRE(rnp_output_to_memory(&output, 0) == 0);
+	REQUIRE(rnp_op_verify_create(&operation, keys->ffi, input, output) == 0);
+	REQUIRE(rnp_op_verify_execute(operation) == 0);
+	REQUIRE(rnp_op_verify_get_signature_count(operation, &len) == 0 && len == 1);
+	REQUIRE(rnp_output_memory_get_buf(output, &bytes, &len, false) == 0);
+	pack_bytes(out, slice_make(bytes, len));
+	rnp_op_verify_destroy(operation);
+	rnp_output_destroy(output);
+	rnp_input_destroy(input);
+}
+
 static X509 *read_certificate(const char *path)
 {
 	BIO *file = BIO_new_file(path, "r");
@@ -111,10 +135,14 @@ int main(int argc, char **argv)
 	static struct keys keys;
 	struct buf in = {0};
 	struct buf out = {0};
+	void (*work)(const struct keys *keys, struct slice in, struct buf *out);
 	bool smime;
 
 	REQUIRE(argc == 5);
 	smime = strcmp(argv[1], "smime") == 0;
+	work = smime			      ? protect_smime
+	       : strcmp(argv[1], "open") == 0 ? open_openpgp
+					      : protect_openpgp;
 	(smime ? load_smime : load_openpgp)(&keys, argv + 2);
 	while (fd_read_exactly(STDIN_FILENO, 4, &in)) {
 		struct unpack head = unpack_start(buf_slice(&in));
@@ -122,7 +150,7 @@ int main(int argc, char **argv)
 
 		buf_clear(&in);
 		REQUIRE(fd_read_exactly(STDIN_FILENO, len, &in));
-		(smime ? protect_smime : protect_openpgp)(&keys, buf_slice(&in), &out);
+		work(&keys, buf_slice(&in), &out);
 		REQUIRE(fd_write_all(STDOUT_FILENO, buf_slice(&out)));
 		buf_clear(&in);
 		buf_clear(&out);
