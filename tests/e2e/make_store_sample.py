@@ -27,7 +27,7 @@ def make_messages(mail: Mail) -> list[tuple[bytes, str]]:
 def use(proxy: Paperknife, dovecot: Dovecot, mail: Mail, folder: Path) -> None:
     messages = make_messages(mail)
     dovecot.load(BOB, [message for message, _ in messages])
-    proxy.add_reader(BOB, mail)
+    proxy.add_reader(BOB, mail, replace_messages="no")
     proxy.run("user", "password", "--password-file", "-", stdin=PASSWORD.encode())
     (folder / "device-password").write_bytes(proxy.run("device", "add", "phone").stdout)
     proxy.connect("INBOX").fetch("1:*", "BODY.PEEK[]")
