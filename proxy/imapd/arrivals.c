@@ -73,6 +73,7 @@ bool arrivals_run(struct task *task, bool must_yield)
 	}
 	if (task->supply == NULL)
 		start_feed(task);
+	task->supply->is_paused = must_yield;
 	while (!must_yield && (step = feed_next(task->supply->feed, &batch)) == FEED_BATCH)
 		continue;
 	if (task_is_asking(task) || (step != FEED_END && !must_yield))

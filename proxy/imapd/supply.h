@@ -8,6 +8,7 @@
 
 struct supply {
 	struct feed *feed;
+	bool is_paused; /* its task has it ask for nothing new */
 
 	struct feed_source source;
 	struct session *session;

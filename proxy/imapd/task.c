@@ -349,7 +349,7 @@ bool task_run(struct task *task)
 
 	if (phase == TASK_QUEUED && is_next(task))
 		leave_queue(task);
-	if (task_is_running(task) && task->supply != NULL)
+	if (task_is_running(task) && task->supply != NULL && !task->supply->is_paused)
 		feed_run(task->supply->feed);
 	if (task_is_running(task))
 		loan_run(task->loan);

@@ -1,5 +1,7 @@
 """What `serve` opens unasked: the background sync, and new mail as it is announced."""
 
+import threading
+
 import pytest
 
 from harness.bulk import LIST, filler, listed, series
@@ -8,7 +10,7 @@ from harness.key_types import PASSPHRASE, OpenpgpMail, prompts, set_pinentry
 from harness.mail import plain, status
 from harness.pacing import Gate, rendered, settle
 from harness.providers import IMITATIONS, Gmail
-from harness.system import wait_until
+from harness.system import PATIENCE, wait_until
 
 SPENT = "sync_budget is spent"
 
@@ -214,6 +216,33 @@ class TestAnnounced:
             client.ok("NOOP")
             assert listed(client) == upto(count)
         assert server.downloads_of(new) == [1] * 10
+
+    @pytest.mark.parametrize("idles", [False, True])
+    def test_no_download_begins_while_the_client_waits(self, server, proxy, mail, deliver, idles):
+        client, bystander = proxy.connect("INBOX"), proxy.connect()
+        probed, released = threading.Event(), threading.Event()
+
+        def hold_probe(command):
+            if command.verb == "FETCH" and command.wants_content:
+                probed.set()
+                released.wait(PATIENCE)
+
+        server.intercept = hold_probe
+        deliver(series(mail, 1, 100_000)[0])
+        if idles:
+            client.continuation(tag := client.send("IDLE"))
+        else:
+            client.ok("NOOP")
+        wait_until(probed.is_set, "the probe")
+        if idles:
+            client.write(b"DONE\r\n")
+        else:
+            tag = client.send("NOOP")
+        settle(server, bystander)
+        released.set()
+        assert client.result(tag).status == "OK"
+        assert not server.downloads
+        assert listed(client) == [1]
 
     def test_no_expunge_comes_between_commands(self, server, proxy, user, mail, deliver):
         deliver(plain())
