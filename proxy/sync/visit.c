@@ -137,6 +137,9 @@ static void number(struct visit *visit)
 	}
 	if (link->map.unknown == 0)
 		forget_expunged(visit);
+	/* Without UIDNEXT, each visit would download all that has failed once more. */
+	if (link->map.unknown == 0 && visit->report.mark.uidnext == 0)
+		visit->report.mark.uidnext = imap_uid_map_last(&link->map) + 1;
 	for (uint32_t seq = 1; seq <= imap_uid_map_count(&link->map); seq++) {
 		if (imap_uid_map_uid(&link->map, seq) >= MAX_OF(visit->order.since.uidnext, 1))
 			*ARRAY_PUSH(&visit->uids) = imap_uid_map_uid(&link->map, seq);

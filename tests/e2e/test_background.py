@@ -179,6 +179,18 @@ class TestBackground:
         wait_for_views(proxy, 1)
         assert status(proxy.connect("INBOX").message(1, uid=True)) == "encrypted-only"
 
+    def test_unopened_mail_rests_on_a_server_without_uidnext(self, server, proxy, user, mail,
+                                                             locked_mail):
+        server.edit = lambda response: b"" if b"[UIDNEXT " in response[:20] else response
+        stored = server.deliver(user, [locked_mail.protect(plain(), signer=None)])
+        switch_on(proxy)
+        proxy.start()
+        wait_for_idle(server)
+        server.connect(user).append(series(mail, 1)[0])
+        wait_for_idle(server, 2)
+        assert rendered(proxy) == 1 and server.downloads_of(stored) == [1]
+        assert proxy.log.count("there is no key for it yet") == 1
+
 
 class TestAnnounced:
     @pytest.fixture
