@@ -37,6 +37,9 @@ struct background {
 	unsigned int wait; /* the last one after a failure, or 0 */
 	bool has_told_of_no_secret;
 	uint64_t key_generation; /* the account's, when the last round began */
+	/* The settings under which the memories were made. */
+	bool search_index;
+	uint64_t sync_budget;
 
 	struct listing listing;
 	size_t next; /* among the listing's names */
@@ -175,6 +178,21 @@ static void follow_keys(struct background *background)
 		memory->wait = 0;
 	}
 	background->key_generation = background->account->key_generation;
+}
+
+/* Mail that has been passed over may lack an entry in the index now, or fit the budget. */
+static void follow_settings(struct background *background)
+{
+	const struct config_user *user = background->account->user;
+
+	if ((user->search_index && !background->search_index) ||
+	    user->sync_budget > background->sync_budget) {
+		for (size_t i = 0; i < background->memories.count; i++)
+			background->memories.items[i].retry = now(background);
+		background->due = background->round = 0;
+	}
+	background->search_index = user->search_index;
+	background->sync_budget = user->sync_budget;
 }
 
 static void list(struct background *background)
@@ -337,6 +355,7 @@ static void start(struct list *all, struct gate *gate, const struct config_user 
 	background->gate = gate;
 	background->account = account;
 	budget_read(&background->budget, account);
+	follow_settings(background);
 	list_append(all, &background->link_in_all);
 }
 
@@ -348,9 +367,12 @@ void backgrounds_configure(struct list *all, struct gate *gate)
 		struct background *background = background_of(link);
 
 		if (!serves_imap || background->account->retired ||
-		    !background->account->user->background_sync)
+		    !background->account->user->background_sync) {
 			stop(background);
-		else if (background->state == STATE_WAITING)
+			continue;
+		}
+		follow_settings(background);
+		if (background->state == STATE_WAITING)
 			background->due = background->wait = 0;
 	}
 	for (size_t i = 0; serves_imap && i < gate->config->users.count; i++) {

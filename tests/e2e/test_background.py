@@ -10,6 +10,7 @@ from harness.key_types import PASSPHRASE, OpenpgpMail, prompts, set_pinentry
 from harness.mail import plain, status
 from harness.pacing import Gate, rendered, settle
 from harness.providers import IMITATIONS, Gmail
+from harness.search_index import index_bytes
 from harness.system import PATIENCE, wait_until
 
 SPENT = "sync_budget is spent"
@@ -136,6 +137,20 @@ class TestBackground:
         proxy.wait_for_log(SPENT, 2)
         assert rendered(proxy) == count and server.bytes_sent <= 300 * 1024
         assert len(listed(proxy.connect("INBOX"))) == 101
+
+    def test_a_reload_that_widens_its_work_has_it_look_again(self, server, proxy, user, mail):
+        server.deliver(user, [*series(mail, 2), *series(mail, 1, 400_000, first=3)])
+        switch_on(proxy, sync_budget="300K", search_index="no")
+        proxy.start()
+        wait_for_idle(server)
+        assert (rendered(proxy), index_bytes(proxy)) == (2, 0)
+        switch_on(proxy, search_index="yes")
+        proxy.reload()
+        wait_for_idle(server, 2)
+        assert rendered(proxy) == 2 and index_bytes(proxy) > 0
+        switch_on(proxy, sync_budget="10M")
+        proxy.reload()
+        wait_for_views(proxy, 3)
 
     def test_throttling_ends_its_connection(self, imitate, proxy, user, mail):
         server = imitate(Gmail, quota=100_000)
