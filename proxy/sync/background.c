@@ -22,6 +22,7 @@ struct memory {
 	/* If some of its mail has failed: when all is looked at again, and the last such wait. */
 	uint64_t retry;
 	unsigned int wait;
+	uint32_t below; /* where the last such look gave up, and the next goes on; or 0 */
 };
 
 /* Times are in seconds of uv_now(). */
@@ -46,6 +47,7 @@ struct background {
 	struct visit *visit;
 	ARRAY(struct memory) memories;
 	size_t visited; /* among those */
+	bool is_retry;
 	struct list link_in_all;
 };
 
@@ -130,19 +132,18 @@ static void forget_all(struct background *background)
 
 static void begin_visit(struct background *background, struct slice name)
 {
+	struct visit_order order = {.purpose = FEED_FOR_BACKGROUND, .budget = &background->budget};
 	struct memory *memory;
 
 	background->visited = recall(background, name);
 	memory = &background->memories.items[background->visited];
-	if (memory->retry != 0 && memory->retry <= now(background)) {
-		memory->mark = (struct visit_mark){0};
-		memory->retry = 0;
-	}
-	background->visit = visit_start(background->link,
-					&(struct visit_order){.name = buf_slice(&memory->name),
-							      .purpose = FEED_FOR_BACKGROUND,
-							      .budget = &background->budget,
-							      .since = memory->mark});
+	background->is_retry = memory->retry != 0 && memory->retry <= now(background);
+	order.name = buf_slice(&memory->name);
+	if (background->is_retry)
+		order.below = memory->below;
+	else
+		order.since = memory->mark;
+	background->visit = visit_start(background->link, &order);
 }
 
 static void follow(struct background *background)
@@ -176,6 +177,7 @@ static void follow_keys(struct background *background)
 
 		memory->retry = MIN_OF(memory->retry, now(background));
 		memory->wait = 0;
+		memory->below = 0;
 	}
 	background->key_generation = background->account->key_generation;
 }
@@ -217,10 +219,18 @@ static void list(struct background *background)
 static void remember(struct background *background, const struct visit_report *report)
 {
 	struct memory *memory = &background->memories.items[background->visited];
+	/* It has not seen the newer mail, neither what has come since nor what has failed. */
+	bool was_partial = background->is_retry && memory->below != 0;
 
-	if (report->outcome == VISIT_DONE)
+	if (report->outcome != VISIT_DONE)
+		return;
+	if (!was_partial)
 		memory->mark = report->mark;
-	if (report->failed > 0 && memory->retry == 0) {
+	if (background->is_retry)
+		memory->retry = 0;
+	if (background->is_retry || memory->below == 0)
+		memory->below = report->gave_up_at;
+	if ((report->failed > 0 || was_partial) && memory->retry == 0) {
 		memory->wait = doubled(memory->wait, SYNC_ROUND, SYNC_DAY);
 		memory->retry = now(background) + memory->wait;
 	}
@@ -258,7 +268,7 @@ static void visit(struct background *background)
 		visit_next(background);
 	} else if (report.outcome == VISIT_FAILED) {
 		rest_after_failure(background, report.failure.text);
-	} else if (background->link->has_new_mail) {
+	} else if (background->link->has_new_mail || background->is_retry) {
 		follow(background);
 	} else {
 		begin_idling(background);

@@ -141,8 +141,11 @@ static void number(struct visit *visit)
 	if (link->map.unknown == 0 && visit->report.mark.uidnext == 0)
 		visit->report.mark.uidnext = imap_uid_map_last(&link->map) + 1;
 	for (uint32_t seq = 1; seq <= imap_uid_map_count(&link->map); seq++) {
-		if (imap_uid_map_uid(&link->map, seq) >= MAX_OF(visit->order.since.uidnext, 1))
-			*ARRAY_PUSH(&visit->uids) = imap_uid_map_uid(&link->map, seq);
+		uint32_t uid = imap_uid_map_uid(&link->map, seq);
+
+		if (uid >= MAX_OF(visit->order.since.uidnext, 1) &&
+		    (visit->order.below == 0 || uid < visit->order.below))
+			*ARRAY_PUSH(&visit->uids) = uid;
 	}
 	visit->stage = STAGE_SIFTING;
 }
@@ -276,8 +279,8 @@ static void weigh(struct visit *visit)
 		budget_save(budget, expected);
 		start_feed(visit, count);
 	} else if (cost_of(visit->sizes[visit->weighed - 1]) >
-		   visit->link->account->user->sync_budget) {
-		/* It would not fit tomorrow either, and must not keep older mail closed. */
+		   visit->link->account->user->sync_budget / 10 * 9) {
+		/* It would hardly fit tomorrow either, and must not keep older mail closed. */
 		visit->weighed--;
 		visit->uids.count--;
 		visit->report.total--;
@@ -294,7 +297,8 @@ static void count(struct visit *visit, const struct loaded *message)
 	report->done++;
 	if (message->outcome == LOADED_FAILED) {
 		report->failed++;
-		visit->failures_in_a_row++;
+		if (++visit->failures_in_a_row >= SYNC_MAX_FAILURES)
+			report->gave_up_at = message->uid;
 	} else if (message->outcome == LOADED_RENDERED) {
 		report->rendered++;
 		report->closed += message->state == message_state_rendered(VIEW_UNDECRYPTABLE);
@@ -313,7 +317,7 @@ static void open_messages(struct visit *visit)
 			count(visit, &batch.messages[i]);
 	}
 	note_failure(visit, feed_failure(feed));
-	if (visit->failures_in_a_row >= SYNC_MAX_FAILURES) {
+	if (visit->report.gave_up_at != 0) {
 		visit->report.failed += visit->report.total - visit->report.done;
 		visit->report.done = visit->report.total;
 		end(visit, VISIT_DONE);

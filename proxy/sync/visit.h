@@ -22,6 +22,7 @@ struct visit_order {
 	enum feed_purpose purpose;
 	struct budget *budget;	 /* or NULL */
 	struct visit_mark since; /* only mail that has come after this is looked at */
+	uint32_t below;		 /* unless 0, only lower UIDs are */
 };
 
 enum visit_outcome {
@@ -40,6 +41,7 @@ struct visit_report {
 	size_t rendered;
 	size_t closed; /* are among the rendered, and did not decrypt */
 	size_t failed;
+	uint32_t gave_up_at;  /* the last UID that it tried, if too many in a row failed; or 0 */
 	struct error failure; /* the first; its text is empty if there was none */
 };
 

@@ -7,7 +7,7 @@ import pytest
 from harness.bulk import LIST, filler, listed, series
 from harness.dovecot import PASSWORD
 from harness.key_types import PASSPHRASE, OpenpgpMail, prompts, set_pinentry
-from harness.mail import plain, status
+from harness.mail import CAROL, plain, status
 from harness.pacing import Gate, rendered, settle
 from harness.providers import IMITATIONS, Gmail
 from harness.search_index import index_bytes
@@ -205,6 +205,20 @@ class TestBackground:
         wait_for_idle(server, 2)
         assert rendered(proxy) == 1 and server.downloads_of(stored) == [1]
         assert proxy.log.count("there is no key for it yet") == 1
+
+    def test_mail_with_no_key_does_not_keep_older_mail_closed(self, server, proxy, user, mail):
+        closed = mail.protect(plain(body=filler(100_000)), to=[CAROL], signer=None)
+        server.deliver(user, [*series(mail, 2), *[closed] * 200])
+        switch_on(proxy)
+        proxy.start()
+        wait_for_idle(server)
+        assert rendered(proxy) == 0
+        # A higher budget has it try again at once.
+        for attempt in range(2, 6):
+            proxy.users[user]["sync_budget"] = f"{attempt}G"
+            proxy.reload()
+            wait_for_idle(server, attempt)
+        assert rendered(proxy) == 2
 
 
 class TestAnnounced:

@@ -1,6 +1,8 @@
 """`paperknife sync`: mail is open before any client asks."""
 
+import contextlib
 import os
+import shutil
 import signal
 import subprocess
 
@@ -9,11 +11,11 @@ import pytest
 from harness.bulk import listed, series
 from harness.dovecot import PASSWORD
 from harness.key_types import PASSPHRASE, OpenpgpMail, prompts, set_pinentry
-from harness.mail import CAROL, plain
+from harness.mail import BOB, CAROL, plain
 from harness.pacing import Gate, rendered
 from harness.paperknife import PROGRAM
 from harness.providers import IMITATIONS, Gmail
-from harness.system import wait_until
+from harness.system import REPOSITORY, wait_until
 from harness.terminal import Terminal
 
 
@@ -166,6 +168,39 @@ def test_on_a_terminal_it_asks_for_the_password_and_draws_a_bar(imitate, proxy, 
         gate.open()
         screen = terminal.expect("INBOX: 400 messages, 400 opened")
     assert "[#" not in screen and PASSWORD not in screen.replace("password", "")
+
+
+def drawn(proxy, *arguments):
+    """All that a command writes to its standard error, if that is a terminal."""
+    proxy.write_config()
+    ours, theirs = os.openpty()
+    output = b""
+    with subprocess.Popen([PROGRAM, "-c", proxy.config, *arguments], env=proxy.environment,
+                          stdout=subprocess.DEVNULL, stderr=theirs) as process:
+        os.close(theirs)
+        with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as terminal:
+            while data := terminal.read(4096):
+                output += data
+    assert process.returncode == 0, output
+    return output.decode()
+
+
+def test_refresh_and_a_large_import_draw_a_bar(server, proxy, user, mail):
+    server.deliver(user, series(mail, 3))
+    sync(proxy)
+    assert "] 0 of 3 views: checking INBOX" in drawn(proxy, "refresh")
+    keys = mail.gpg.run("--export", CAROL)
+    assert "] 0 of 25 keys: importing" in drawn(proxy, "keys", "import", proxy.file(keys * 25))
+    assert drawn(proxy, "keys", "import", proxy.file(keys)) == ""
+
+
+def test_so_does_an_upgrade_of_the_store(paperknife):
+    shutil.copytree(REPOSITORY / "tests/stores/0.1.0", paperknife.state_dir)
+    paperknife.state_dir.chmod(0o700)
+    (paperknife.state_dir / "master.key").chmod(0o600)
+    paperknife.add_user(BOB)
+    assert "] 0 of 5 messages: upgrading the store" in drawn(paperknife, "status")
+    assert drawn(paperknife, "status") == ""
 
 
 def test_a_locked_key_is_asked_for_once_and_makes_no_stand_in(dovecot, paperknife, user):
