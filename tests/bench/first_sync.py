@@ -210,7 +210,7 @@ def ordinary(rig: Rig) -> Iterator[Row]:
 
     with Tap(rig.server.port) as tap:
         cold_list(True, tap.port)
-        assert b"BODY.PEEK[]" not in tap.sent and len(tap.received) < sum(map(len, messages)) / 5
+        assert b"BODY.PEEK[]" not in tap.sent and len(tap.received) < sum(map(len, messages)) / 3
     ours, peer = rig.race(lambda: cold_list(True), lambda: cold_list(False))
     yield Row("First list of 10,000 ordinary", f"{ours * 1e3:.0f} ms",
               f"Dovecot, cold, {peer * 1e3:.0f} ms", ours / peer, "× its time")

@@ -378,7 +378,7 @@ void feed_run(struct feed *feed)
 	ask_probes(feed);
 	ask_downloads(feed);
 	render_schedule(feed->loader);
-	learning_run(feed->loader);
+	learning_run_for(feed);
 }
 
 void feed_pass(struct feed *feed, size_t count)

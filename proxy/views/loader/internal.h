@@ -335,6 +335,8 @@ void indexing_free(struct indexing *indexing);
 /* Returns the number that `learned` will reach with this header, or 0 if too many are waiting. */
 uint64_t learning_offer(struct loader *loader, struct slice header);
 void learning_run(struct loader *loader);
+/* The same, unless few are waiting and the feed may bring more. */
+void learning_run_for(struct feed *feed);
 void learning_stop(struct loader *loader);
 
 #endif

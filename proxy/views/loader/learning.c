@@ -3,6 +3,9 @@
 #include "proxy/views/loader/internal.h"
 #include "proxy/views/peers.h"
 
+/* While probes bring more, headers wait until there are so many bytes of them. */
+#define WORTH_A_JOB (128 * KIB)
+
 uint64_t learning_offer(struct loader *loader, struct slice header)
 {
 	struct learning *learning = &loader->learning;
@@ -13,6 +16,15 @@ uint64_t learning_offer(struct loader *loader, struct slice header)
 	return ++learning->offered;
 }
 
+static bool is_probing(const struct loader *loader)
+{
+	LIST_EACH (link, &loader->feeds) {
+		if (CONTAINER_OF(link, struct feed, link)->probes > 0)
+			return true;
+	}
+	return false;
+}
+
 static void conclude(struct loader *loader)
 {
 	struct account *account = loader->account;
@@ -21,7 +33,8 @@ static void conclude(struct loader *loader)
 	loader->learning.learned = loader->learning.submitted;
 	LIST_EACH (link, &loader->feeds)
 		feed_wake(CONTAINER_OF(link, struct feed, link));
-	learning_run(loader);
+	if (!is_probing(loader))
+		learning_run(loader);
 	account_unref(account);
 }
 
@@ -58,6 +71,14 @@ void learning_run(struct loader *loader)
 	learning->submitted = learning->offered;
 	request.args = buf_take(&learning->offers);
 	learning->job = account_submit(account_ref(loader->account), &request);
+}
+
+void learning_run_for(struct feed *feed)
+{
+	bool has_more = feed->probes > 0 || feed->admitted < feed->uids.count;
+
+	if (!has_more || feed->loader->learning.offers.len >= WORTH_A_JOB)
+		learning_run(feed->loader);
 }
 
 void learning_stop(struct loader *loader)
