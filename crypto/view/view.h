@@ -148,7 +148,7 @@ const char *view_status_name(enum view_status status);
  * What a verdict's stand-in waits for, which may come with no command: VIEW_REASON_NO_KEY,
  * VIEW_REASON_LOCKED or VIEW_REASON_WITHHELD. Else VIEW_REASON_NONE. Safe in the loop.
  */
-enum view_reason view_verdict_awaits(struct slice verdict);
+enum view_reason view_verdict_awaits(struct slice packed);
 
 /* Whether a key that it missed has come, or may have been unlocked. Nobody is prompted. */
 bool view_verdict_key_has_come(struct keyring *keyring, struct slice verdict, bool *come_r,

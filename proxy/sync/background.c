@@ -373,6 +373,12 @@ void backgrounds_configure(struct list *all, struct gate *gate)
 {
 	bool serves_imap = gate->tls.upstream[CONFIG_IMAP] != NULL;
 
+	for (size_t i = 0; serves_imap && i < gate->config->users.count; i++) {
+		const struct config_user *user = &gate->config->users.items[i];
+
+		if (user->background_sync && !is_running(all, user))
+			start(all, gate, user);
+	}
 	LIST_EACH (link, all) {
 		struct background *background = background_of(link);
 
@@ -384,12 +390,6 @@ void backgrounds_configure(struct list *all, struct gate *gate)
 		follow_settings(background);
 		if (background->state == STATE_WAITING)
 			background->due = background->wait = 0;
-	}
-	for (size_t i = 0; serves_imap && i < gate->config->users.count; i++) {
-		const struct config_user *user = &gate->config->users.items[i];
-
-		if (user->background_sync && !is_running(all, user))
-			start(all, gate, user);
 	}
 }
 

@@ -140,15 +140,6 @@ void pgp_certificate_name_record(const struct pgp_certificate *certificate,
 	key_record_add_addresses(record, &certificate->addresses);
 }
 
-bool pgp_certificate_has_revocation(const struct pgp_certificate *certificate)
-{
-	for (size_t i = 0; i < certificate->keys.count; i++) {
-		if (certificate->keys.items[i].revoked)
-			return true;
-	}
-	return false;
-}
-
 /* The User ID with `address`, or else any: Autocrypt gives it no meaning. */
 static const struct pgp_user_id *choose_user_id(const struct pgp_certificate *certificate,
 						struct slice address)

@@ -97,9 +97,6 @@ bool pgp_certificate_preference(const struct pgp_certificate *certificate, enum 
 void pgp_certificate_name_record(const struct pgp_certificate *certificate,
 				 struct key_record *record);
 
-/* Whether the primary key or any subkey is revoked. */
-bool pgp_certificate_has_revocation(const struct pgp_certificate *certificate);
-
 /*
  * Appends Autocrypt's five packets: the primary key, one User ID and `key`, with their bindings.
  * Version 6 needs its Direct Key signature as a sixth.
