@@ -1,10 +1,10 @@
 /* The start and the end of composing, which sending and saving share. */
 #include "crypto/compose/compose.h"
 
+#include "crypto/compose/composition.h"
 #include "crypto/compose/hcp.h"
 #include "crypto/compose/secrets.h"
 #include "crypto/compose/subject.h"
-#include "crypto/compose/task.h"
 #include "crypto/view/fields.h"
 #include "mime/address.h"
 #include "mime/header.h"
@@ -38,21 +38,21 @@ bool compose_base_address(struct slice address, struct buf *out)
 	return true;
 }
 
-void compose_end_copy(struct compose_task *task, size_t start)
+void compose_end_copy(struct composition *work, size_t start)
 {
-	*ARRAY_PUSH(&task->result->copy_sizes) = task->result->bytes.len - start;
+	*ARRAY_PUSH(&work->result->copy_sizes) = work->result->bytes.len - start;
 }
 
 /* RFC 9788 6.1 holds for a client that encrypts and knows nothing of Header Protection, too. */
-static bool cover_secrets(const struct compose_task *task, struct buf *out)
+static bool cover_secrets(const struct composition *work, struct buf *out)
 {
-	struct hcp hcp = {COMPOSE_HCP_NO_CONFIDENTIALITY, buf_slice(&task->ancestry.secrets),
+	struct hcp hcp = {COMPOSE_HCP_NO_CONFIDENTIALITY, buf_slice(&work->ancestry.secrets),
 			  false};
-	struct slice rest = buf_slice(&task->header);
+	struct slice rest = buf_slice(&work->header);
 	struct buf obscured = {0};
 	struct mime_field field;
 
-	if (task->protection != PROTECTION_ENCRYPTED)
+	if (work->protection != PROTECTION_ENCRYPTED)
 		return false;
 	bool covered = hcp_apply(&hcp, rest, out, &obscured);
 
@@ -64,29 +64,29 @@ static bool cover_secrets(const struct compose_task *task, struct buf *out)
 	return covered;
 }
 
-bool compose_header_leaks(const struct compose_task *task)
+bool compose_header_leaks(const struct composition *work)
 {
 	struct buf covered = {0};
-	bool leaks = cover_secrets(task, &covered);
+	bool leaks = cover_secrets(work, &covered);
 
 	buf_free(&covered);
 	return leaks;
 }
 
-void compose_pass_on(struct compose_task *task)
+void compose_pass_on(struct composition *work)
 {
-	const struct mime_part *root = task->tree.parts;
-	struct buf *out = &task->result->bytes;
+	const struct mime_part *root = work->tree.parts;
+	struct buf *out = &work->result->bytes;
 
-	if (!cover_secrets(task, out))
-		buf_set(out, buf_slice(&task->header));
+	if (!cover_secrets(work, out))
+		buf_set(out, buf_slice(&work->header));
 	buf_add_str(out, "\r\n");
 	if (root->encoding == MIME_ENCODING_BINARY)
 		buf_add(out, root->body);
 	else
 		mime_add_crlf(out, root->body);
-	compose_end_copy(task, 0);
-	task->result->outcome = COMPOSE_BY_CLIENT;
+	compose_end_copy(work, 0);
+	work->result->outcome = COMPOSE_BY_CLIENT;
 }
 
 static struct slice without_mbox_line(struct slice message)
@@ -103,7 +103,7 @@ static struct slice without_mbox_line(struct slice message)
 bool compose_message(struct keyring *keyring, const struct compose_request *request,
 		     struct slice message, struct compose_result *result_r, struct error *error_r)
 {
-	struct compose_task task = {
+	struct composition work = {
 		.keyring = keyring,
 		.request = request,
 		.settings = &request->settings,
@@ -111,26 +111,26 @@ bool compose_message(struct keyring *keyring, const struct compose_request *requ
 		.result = result_r,
 		.error = error_r,
 	};
-	struct slice subject = mime_header_get(task.message, "Subject");
+	struct slice subject = mime_header_get(work.message, "Subject");
 
 	*result_r = (struct compose_result){0};
-	mime_tree_parse(task.message, &task.tree);
-	task.protection = protection_of(task.tree.parts);
-	ancestry_weigh(task.message, request->encloses_view, request->notes, &task.ancestry);
-	if (mime_header_count(task.message, "From") == 1)
-		mime_address_parse_single(mime_header_get(task.message, "From"), &task.from);
-	task.demanded = subject_order_of(subject) == SUBJECT_ORDERS_ENCRYPTION;
+	mime_tree_parse(work.message, &work.tree);
+	work.protection = protection_of(work.tree.parts);
+	ancestry_weigh(work.message, request->encloses_view, request->notes, &work.ancestry);
+	if (mime_header_count(work.message, "From") == 1)
+		mime_address_parse_single(mime_header_get(work.message, "From"), &work.from);
+	work.demanded = subject_order_of(subject) == SUBJECT_ORDERS_ENCRYPTION;
 	/* A sender must not be able to plant the override in the answer to their own message. */
-	task.overridden = subject_order_of(subject) == SUBJECT_ORDERS_CLEARTEXT &&
-			  (task.ancestry.user_overrode ||
-			   !secrets_explain_override(buf_slice(&task.ancestry.secrets), subject));
+	work.overridden = subject_order_of(subject) == SUBJECT_ORDERS_CLEARTEXT &&
+			  (work.ancestry.user_overrode ||
+			   !secrets_explain_override(buf_slice(&work.ancestry.secrets), subject));
 
-	bool ok = request->purpose == COMPOSE_SEND ? compose_send(&task) : compose_save(&task);
+	bool ok = request->purpose == COMPOSE_SEND ? compose_send(&work) : compose_save(&work);
 
-	mime_tree_free(&task.tree);
-	ancestry_free(&task.ancestry);
-	buf_free(&task.from);
-	buf_free(&task.header);
+	mime_tree_free(&work.tree);
+	ancestry_free(&work.ancestry);
+	buf_free(&work.from);
+	buf_free(&work.header);
 	return ok;
 }
 

@@ -12,7 +12,7 @@
 
 /* The copies of an encrypted message, which all have the same payload (RFC 9787 9.4.1). */
 struct mailing {
-	struct compose_task *task;
+	struct composition *work;
 	const struct policy *policy;
 	struct payload payload;
 	enum layer_packing packing;
@@ -35,17 +35,17 @@ static void list_named_recipients(struct slice header, struct buf *out)
 	mime_address_list_free(&named);
 }
 
-static bool *find_blind_recipients(const struct compose_task *task)
+static bool *find_blind_recipients(const struct composition *work)
 {
-	size_t count = task->request->recipients.count;
+	size_t count = work->request->recipients.count;
 	bool *blind = xcalloc(count, sizeof(*blind));
 	struct buf named = {0};
 	struct buf line = {0};
 
-	list_named_recipients(buf_slice(&task->header), &named);
+	list_named_recipients(buf_slice(&work->header), &named);
 	for (size_t i = 0; i < count; i++) {
 		buf_set(&line, SLICE("\n"));
-		mime_addr_spec_normalize(&line, task->request->recipients.items[i].address);
+		mime_addr_spec_normalize(&line, work->request->recipients.items[i].address);
 		buf_add_char(&line, '\n');
 		blind[i] = slice_find(buf_slice(&named), buf_slice(&line)) == SLICE_NONE;
 	}
@@ -57,10 +57,10 @@ static bool *find_blind_recipients(const struct compose_task *task)
 /* The copy for recipient `first`, and if the header names them, for all like them. */
 static bool add_encrypted_copy(struct mailing *mailing, size_t first)
 {
-	struct compose_task *task = mailing->task;
+	struct composition *work = mailing->work;
 	const struct policy *policy = mailing->policy;
 	const struct policy_format *format = policy->recipients.items[first].format;
-	struct compose_result *result = task->result;
+	struct compose_result *result = work->result;
 	ARRAY(struct recipient) readers = {0};
 	size_t start = result->bytes.len;
 
@@ -73,7 +73,7 @@ static bool add_encrypted_copy(struct mailing *mailing, size_t first)
 			result->copy_of.items[i] = result->copy_sizes.count;
 	}
 	struct encrypt_request request = {
-		.from = buf_slice(&task->from),
+		.from = buf_slice(&work->from),
 		.recipients = readers.items,
 		.recipient_count = readers.count,
 		.cleartext = buf_slice(&mailing->payload.bytes),
@@ -81,17 +81,17 @@ static bool add_encrypted_copy(struct mailing *mailing, size_t first)
 	};
 
 	buf_add(&result->bytes, buf_slice(&mailing->payload.outer));
-	bool ok = layer_encrypt(task->keyring, format->format, mailing->packing, &request,
-				&result->bytes, task->error);
+	bool ok = layer_encrypt(work->keyring, format->format, mailing->packing, &request,
+				&result->bytes, work->error);
 
-	compose_end_copy(task, start);
+	compose_end_copy(work, start);
 	ARRAY_FREE(&readers);
 	return ok;
 }
 
 static bool add_encrypted_copies(struct mailing *mailing, bool blind)
 {
-	struct compose_result *result = mailing->task->result;
+	struct compose_result *result = mailing->work->result;
 
 	for (size_t i = 0; i < result->copy_of.count; i++) {
 		if (result->bytes.len > COMPOSE_MAX_OUTPUT_SIZE)
@@ -104,40 +104,40 @@ static bool add_encrypted_copies(struct mailing *mailing, bool blind)
 }
 
 /* The Sent copy is known by the client's name for the message; replies, by the one that we gave. */
-static void note_sent(struct compose_task *task, struct slice outer, enum compose_format format)
+static void note_sent(struct composition *work, struct slice outer, enum compose_format format)
 {
 	struct noted_message sent = {
-		.header = buf_slice(&task->header), .exposed = outer, .format = format};
+		.header = buf_slice(&work->header), .exposed = outer, .format = format};
 	struct buf name = {0};
 
-	note_name_message(task->message, SLICE(""), &name);
+	note_name_message(work->message, SLICE(""), &name);
 	sent.name = buf_slice(&name);
-	note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
-	if (mime_header_count(task->message, "Message-ID") == 0) {
+	note_encrypted_message(NOTE_SENT, &sent, &work->result->notes);
+	if (mime_header_count(work->message, "Message-ID") == 0) {
 		buf_clear(&name);
 		note_name_message(sent.header, SLICE(""), &name);
 		sent.name = buf_slice(&name);
-		note_encrypted_message(NOTE_SENT, &sent, &task->result->notes);
+		note_encrypted_message(NOTE_SENT, &sent, &work->result->notes);
 	}
 	buf_free(&name);
 }
 
-static void build_encrypted_payload(struct compose_task *task, bool binary,
+static void build_encrypted_payload(struct composition *work, bool binary,
 				    struct payload *payload_r)
 {
 	struct hcp hcp = {
-		.policy = task->settings->header_policy,
-		.secrets = buf_slice(&task->ancestry.secrets),
-		.minimal = task->ancestry.is_view,
+		.policy = work->settings->header_policy,
+		.secrets = buf_slice(&work->ancestry.secrets),
+		.minimal = work->ancestry.is_view,
 	};
 
 	if (hcp.minimal && hcp.policy == COMPOSE_HCP_NO_CONFIDENTIALITY)
 		hcp.policy = COMPOSE_HCP_BASELINE;
 	struct payload_request request = {
-		.tree = &task->tree,
-		.header = buf_slice(&task->header),
+		.tree = &work->tree,
+		.header = buf_slice(&work->header),
 		.hcp = &hcp,
-		.legacy = task->settings->legacy_display,
+		.legacy = work->settings->legacy_display,
 		.leaving = true,
 		.binary = binary,
 	};
@@ -149,7 +149,7 @@ static void build_encrypted_payload(struct compose_task *task, bool binary,
 static enum layer_packing choose_packing(const struct mailing *mailing)
 {
 	const struct policy *policy = mailing->policy;
-	uint64_t most = mailing->task->request->server.max_size;
+	uint64_t most = mailing->work->request->server.max_size;
 	uint64_t size = 0;
 	bool all_take_binary = true;
 
@@ -166,18 +166,18 @@ static enum layer_packing choose_packing(const struct mailing *mailing)
 	return all_take_binary ? PACKING_BINARY : PACKING_TIGHT;
 }
 
-bool mailing_encrypt(struct compose_task *task, const struct policy *policy)
+bool mailing_encrypt(struct composition *work, const struct policy *policy)
 {
-	struct mailing mailing = {.task = task, .policy = policy};
-	struct compose_result *result = task->result;
+	struct mailing mailing = {.work = work, .policy = policy};
+	struct compose_result *result = work->result;
 
-	build_encrypted_payload(task, false, &mailing.payload);
+	build_encrypted_payload(work, false, &mailing.payload);
 	mailing.packing = choose_packing(&mailing);
 	if (mailing.packing == PACKING_BINARY) {
 		payload_free(&mailing.payload);
-		build_encrypted_payload(task, true, &mailing.payload);
+		build_encrypted_payload(work, true, &mailing.payload);
 	}
-	mailing.blind = find_blind_recipients(task);
+	mailing.blind = find_blind_recipients(work);
 	for (size_t i = 0; i < result->copy_of.count; i++)
 		result->copy_of.items[i] = NO_COPY;
 	bool ok = add_encrypted_copies(&mailing, false) && add_encrypted_copies(&mailing, true);
@@ -191,7 +191,7 @@ bool mailing_encrypt(struct compose_task *task, const struct policy *policy)
 		result->outcome = policy->recipients.items[0].format->sign
 					  ? COMPOSE_SIGNED_AND_ENCRYPTED
 					  : COMPOSE_ENCRYPTED;
-		note_sent(task, buf_slice(&mailing.payload.outer),
+		note_sent(work, buf_slice(&mailing.payload.outer),
 			  policy->recipients.items[0].format->format);
 	}
 	payload_free(&mailing.payload);

@@ -4,8 +4,8 @@
 
 #include "crypto/compose/policy.h"
 
-/* Fills the task's result, for a policy whose decision is POLICY_ENCRYPT and a header that is
+/* Fills the work's result, for a policy whose decision is POLICY_ENCRYPT and a header that is
  * complete. */
-bool mailing_encrypt(struct compose_task *task, const struct policy *policy);
+bool mailing_encrypt(struct composition *work, const struct policy *policy);
 
 #endif

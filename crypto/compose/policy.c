@@ -59,67 +59,67 @@ static enum compose_policy listed_policy(const struct compose_settings *settings
 	return always != MATCH_NONE ? COMPOSE_POLICY_ALWAYS : COMPOSE_POLICY_AUTO;
 }
 
-static bool any_recipient_has(const struct compose_task *task, enum compose_policy wanted)
+static bool any_recipient_has(const struct composition *work, enum compose_policy wanted)
 {
-	for (size_t i = 0; i < task->request->recipients.count; i++) {
+	for (size_t i = 0; i < work->request->recipients.count; i++) {
 		enum compose_policy policy =
-			listed_policy(task->settings, task->request->recipients.items[i].address);
+			listed_policy(work->settings, work->request->recipients.items[i].address);
 
-		if ((policy != COMPOSE_POLICY_AUTO ? policy : task->settings->encrypt) == wanted)
+		if ((policy != COMPOSE_POLICY_AUTO ? policy : work->settings->encrypt) == wanted)
 			return true;
 	}
 	return false;
 }
 
-bool policy_requires_encryption(const struct compose_task *task)
+bool policy_requires_encryption(const struct composition *work)
 {
-	return task->ancestry.confidential || task->demanded ||
-	       any_recipient_has(task, COMPOSE_POLICY_ALWAYS);
+	return work->ancestry.confidential || work->demanded ||
+	       any_recipient_has(work, COMPOSE_POLICY_ALWAYS);
 }
 
-static bool ask_own_keys(const struct compose_task *task, enum compose_format format,
+static bool ask_own_keys(const struct composition *work, enum compose_format format,
 			 struct slice address, struct own_keys *own_r)
 {
 	if (format == COMPOSE_FORMAT_OPENPGP)
-		return openpgp_own_keys(task->keyring, address, own_r, task->error);
-	smime_own_keys(task->keyring, address, own_r);
+		return openpgp_own_keys(work->keyring, address, own_r, work->error);
+	smime_own_keys(work->keyring, address, own_r);
 	return true;
 }
 
-static bool open_format(const struct compose_task *task, enum compose_format format,
+static bool open_format(const struct composition *work, enum compose_format format,
 			struct policy_format *format_r)
 {
 	struct own_keys author = {0};
 	struct own_keys any = {0};
 
 	*format_r = (struct policy_format){.format = format};
-	if (task->from.len > 0 && !ask_own_keys(task, format, buf_slice(&task->from), &author))
+	if (work->from.len > 0 && !ask_own_keys(work, format, buf_slice(&work->from), &author))
 		return false;
-	if (!author.can_encrypt && !ask_own_keys(task, format, SLICE(""), &any))
+	if (!author.can_encrypt && !ask_own_keys(work, format, SLICE(""), &any))
 		return false;
-	format_r->sign = author.can_sign && task->settings->sign != COMPOSE_POLICY_NEVER;
+	format_r->sign = author.can_sign && work->settings->sign != COMPOSE_POLICY_NEVER;
 	format_r->encrypt = author.can_encrypt || any.can_encrypt;
 	format_r->has_author = author.can_sign || author.can_encrypt;
 	return true;
 }
 
-static bool may_send_in(const struct compose_task *task, enum compose_format format)
+static bool may_send_in(const struct composition *work, enum compose_format format)
 {
-	return task->settings->send_format == COMPOSE_FORMAT_AUTO ||
-	       task->settings->send_format == format;
+	return work->settings->send_format == COMPOSE_FORMAT_AUTO ||
+	       work->settings->send_format == format;
 }
 
-bool policy_open(const struct compose_task *task, struct policy *policy_r)
+bool policy_open(const struct composition *work, struct policy *policy_r)
 {
 	struct policy_format openpgp;
 	struct policy_format smime;
 
 	*policy_r = (struct policy){0};
-	if (!open_format(task, COMPOSE_FORMAT_OPENPGP, &openpgp) ||
-	    !open_format(task, COMPOSE_FORMAT_SMIME, &smime))
+	if (!open_format(work, COMPOSE_FORMAT_OPENPGP, &openpgp) ||
+	    !open_format(work, COMPOSE_FORMAT_SMIME, &smime))
 		return false;
-	bool smime_first = !may_send_in(task, COMPOSE_FORMAT_OPENPGP) ||
-			   (may_send_in(task, COMPOSE_FORMAT_SMIME) && smime.has_author &&
+	bool smime_first = !may_send_in(work, COMPOSE_FORMAT_OPENPGP) ||
+			   (may_send_in(work, COMPOSE_FORMAT_SMIME) && smime.has_author &&
 			    !openpgp.has_author);
 
 	policy_r->formats[0] = smime_first ? smime : openpgp;
@@ -132,14 +132,14 @@ const struct policy_format *policy_openpgp(const struct policy *policy)
 	return &policy->formats[policy->formats[0].format == COMPOSE_FORMAT_OPENPGP ? 0 : 1];
 }
 
-static bool may_encrypt_in(const struct compose_task *task, const struct policy_format *format)
+static bool may_encrypt_in(const struct composition *work, const struct policy_format *format)
 {
-	return may_send_in(task, format->format) && format->encrypt &&
-	       (format->sign || task->settings->sign != COMPOSE_POLICY_ALWAYS);
+	return may_send_in(work, format->format) && format->encrypt &&
+	       (format->sign || work->settings->sign != COMPOSE_POLICY_ALWAYS);
 }
 
 /* The formats in which the recipient has a key of at least that origin. */
-static unsigned formats_from(const struct compose_task *task, const struct policy *policy,
+static unsigned formats_from(const struct composition *work, const struct policy *policy,
 			     const struct reach *reach, enum key_origin least)
 {
 	unsigned formats = 0;
@@ -147,7 +147,7 @@ static unsigned formats_from(const struct compose_task *task, const struct polic
 	for (unsigned i = 0; i < POLICY_FORMATS; i++) {
 		const struct policy_format *format = &policy->formats[i];
 
-		if (may_encrypt_in(task, format) &&
+		if (may_encrypt_in(work, format) &&
 		    reach_key_in(reach, format->format)->origin >= least)
 			formats |= 1U << i;
 	}
@@ -158,16 +158,16 @@ static unsigned formats_from(const struct compose_task *task, const struct polic
  * A reply stays in its format, unless that takes a key which the recipient never gave. Otherwise a
  * key that someone vouches for comes before one that a message brought.
  */
-static unsigned best_formats(const struct compose_task *task, const struct policy *policy,
+static unsigned best_formats(const struct composition *work, const struct policy *policy,
 			     const struct reach *reach, bool required)
 {
 	unsigned usable =
-		formats_from(task, policy, reach, required ? ORIGIN_GOSSIP : ORIGIN_MUTUAL);
-	unsigned vouched = formats_from(task, policy, reach, ORIGIN_DIRECTORY);
-	unsigned given = usable & formats_from(task, policy, reach, ORIGIN_STALE);
+		formats_from(work, policy, reach, required ? ORIGIN_GOSSIP : ORIGIN_MUTUAL);
+	unsigned vouched = formats_from(work, policy, reach, ORIGIN_DIRECTORY);
+	unsigned given = usable & formats_from(work, policy, reach, ORIGIN_STALE);
 
 	for (unsigned i = 0; i < POLICY_FORMATS; i++) {
-		if (policy->formats[i].format == task->ancestry.format && (given & 1U << i) != 0)
+		if (policy->formats[i].format == work->ancestry.format && (given & 1U << i) != 0)
 			return 1U << i;
 	}
 	return vouched != 0 ? vouched : usable;
@@ -184,13 +184,13 @@ static void name_address(struct buf *out, struct slice address)
 	}
 }
 
-static void explain_lack(const struct compose_task *task, const struct policy *policy,
+static void explain_lack(const struct composition *work, const struct policy *policy,
 			 struct buf *out)
 {
 	size_t unnamed = 0;
 
-	for (size_t i = 0; i < task->request->recipients.count; i++) {
-		struct slice address = task->request->recipients.items[i].address;
+	for (size_t i = 0; i < work->request->recipients.count; i++) {
+		struct slice address = work->request->recipients.items[i].address;
 
 		if (policy->recipients.items[i].formats != 0)
 			continue;
@@ -201,25 +201,25 @@ static void explain_lack(const struct compose_task *task, const struct policy *p
 		if (out->len > 0)
 			buf_add_str(out, ", ");
 		name_address(out, address);
-		if (listed_policy(task->settings, address) == COMPOSE_POLICY_NEVER)
+		if (listed_policy(work->settings, address) == COMPOSE_POLICY_NEVER)
 			buf_add_str(out, " (in encrypt_never_to)");
 	}
 	if (unnamed > 0)
 		buf_printf(out, " and %zu more", unnamed);
 }
 
-static bool can_encrypt(const struct compose_task *task, const struct policy *policy)
+static bool can_encrypt(const struct composition *work, const struct policy *policy)
 {
-	return may_encrypt_in(task, &policy->formats[0]) ||
-	       may_encrypt_in(task, &policy->formats[1]);
+	return may_encrypt_in(work, &policy->formats[0]) ||
+	       may_encrypt_in(work, &policy->formats[1]);
 }
 
-static void refuse(const struct compose_task *task, struct policy *policy)
+static void refuse(const struct composition *work, struct policy *policy)
 {
-	bool has_own = can_encrypt(task, policy);
+	bool has_own = can_encrypt(work, policy);
 	struct buf names = {0};
 
-	explain_lack(task, policy, &names);
+	explain_lack(work, policy, &names);
 	policy->decision = POLICY_REFUSE;
 	error_set(
 		&policy->refusal, "Not sent: %s, but %s %s. Import %s, or, to %s",
@@ -227,7 +227,7 @@ static void refuse(const struct compose_task *task, struct policy *policy)
 		has_own ? "there is no usable key for"
 			: "you have no usable key of your own for writing to",
 		buf_cstr(&names), has_own ? "their key" : "one",
-		task->demanded && !task->ancestry.confidential
+		work->demanded && !work->ancestry.confidential
 			? "send it unencrypted, take " SUBJECT_DEMAND " out of its Subject"
 			: "override for this one message and send it unencrypted, start its Subject with " SUBJECT_OVERRIDE);
 	buf_free(&names);
@@ -251,54 +251,54 @@ static void assign_formats(struct policy *policy)
 }
 
 /* Sets `all_r` if every recipient can be written to. */
-static bool find_keys(const struct compose_task *task, bool required, struct policy *policy,
+static bool find_keys(const struct composition *work, bool required, struct policy *policy,
 		      bool *all_r)
 {
-	bool wants_all = required || task->request->explain || task->settings->discover_keys;
+	bool wants_all = required || work->request->explain || work->settings->discover_keys;
 
 	*all_r = true;
-	for (size_t i = 0; i < task->request->recipients.count && (*all_r || wants_all); i++) {
-		const struct compose_recipient *known = &task->request->recipients.items[i];
+	for (size_t i = 0; i < work->request->recipients.count && (*all_r || wants_all); i++) {
+		const struct compose_recipient *known = &work->request->recipients.items[i];
 		struct policy_recipient *recipient = ARRAY_PUSH(&policy->recipients);
 
-		if (!reach_find(task, known, &recipient->reach))
+		if (!reach_find(work, known, &recipient->reach))
 			return false;
-		if (listed_policy(task->settings, known->address) != COMPOSE_POLICY_NEVER)
+		if (listed_policy(work->settings, known->address) != COMPOSE_POLICY_NEVER)
 			recipient->formats =
-				best_formats(task, policy, &recipient->reach, required);
+				best_formats(work, policy, &recipient->reach, required);
 		*all_r = *all_r && recipient->formats != 0;
 	}
 	return true;
 }
 
 /* RFC 6522 3: programs look for a report at the top of a message, and find none under a layer. */
-static bool is_report(const struct compose_task *task)
+static bool is_report(const struct composition *work)
 {
-	return mime_content_type_is(&task->tree.parts->type, "multipart", "report");
+	return mime_content_type_is(&work->tree.parts->type, "multipart", "report");
 }
 
 /* Why the message goes in the clear whatever keys its recipients have; or NULL. */
-static const char *reason_not_to_encrypt(const struct compose_task *task,
+static const char *reason_not_to_encrypt(const struct composition *work,
 					 const struct policy *policy, bool required)
 {
-	if (task->overridden)
+	if (work->overridden)
 		return "its Subject starts with " SUBJECT_OVERRIDE;
-	if (task->request->recipients.count == 0)
+	if (work->request->recipients.count == 0)
 		return "it has no recipient";
 	if (required)
 		return NULL;
-	if (any_recipient_has(task, COMPOSE_POLICY_NEVER))
+	if (any_recipient_has(work, COMPOSE_POLICY_NEVER))
 		return "your settings turn encryption off for a recipient";
-	if (is_report(task))
+	if (is_report(work))
 		return "it is a report, which programs must be able to read";
-	return can_encrypt(task, policy) ? NULL : "you have no usable key of your own";
+	return can_encrypt(work, policy) ? NULL : "you have no usable key of your own";
 }
 
-static void give_reason(const struct compose_task *task, bool required, bool all, struct buf *out)
+static void give_reason(const struct composition *work, bool required, bool all, struct buf *out)
 {
-	if (task->ancestry.confidential)
-		ancestry_explain(&task->ancestry, out);
-	else if (task->demanded)
+	if (work->ancestry.confidential)
+		ancestry_explain(&work->ancestry, out);
+	else if (work->demanded)
 		buf_add_str(out, "its Subject starts with " SUBJECT_DEMAND);
 	else if (required)
 		buf_add_str(out, "your settings require encryption");
@@ -307,24 +307,24 @@ static void give_reason(const struct compose_task *task, bool required, bool all
 			   all ? "" : "not ");
 }
 
-bool policy_decide(const struct compose_task *task, struct policy *policy)
+bool policy_decide(const struct composition *work, struct policy *policy)
 {
-	bool required = policy_requires_encryption(task);
-	const char *against = reason_not_to_encrypt(task, policy, required);
+	bool required = policy_requires_encryption(work);
+	const char *against = reason_not_to_encrypt(work, policy, required);
 	bool all = false;
 
 	policy->decision = POLICY_CLEAR;
-	if ((against == NULL || task->request->explain) && !find_keys(task, required, policy, &all))
+	if ((against == NULL || work->request->explain) && !find_keys(work, required, policy, &all))
 		return false;
 	if (against != NULL) {
 		buf_add_str(&policy->reason, against);
 		return true;
 	}
-	give_reason(task, required, all, &policy->reason);
+	give_reason(work, required, all, &policy->reason);
 	if (all)
 		assign_formats(policy);
 	else if (required)
-		refuse(task, policy);
+		refuse(work, policy);
 	return true;
 }
 
@@ -339,17 +339,17 @@ static bool add_unknown(struct slice address, const struct peer *peer, bool requ
 	return true;
 }
 
-void policy_list_unknown(const struct compose_task *task, const struct policy *policy,
+void policy_list_unknown(const struct composition *work, const struct policy *policy,
 			 struct buf *out)
 {
-	bool required = policy_requires_encryption(task);
-	bool hopeful = reason_not_to_encrypt(task, policy, required) == NULL &&
-		       may_encrypt_in(task, policy_openpgp(policy));
+	bool required = policy_requires_encryption(work);
+	bool hopeful = reason_not_to_encrypt(work, policy, required) == NULL &&
+		       may_encrypt_in(work, policy_openpgp(policy));
 	struct buf base = {0};
 	size_t count = 0;
 
 	for (size_t i = 0; hopeful && i < policy->recipients.count; i++) {
-		const struct compose_recipient *known = &task->request->recipients.items[i];
+		const struct compose_recipient *known = &work->request->recipients.items[i];
 		const struct policy_recipient *recipient = &policy->recipients.items[i];
 		size_t before = count;
 
@@ -357,7 +357,7 @@ void policy_list_unknown(const struct compose_task *task, const struct policy *p
 			continue;
 		buf_clear(&base);
 		if (reach_is_unknown(&recipient->reach) &&
-		    listed_policy(task->settings, known->address) != COMPOSE_POLICY_NEVER) {
+		    listed_policy(work->settings, known->address) != COMPOSE_POLICY_NEVER) {
 			count += add_unknown(known->address, &known->peer, required, out);
 			if (compose_base_address(known->address, &base))
 				count += add_unknown(buf_slice(&base), &known->base_peer, required,
@@ -407,12 +407,12 @@ static void explain_key(const struct policy_recipient *recipient, enum compose_f
 	buf_add_char(out, '\n');
 }
 
-void policy_explain_keys(const struct compose_task *task, const struct policy *policy,
+void policy_explain_keys(const struct composition *work, const struct policy *policy,
 			 struct buf *out)
 {
 	for (size_t i = 0; i < policy->recipients.count; i++) {
 		buf_add_str(out, "Recipient: ");
-		buf_add_printable(out, task->request->recipients.items[i].address);
+		buf_add_printable(out, work->request->recipients.items[i].address);
 		buf_add_char(out, '\n');
 		size_t before = out->len;
 
@@ -426,31 +426,31 @@ void policy_explain_keys(const struct compose_task *task, const struct policy *p
 	}
 }
 
-static bool signature_is_unwelcome(const struct compose_task *task)
+static bool signature_is_unwelcome(const struct composition *work)
 {
-	for (size_t i = 0; i < task->request->recipients.count; i++) {
-		if (match_list(task->settings->sign_never_to,
-			       task->request->recipients.items[i].address) != MATCH_NONE)
+	for (size_t i = 0; i < work->request->recipients.count; i++) {
+		if (match_list(work->settings->sign_never_to,
+			       work->request->recipients.items[i].address) != MATCH_NONE)
 			return true;
 	}
 	return false;
 }
 
-const struct policy_format *policy_signer(const struct compose_task *task,
+const struct policy_format *policy_signer(const struct composition *work,
 					  const struct policy *policy)
 {
-	if (signature_is_unwelcome(task) || (is_report(task) && !policy_demands_signature(task)))
+	if (signature_is_unwelcome(work) || (is_report(work) && !policy_demands_signature(work)))
 		return NULL;
 	for (size_t i = 0; i < POLICY_FORMATS; i++) {
-		if (policy->formats[i].sign && may_send_in(task, policy->formats[i].format))
+		if (policy->formats[i].sign && may_send_in(work, policy->formats[i].format))
 			return &policy->formats[i];
 	}
 	return NULL;
 }
 
-bool policy_demands_signature(const struct compose_task *task)
+bool policy_demands_signature(const struct composition *work)
 {
-	return task->settings->sign == COMPOSE_POLICY_ALWAYS && !signature_is_unwelcome(task);
+	return work->settings->sign == COMPOSE_POLICY_ALWAYS && !signature_is_unwelcome(work);
 }
 
 const struct policy_format *policy_self(const struct policy *policy)

@@ -44,31 +44,31 @@ struct policy {
 };
 
 /* Whether the message may leave only encrypted, unless the user overrides that. */
-bool policy_requires_encryption(const struct compose_task *task);
+bool policy_requires_encryption(const struct composition *work);
 
 /* Starts a policy with its `formats`. Follow with policy_free(), whatever is returned. */
-bool policy_open(const struct compose_task *task, struct policy *policy_r);
+bool policy_open(const struct composition *work, struct policy *policy_r);
 /* Fills in the rest, for the request's recipients. */
-bool policy_decide(const struct compose_task *task, struct policy *policy);
+bool policy_decide(const struct composition *work, struct policy *policy);
 void policy_free(struct policy *policy);
 
 /*
  * Appends pack_bytes() of the addresses to look up by Web Key Directory. There are none unless keys
  * for them all would have the message encrypted: each look-up tells a domain of the mail.
  */
-void policy_list_unknown(const struct compose_task *task, const struct policy *policy,
+void policy_list_unknown(const struct composition *work, const struct policy *policy,
 			 struct buf *out);
 
 /* Appends a line for each recipient: their keys, and where these came from. */
-void policy_explain_keys(const struct compose_task *task, const struct policy *policy,
+void policy_explain_keys(const struct composition *work, const struct policy *policy,
 			 struct buf *out);
 
 const struct policy_format *policy_openpgp(const struct policy *policy);
 /* The format in which to sign a message that goes in the clear, or NULL. */
-const struct policy_format *policy_signer(const struct compose_task *task,
+const struct policy_format *policy_signer(const struct composition *work,
 					  const struct policy *policy);
 /* Whether the settings forbid that message to go unsigned. */
-bool policy_demands_signature(const struct compose_task *task);
+bool policy_demands_signature(const struct composition *work);
 /* The format in which to encrypt to the user alone, or NULL. */
 const struct policy_format *policy_self(const struct policy *policy);
 

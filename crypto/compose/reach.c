@@ -10,7 +10,7 @@ static void forget(struct reach_key *key)
 	*key = (struct reach_key){0};
 }
 
-static bool try_key(const struct compose_task *task, enum compose_format format,
+static bool try_key(const struct composition *work, enum compose_format format,
 		    struct recipient recipient, enum key_origin origin, struct reach_key *key)
 {
 	bool ok = true;
@@ -18,9 +18,9 @@ static bool try_key(const struct compose_task *task, enum compose_format format,
 	forget(key);
 	key->recipient = recipient;
 	if (format == COMPOSE_FORMAT_SMIME)
-		smime_recipient_key(task->keyring, &recipient, &key->found);
+		smime_recipient_key(work->keyring, &recipient, &key->found);
 	else
-		ok = openpgp_recipient_key(task->keyring, &recipient, &key->found, task->error);
+		ok = openpgp_recipient_key(work->keyring, &recipient, &key->found, work->error);
 	/* The engines take a learned certificate in an accepted one's place only as its renewal. */
 	if (key->found.fingerprint.len > 0)
 		key->origin = key->found.has_accepted ? ORIGIN_ACCEPTED : origin;
@@ -37,7 +37,7 @@ static enum key_origin origin_of(const struct peer *peer, enum peer_source sourc
 }
 
 /* One source may have the revocation of a key of which another has an older copy. */
-static bool find_revocation(const struct compose_task *task, const struct peer *peer,
+static bool find_revocation(const struct composition *work, const struct peer *peer,
 			    struct slice certificate, bool *revoked_r)
 {
 	bool ok = true;
@@ -47,18 +47,18 @@ static bool find_revocation(const struct compose_task *task, const struct peer *
 		struct slice other = peer->certificates[source].data;
 
 		if (other.len > 0 && !peer_primary_key_differs(certificate, other))
-			ok = openpgp_learned_is_revoked(task->keyring, other, revoked_r,
-							task->error);
+			ok = openpgp_learned_is_revoked(work->keyring, other, revoked_r,
+							work->error);
 	}
 	return ok;
 }
 
 /* A certificate that is revoked or expired counts as absent, so the next source gets its turn. */
-static bool find_openpgp(const struct compose_task *task, struct slice address,
+static bool find_openpgp(const struct composition *work, struct slice address,
 			 const struct peer *peer, struct reach_key *key)
 {
 	struct recipient recipient = {.address = address};
-	bool ok = try_key(task, COMPOSE_FORMAT_OPENPGP, recipient, ORIGIN_ACCEPTED, key);
+	bool ok = try_key(work, COMPOSE_FORMAT_OPENPGP, recipient, ORIGIN_ACCEPTED, key);
 
 	for (enum peer_source source = 0; ok && key->origin == ORIGIN_NONE && source < PEER_SMIME;
 	     source++) {
@@ -67,22 +67,22 @@ static bool find_openpgp(const struct compose_task *task, struct slice address,
 		recipient.learned = peer->certificates[source].data;
 		if (recipient.learned.len == 0)
 			continue;
-		ok = find_revocation(task, peer, recipient.learned, &revoked);
+		ok = find_revocation(work, peer, recipient.learned, &revoked);
 		if (ok && !revoked)
-			ok = try_key(task, COMPOSE_FORMAT_OPENPGP, recipient,
+			ok = try_key(work, COMPOSE_FORMAT_OPENPGP, recipient,
 				     origin_of(peer, source), key);
 	}
 	return ok;
 }
 
-static bool find_for_address(const struct compose_task *task, struct slice address,
+static bool find_for_address(const struct composition *work, struct slice address,
 			     const struct peer *peer, struct reach *reach)
 {
-	enum compose_format only = task->settings->send_format;
+	enum compose_format only = work->settings->send_format;
 	struct recipient smime = {address, peer->certificates[PEER_SMIME].data};
 
-	if (!find_openpgp(task, address, peer, &reach->openpgp) ||
-	    !try_key(task, COMPOSE_FORMAT_SMIME, smime, ORIGIN_SIGNATURE, &reach->smime))
+	if (!find_openpgp(work, address, peer, &reach->openpgp) ||
+	    !try_key(work, COMPOSE_FORMAT_SMIME, smime, ORIGIN_SIGNATURE, &reach->smime))
 		return false;
 	/* Or one forged message would turn mail away from the certificate that the user chose. */
 	reach->has_accepted = reach->openpgp.found.has_accepted || reach->smime.found.has_accepted;
@@ -102,18 +102,18 @@ static enum key_origin rank_of(const struct reach *reach)
 				   : MAX_OF(reach->openpgp.origin, reach->smime.origin);
 }
 
-bool reach_find(const struct compose_task *task, const struct compose_recipient *recipient,
+bool reach_find(const struct composition *work, const struct compose_recipient *recipient,
 		struct reach *reach_r)
 {
 	struct reach base = {0};
 
 	*reach_r = (struct reach){0};
-	if (!find_for_address(task, recipient->address, &recipient->peer, reach_r))
+	if (!find_for_address(work, recipient->address, &recipient->peer, reach_r))
 		return false;
 	if (reach_r->has_accepted || !compose_base_address(recipient->address, &base.base_address))
 		return true;
 	bool ok =
-		find_for_address(task, buf_slice(&base.base_address), &recipient->base_peer, &base);
+		find_for_address(work, buf_slice(&base.base_address), &recipient->base_peer, &base);
 
 	if (rank_of(&base) > rank_of(reach_r)) {
 		reach_free(reach_r);

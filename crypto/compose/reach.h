@@ -2,7 +2,7 @@
 #ifndef CRYPTO_COMPOSE_REACH_H
 #define CRYPTO_COMPOSE_REACH_H
 
-#include "crypto/compose/task.h"
+#include "crypto/compose/composition.h"
 #include "crypto/engine/operation.h"
 
 /* Where a key came from, the least trusted first. */
@@ -37,7 +37,7 @@ struct reach {
 
 /* Follow with reach_free(), whatever is returned. It heeds `send_format`, but not the user's keys.
  */
-bool reach_find(const struct compose_task *task, const struct compose_recipient *recipient,
+bool reach_find(const struct composition *work, const struct compose_recipient *recipient,
 		struct reach *reach_r);
 void reach_free(struct reach *reach);
 

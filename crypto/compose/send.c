@@ -20,20 +20,20 @@
 
 #define MAX_NAMED_FIELD 40
 
-static void add_field(struct compose_task *task, const struct mime_field *field)
+static void add_field(struct composition *work, const struct mime_field *field)
 {
-	if (!task->request->server.lacks_smtputf8 || mime_is_ascii(field->raw) ||
-	    !ascii_write_field(field, &task->header))
-		mime_field_copy(&task->header, field);
+	if (!work->request->server.lacks_smtputf8 || mime_is_ascii(field->raw) ||
+	    !ascii_write_field(field, &work->header))
+		mime_field_copy(&work->header, field);
 }
 
-static void clean_header(struct compose_task *task)
+static void clean_header(struct composition *work)
 {
 	static const char *const blind_fields[] = {"Bcc", "Resent-Bcc", NULL};
 	/* Otherwise "[encrypted]" is the user's own word, and perhaps an order to their server. */
-	bool may_be_marked = task->request->subject_mark || task->ancestry.confidential ||
-			     mime_header_count(task->message, "Paperknife-Status") > 0;
-	struct slice rest = task->message;
+	bool may_be_marked = work->request->subject_mark || work->ancestry.confidential ||
+			     mime_header_count(work->message, "Paperknife-Status") > 0;
+	struct slice rest = work->message;
 	struct buf subject = {0};
 	struct mime_field field;
 
@@ -41,35 +41,35 @@ static void clean_header(struct compose_task *task)
 		buf_clear(&subject);
 		if (slice_is(field.name, "Subject") &&
 		    subject_clean(field.value, may_be_marked, &subject))
-			mime_field_write(&task->header, field.name, buf_slice(&subject));
+			mime_field_write(&work->header, field.name, buf_slice(&subject));
 		else if (!field_is_forged(&field) && !slice_is_one_of(field.name, blind_fields))
-			add_field(task, &field);
+			add_field(work, &field);
 	}
 	buf_free(&subject);
 }
 
 /* Autocrypt Level 1, 2.1. */
-static bool add_autocrypt(struct compose_task *task, const struct policy *policy)
+static bool add_autocrypt(struct composition *work, const struct policy *policy)
 {
 	const struct policy_format *openpgp = policy_openpgp(policy);
-	struct slice from = buf_slice(&task->from);
+	struct slice from = buf_slice(&work->from);
 	struct buf certificate = {0};
 	struct buf value = {0};
 
-	if (!task->settings->autocrypt || task->settings->send_format == COMPOSE_FORMAT_SMIME ||
+	if (!work->settings->autocrypt || work->settings->send_format == COMPOSE_FORMAT_SMIME ||
 	    !openpgp->has_author || !mime_is_ascii(from) ||
 	    slice_find_char(from, '"') != SLICE_NONE ||
-	    mime_header_count(buf_slice(&task->header), "Autocrypt") > 0)
+	    mime_header_count(buf_slice(&work->header), "Autocrypt") > 0)
 		return true;
-	bool ok = openpgp_own_certificate(task->keyring, from, &certificate, task->error);
+	bool ok = openpgp_own_certificate(work->keyring, from, &certificate, work->error);
 
 	if (ok && certificate.len > 0) {
 		buf_printf(&value, "addr=%.*s; %skeydata= ", SLICE_ARG(from),
-			   task->settings->encrypt != COMPOSE_POLICY_NEVER
+			   work->settings->encrypt != COMPOSE_POLICY_NEVER
 				   ? "prefer-encrypt=mutual; "
 				   : "");
 		layer_add_foldable_base64(&value, buf_slice(&certificate));
-		mime_field_write(&task->header, SLICE("Autocrypt"), buf_slice(&value));
+		mime_field_write(&work->header, SLICE("Autocrypt"), buf_slice(&value));
 	}
 	buf_free(&certificate);
 	buf_free(&value);
@@ -77,11 +77,11 @@ static bool add_autocrypt(struct compose_task *task, const struct policy *policy
 }
 
 /* RFC 6409 8.2 and 8.3 leave these to the server, which could add them only unprotected. */
-static void complete_header(struct compose_task *task)
+static void complete_header(struct composition *work)
 {
-	struct slice from = buf_slice(&task->from);
+	struct slice from = buf_slice(&work->from);
 	struct slice domain = slice_skip(from, slice_rfind_char(from, '@'));
-	struct buf *header = &task->header;
+	struct buf *header = &work->header;
 
 	if (mime_header_count(buf_slice(header), "Date") == 0) {
 		buf_add_str(header, "Date: ");
@@ -98,15 +98,15 @@ static void complete_header(struct compose_task *task)
 }
 
 /* Readers disagree on where such a header ends, and so on what is protected. */
-static bool refuse_malformed_header(struct compose_task *task)
+static bool refuse_malformed_header(struct composition *work)
 {
-	struct slice rest = buf_slice(&task->header);
+	struct slice rest = buf_slice(&work->header);
 	struct mime_field field;
 
 	while (mime_header_next(&rest, &field)) {
 		if (!mime_field_name_is_valid(field.name)) {
 			error_set(
-				&task->result->refusal,
+				&work->result->refusal,
 				"Not sent: the header has a line that is no header field, so the "
 				"message cannot be protected. An empty line must precede the body");
 			return true;
@@ -116,7 +116,7 @@ static bool refuse_malformed_header(struct compose_task *task)
 }
 
 struct field_signing {
-	struct compose_task *task;
+	struct composition *work;
 	bool reached_key;
 };
 
@@ -127,48 +127,48 @@ static bool sign_fields(void *context, struct slice data, struct buf *signature_
 	const char *micalg;
 
 	signing->reached_key = true;
-	return openpgp_sign(signing->task->keyring, buf_slice(&signing->task->from), data, false,
+	return openpgp_sign(signing->work->keyring, buf_slice(&signing->work->from), data, false,
 			    signature_r, &micalg, error_r);
 }
 
 /* Writes nothing, and is still true, for a header that the Signed field cannot describe. */
-static bool send_with_signed_field(struct compose_task *task)
+static bool send_with_signed_field(struct composition *work)
 {
 	struct entity_options options = {.canonical = true,
-					 .seven_bit = task->request->server.lacks_8bitmime,
+					 .seven_bit = work->request->server.lacks_8bitmime,
 					 .leaving = true};
-	struct field_signing signing = {.task = task};
+	struct field_signing signing = {.work = work};
 	struct buf message = {0};
 	struct buf key = {0};
-	bool ok = openpgp_signing_key_id(task->keyring, buf_slice(&task->from), &key, task->error);
+	bool ok = openpgp_signing_key_id(work->keyring, buf_slice(&work->from), &key, work->error);
 	struct signed_headers_signer signer = {buf_slice(&key), sign_fields, &signing};
 
-	entity_write(&options, &task->tree, buf_slice(&task->header), &message);
-	ok = ok && (signed_headers_create(buf_slice(&message), true, &signer, &task->result->bytes,
-					  task->error) ||
+	entity_write(&options, &work->tree, buf_slice(&work->header), &message);
+	ok = ok && (signed_headers_create(buf_slice(&message), true, &signer, &work->result->bytes,
+					  work->error) ||
 		    !signing.reached_key);
 	buf_free(&message);
 	buf_free(&key);
 	return ok;
 }
 
-static bool send_signed(struct compose_task *task, enum compose_format format)
+static bool send_signed(struct composition *work, enum compose_format format)
 {
 	enum compose_signature style = format == COMPOSE_FORMAT_OPENPGP
-					       ? task->settings->signature
+					       ? work->settings->signature
 					       : COMPOSE_SIGNATURE_MULTIPART;
 	struct payload_request request = {
-		.tree = &task->tree,
-		.header = buf_slice(&task->header),
+		.tree = &work->tree,
+		.header = buf_slice(&work->header),
 		.leaving = true,
-		.seven_bit = task->request->server.lacks_8bitmime,
+		.seven_bit = work->request->server.lacks_8bitmime,
 	};
-	struct slice from = buf_slice(&task->from);
-	struct buf *out = &task->result->bytes;
+	struct slice from = buf_slice(&work->from);
+	struct buf *out = &work->result->bytes;
 	struct payload payload;
 
 	if (style == COMPOSE_SIGNATURE_SIGNED_HEADER) {
-		if (!send_with_signed_field(task))
+		if (!send_with_signed_field(work))
 			return false;
 		if (out->len > 0)
 			return true;
@@ -178,9 +178,9 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
 	buf_add(out, buf_slice(&payload.outer));
 	struct slice bytes = buf_slice(&payload.bytes);
 	bool ok = style == COMPOSE_SIGNATURE_UNOBTRUSIVE
-			  ? layer_sign_unobtrusively(task->keyring, from, bytes, out, task->error)
-			  : layer_sign_multipart(task->keyring, format, from, bytes, out,
-						 task->error);
+			  ? layer_sign_unobtrusively(work->keyring, from, bytes, out, work->error)
+			  : layer_sign_multipart(work->keyring, format, from, bytes, out,
+						 work->error);
 
 	payload_free(&payload);
 	return ok;
@@ -190,32 +190,32 @@ static bool send_signed(struct compose_task *task, enum compose_format format)
  * What the override lets out is no secret from its recipients, but still is from others. Where the
  * refusal hung on one sentence, the override says that this is none at all.
  */
-static void note_clear_text(struct compose_task *task)
+static void note_clear_text(struct composition *work)
 {
-	const struct ancestry *ancestry = &task->ancestry;
+	const struct ancestry *ancestry = &work->ancestry;
 	bool released =
 		(ancestry->confidential && !ancestry->is_doubtful) || ancestry->repeats_released;
 	size_t count =
-		released ? MIN_OF(task->request->recipients.count, RECORD_MAX_RECIPIENTS) : 0;
+		released ? MIN_OF(work->request->recipients.count, RECORD_MAX_RECIPIENTS) : 0;
 	struct buf recipients = {0};
 	struct buf records = {0};
 
 	for (size_t i = 0; i < count; i++)
-		record_pack_recipient(&recipients, task->request->recipients.items[i].address);
-	remember_clear(&task->tree, buf_slice(&recipients), &records);
-	note_records(buf_slice(&records), &task->result->notes);
-	if (!released && !subject_is_commonplace(mime_header_get(task->message, "Subject")))
-		note_subject(NOTE_CLEAR_SUBJECT, task->message, &task->result->notes);
+		record_pack_recipient(&recipients, work->request->recipients.items[i].address);
+	remember_clear(&work->tree, buf_slice(&recipients), &records);
+	note_records(buf_slice(&records), &work->result->notes);
+	if (!released && !subject_is_commonplace(mime_header_get(work->message, "Subject")))
+		note_subject(NOTE_CLEAR_SUBJECT, work->message, &work->result->notes);
 	buf_free(&recipients);
 	buf_free(&records);
 }
 
-static bool send_clear(struct compose_task *task, const struct policy *policy)
+static bool send_clear(struct composition *work, const struct policy *policy)
 {
-	const struct policy_format *signer = policy_signer(task, policy);
-	struct compose_result *result = task->result;
+	const struct policy_format *signer = policy_signer(work, policy);
+	struct compose_result *result = work->result;
 
-	if (signer == NULL && policy_demands_signature(task)) {
+	if (signer == NULL && policy_demands_signature(work)) {
 		error_set(
 			&result->refusal,
 			"Not sent: your settings require a signature, but you have no signing key "
@@ -223,42 +223,42 @@ static bool send_clear(struct compose_task *task, const struct policy *policy)
 		return true;
 	}
 	if (signer == NULL) {
-		entity_write_unprotected(&task->tree, buf_slice(&task->header),
-					 task->request->server.lacks_8bitmime, &result->bytes);
+		entity_write_unprotected(&work->tree, buf_slice(&work->header),
+					 work->request->server.lacks_8bitmime, &result->bytes);
 	} else {
-		if (refuse_malformed_header(task))
+		if (refuse_malformed_header(work))
 			return true;
-		complete_header(task);
-		if (!send_signed(task, signer->format))
+		complete_header(work);
+		if (!send_signed(work, signer->format))
 			return false;
 	}
-	compose_end_copy(task, 0);
-	note_clear_text(task);
+	compose_end_copy(work, 0);
+	note_clear_text(work);
 	result->outcome = signer != NULL ? COMPOSE_SIGNED : COMPOSE_UNPROTECTED;
 	return true;
 }
 
-static bool send_encrypted(struct compose_task *task, const struct policy *policy)
+static bool send_encrypted(struct composition *work, const struct policy *policy)
 {
-	if (refuse_malformed_header(task))
+	if (refuse_malformed_header(work))
 		return true;
-	complete_header(task);
-	return mailing_encrypt(task, policy);
+	complete_header(work);
+	return mailing_encrypt(work, policy);
 }
 
 /* A signature keeps nothing confidential, so it does not excuse a reply from encryption. */
-static bool client_has_protected(const struct compose_task *task)
+static bool client_has_protected(const struct composition *work)
 {
-	return task->protection == PROTECTION_ENCRYPTED ||
-	       (task->protection == PROTECTION_SIGNED &&
-		(task->overridden || !policy_requires_encryption(task)));
+	return work->protection == PROTECTION_ENCRYPTED ||
+	       (work->protection == PROTECTION_SIGNED &&
+		(work->overridden || !policy_requires_encryption(work)));
 }
 
 /* RFC 6531 3.2 and RFC 6152 3. Whatever could be encoded has been. */
-static void refuse_eight_bits(struct compose_task *task, struct slice copy)
+static void refuse_eight_bits(struct composition *work, struct slice copy)
 {
-	const struct compose_server *server = &task->request->server;
-	struct compose_result *result = task->result;
+	const struct compose_server *server = &work->request->server;
+	struct compose_result *result = work->result;
 	struct slice rest = copy;
 	struct mime_field field;
 
@@ -280,65 +280,65 @@ static void refuse_eight_bits(struct compose_task *task, struct slice copy)
 	}
 }
 
-static void explain(const struct compose_task *task, const struct policy *policy)
+static void explain(const struct composition *work, const struct policy *policy)
 {
-	const struct compose_result *result = task->result;
-	struct buf *out = &task->result->explanation;
+	const struct compose_result *result = work->result;
+	struct buf *out = &work->result->explanation;
 
 	buf_printf(out, "Decision: %s\n", compose_outcome_name(result->outcome));
 	if (result->outcome == COMPOSE_REFUSED)
 		buf_printf(out, "Reason: %s\n", result->refusal.text);
 	else if (policy->reason.len > 0)
 		buf_printf(out, "Reason: %.*s\n", SLICE_ARG(buf_slice(&policy->reason)));
-	policy_explain_keys(task, policy, out);
+	policy_explain_keys(work, policy, out);
 }
 
-static bool protect(struct compose_task *task, struct policy *policy)
+static bool protect(struct composition *work, struct policy *policy)
 {
-	if (task->request->recipients.count == 0) {
-		error_set(&task->result->refusal,
+	if (work->request->recipients.count == 0) {
+		error_set(&work->result->refusal,
 			  "Not sent: the message has no recipient. Give it a To, Cc or Bcc field");
 		return true;
 	}
-	if (client_has_protected(task)) {
-		compose_pass_on(task);
-		if (task->protection == PROTECTION_SIGNED)
-			note_clear_text(task);
+	if (client_has_protected(work)) {
+		compose_pass_on(work);
+		if (work->protection == PROTECTION_SIGNED)
+			note_clear_text(work);
 		return true;
 	}
-	if (!policy_open(task, policy) || !policy_decide(task, policy) ||
-	    !add_autocrypt(task, policy))
+	if (!policy_open(work, policy) || !policy_decide(work, policy) ||
+	    !add_autocrypt(work, policy))
 		return false;
-	if (task->settings->discover_keys)
-		policy_list_unknown(task, policy, &task->result->unknown);
-	if (task->result->unknown.len > 0) {
-		task->result->outcome = COMPOSE_WANTS_KEYS;
+	if (work->settings->discover_keys)
+		policy_list_unknown(work, policy, &work->result->unknown);
+	if (work->result->unknown.len > 0) {
+		work->result->outcome = COMPOSE_WANTS_KEYS;
 		return true;
 	}
 	if (policy->decision == POLICY_REFUSE) {
-		task->result->refusal = policy->refusal;
+		work->result->refusal = policy->refusal;
 		return true;
 	}
-	return policy->decision == POLICY_ENCRYPT ? send_encrypted(task, policy)
-						  : send_clear(task, policy);
+	return policy->decision == POLICY_ENCRYPT ? send_encrypted(work, policy)
+						  : send_clear(work, policy);
 }
 
-bool compose_send(struct compose_task *task)
+bool compose_send(struct composition *work)
 {
 	struct policy policy = {0};
 
-	for (size_t i = 0; i < task->request->recipients.count; i++)
-		*ARRAY_PUSH(&task->result->copy_of) = 0;
-	clean_header(task);
-	bool ok = protect(task, &policy);
+	for (size_t i = 0; i < work->request->recipients.count; i++)
+		*ARRAY_PUSH(&work->result->copy_of) = 0;
+	clean_header(work);
+	bool ok = protect(work, &policy);
 
 	/* All copies have the same outer fields, and where there are several, the rest is base64.
 	 */
-	if (ok && task->result->outcome != COMPOSE_REFUSED && task->result->copy_sizes.count > 0)
-		refuse_eight_bits(task, slice_head(buf_slice(&task->result->bytes),
-						   task->result->copy_sizes.items[0]));
-	if (ok && task->request->explain)
-		explain(task, &policy);
+	if (ok && work->result->outcome != COMPOSE_REFUSED && work->result->copy_sizes.count > 0)
+		refuse_eight_bits(work, slice_head(buf_slice(&work->result->bytes),
+						   work->result->copy_sizes.items[0]));
+	if (ok && work->request->explain)
+		explain(work, &policy);
 	policy_free(&policy);
 	return ok;
 }

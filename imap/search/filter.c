@@ -14,7 +14,7 @@
 #define FRACTION_BITS 24
 #define BIT_NUMBER_BITS 3
 /* A term with so many grams is ruled out as well as it will ever be. */
-#define MAX_PROBES_OF_TERM 12
+#define MAX_TESTS_OF_TERM 12
 
 _Static_assert(IMAP_FILTER_BANDS == 1 << BAND_BITS, "a hash names any band");
 
@@ -111,15 +111,15 @@ void imap_filter_add(struct buf *filter, struct imap_grams *state, struct slice 
 }
 
 /* Of a long term, the grams are taken from all along it: its start may be common. */
-static void add_probes(struct imap_sieve *sieve, struct slice term, imap_key_set key)
+static void add_tests(struct imap_sieve *sieve, struct slice term, imap_key_set key)
 {
 	uint64_t grams[GRAMS_AT_ONCE];
 	size_t count = cut_grams(&(struct imap_grams){0}, &term, grams);
 
-	for (size_t i = 0; i < count; i += count / (MAX_PROBES_OF_TERM + 1) + 1) {
+	for (size_t i = 0; i < count; i += count / (MAX_TESTS_OF_TERM + 1) + 1) {
 		uint64_t hash = hash_of(grams[i]);
 
-		*ARRAY_PUSH(&sieve->probes) = (struct imap_probe){hash, key};
+		*ARRAY_PUSH(&sieve->tests) = (struct imap_bit_test){hash, key};
 		sieve->bands |= (uint32_t)1 << band_of(hash);
 	}
 }
@@ -134,13 +134,13 @@ void imap_sieve_init(struct imap_sieve *sieve_r, const struct imap_program *prog
 			continue;
 		sieve_r->keys |= imap_key_set_of(i);
 		if (i < IMAP_KEY_SET_LAST && key->term.len > 0)
-			add_probes(sieve_r, buf_slice(&key->term), imap_key_set_of(i));
+			add_tests(sieve_r, buf_slice(&key->term), imap_key_set_of(i));
 	}
 }
 
 void imap_sieve_free(struct imap_sieve *sieve)
 {
-	ARRAY_FREE(&sieve->probes);
+	ARRAY_FREE(&sieve->tests);
 }
 
 imap_key_set imap_sieve_pass(const struct imap_sieve *sieve,
@@ -148,12 +148,12 @@ imap_key_set imap_sieve_pass(const struct imap_sieve *sieve,
 {
 	imap_key_set possible = sieve->keys;
 
-	for (size_t i = 0; i < sieve->probes.count && possible != 0; i++) {
-		struct imap_probe probe = sieve->probes.items[i];
-		char byte = bands[band_of(probe.hash)][byte_of(probe.hash, band_size)];
+	for (size_t i = 0; i < sieve->tests.count && possible != 0; i++) {
+		struct imap_bit_test test = sieve->tests.items[i];
+		char byte = bands[band_of(test.hash)][byte_of(test.hash, band_size)];
 
-		if ((~byte & bits_of(probe.hash)) != 0)
-			possible &= ~probe.key;
+		if ((~byte & bits_of(test.hash)) != 0)
+			possible &= ~test.key;
 	}
 	return possible;
 }

@@ -31,16 +31,16 @@ static inline imap_key_set imap_key_set_of(size_t index)
 	return (imap_key_set)1 << MIN_OF(index, IMAP_KEY_SET_LAST);
 }
 
-struct imap_probe {
+struct imap_bit_test {
 	uint64_t hash;
 	imap_key_set key;
 };
 
 /* What a program's terms ask of a filter. */
 struct imap_sieve {
-	ARRAY(struct imap_probe) probes;
+	ARRAY(struct imap_bit_test) tests;
 	imap_key_set keys; /* BODY and TEXT */
-	uint32_t bands;	   /* one bit for each that is probed */
+	uint32_t bands;	   /* one bit for each that is tested */
 };
 
 /* The program must have been folded. */
@@ -48,7 +48,7 @@ void imap_sieve_init(struct imap_sieve *sieve_r, const struct imap_program *prog
 void imap_sieve_free(struct imap_sieve *sieve);
 
 /*
- * The keys whose terms a filter's text may hold. Each of `bands` that is probed points to the
+ * The keys whose terms a filter's text may hold. Each of `bands` that is tested points to the
  * `band_size` bytes of that band, which are at least one.
  */
 imap_key_set imap_sieve_pass(const struct imap_sieve *sieve,

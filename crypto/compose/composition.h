@@ -1,12 +1,12 @@
 /* One message in the course of being composed: what the steps in this folder share. */
-#ifndef CRYPTO_COMPOSE_TASK_H
-#define CRYPTO_COMPOSE_TASK_H
+#ifndef CRYPTO_COMPOSE_COMPOSITION_H
+#define CRYPTO_COMPOSE_COMPOSITION_H
 
 #include "crypto/compose/ancestry.h"
 #include "crypto/compose/compose.h"
 #include "crypto/scheme/protection.h"
 
-struct compose_task {
+struct composition {
 	struct keyring *keyring;
 	const struct compose_request *request;
 	const struct compose_settings *settings;
@@ -27,19 +27,19 @@ struct compose_task {
 };
 
 /* The two ends of compose_message(). They fill `result`; false sets `error`. */
-bool compose_send(struct compose_task *task);
-bool compose_save(struct compose_task *task);
+bool compose_send(struct composition *work);
+bool compose_save(struct composition *work);
 
 /* Ends the copy that has been appended to the result's bytes. */
-void compose_end_copy(struct compose_task *task, size_t start);
+void compose_end_copy(struct composition *work, size_t start);
 
 /*
  * Writes the one copy of a message that the client has protected: `header`, and the body as it is.
  * If that is encrypted but its header repeats a secret, the secret is covered.
  */
-void compose_pass_on(struct compose_task *task);
+void compose_pass_on(struct composition *work);
 
 /* Whether the header of such a message repeats a secret. */
-bool compose_header_leaks(const struct compose_task *task);
+bool compose_header_leaks(const struct composition *work);
 
 #endif
