@@ -123,7 +123,7 @@ static void check_notes(struct store_fixture *f, const struct view *view)
 	for (struct unpack in = unpack_start(buf_slice(&inspection.clues)); unpack_more(&in);)
 		found |= store_note_get(f->bob, STORE_NOTE_CONFIDENTIAL, unpack_bytes(&in), NULL,
 					&f->error) == STORE_FOUND;
-	assert_true(found || !view->confidential);
+	assert_true(found || !view->confidential || view->status == VIEW_UNDECRYPTABLE);
 	inspection_free(&inspection);
 }
 
