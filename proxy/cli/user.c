@@ -89,6 +89,39 @@ static void print_sharing(const struct config *config, const char *name)
 		       added->owner);
 }
 
+static bool is_elsewhere(const struct config *config, enum config_protocol protocol,
+			 const char *text)
+{
+	const char *usual = config->services[protocol].upstream.host;
+	struct config_url url;
+	struct error ignored;
+	bool elsewhere;
+
+	/* A malformed one is reported when the section is checked. */
+	if (text == NULL || !config_url_parse(slice_of(text), protocol, &url, &ignored))
+		return false;
+	elsewhere = usual != NULL && strcmp(usual, url.host) != 0;
+	config_url_free(&url);
+	return elsewhere;
+}
+
+/* The user's password goes to both servers, so one must not be left at another's provider. */
+static bool require_one_provider(const struct config *config, const struct new_user *user,
+				 struct error *error_r)
+{
+	for (enum config_protocol given = 0; given < CONFIG_PROTOCOL_COUNT; given++) {
+		enum config_protocol other = given == CONFIG_IMAP ? CONFIG_SMTP : CONFIG_IMAP;
+		const char *inherited = config->services[other].upstream.text;
+
+		if (user->upstream[other] == NULL && inherited != NULL &&
+		    is_elsewhere(config, given, user->upstream[given]))
+			return error_set(error_r,
+					 "give --%s too, or this user's password would go to %s",
+					 config_protocol_name(other), inherited);
+	}
+	return true;
+}
+
 static bool add_user(struct command_context *context, struct new_user *user, struct error *error_r)
 {
 	const char *name = context->user_name;
@@ -100,6 +133,8 @@ static bool add_user(struct command_context *context, struct new_user *user, str
 	if (config_find_user(context->config, slice_of(name)) != NULL)
 		return error_set(error_r, "%s has a [user %s] already; edit it there",
 				 context->config->path, name);
+	if (!require_one_provider(context->config, user, error_r))
+		return false;
 	follow_owner(context->config, name, user);
 	draft_user(&draft, name, user);
 	changed = config_file_append(context->config->path, &draft, error_r);

@@ -121,6 +121,16 @@ def test_a_bad_user_leaves_the_file_alone(admin, arguments, complaint):
     assert admin.config.read_bytes() == before
 
 
+@pytest.mark.parametrize("given, other", [("imap", "smtp"), ("smtp", "imap")])
+def test_no_server_is_inherited_across_providers(fresh, given, other):
+    fresh.run(*INIT, "--smtp", "smtps://smtp.example.org", "--state-dir", fresh.state_dir)
+    elsewhere = (f"--{given}", f"{given}s://mail.example.net")
+    assert f"give --{other} too, or this user's password would go to {other}s://{other}.example" \
+        in refusal(fresh, "user", "add", "carol", *elsewhere)
+    fresh.run("user", "add", "carol", *elsewhere, f"--{other}", f"{other}s://mail.example.net")
+    fresh.run("user", "add", "dave", f"--{given}", f"{given}://{given}.example.org")
+
+
 def test_commands_at_once_lose_nothing(admin):
     def enrol(name):
         admin.run("user", "add", name)
