@@ -1,4 +1,5 @@
 // OpenPGP.js behind a pipe, for openpgpjs.py: one JSON request and one JSON answer on each line.
+import { webcrypto as crypto } from 'node:crypto';
 import { createInterface } from 'node:readline';
 import * as openpgp from 'openpgp';
 
