@@ -151,7 +151,9 @@ void forward_item(const struct session *session, const struct imap_item *item, u
 	}
 }
 
-void forward_fetch(struct session *session, const struct imap_response *response)
+/* Passes on the items whose labels are among `only` or, with NULL, all that are no content. */
+static void forward_items(struct session *session, const struct imap_response *response,
+			  const char *const *only)
 {
 	struct selection *selection = session_selection(session);
 	uint32_t uid = imap_uid_map_uid(&selection->map, response->number);
@@ -162,7 +164,8 @@ void forward_fetch(struct session *session, const struct imap_response *response
 	bool begun = false;
 
 	while (imap_item_next(&scan, &item)) {
-		if (imap_label_is_content(item.label))
+		if (only != NULL ? !slice_is_one_of(item.label, only)
+				 : imap_label_is_content(item.label))
 			continue;
 		if (!begun) {
 			buf_add(out, SLICE("* "));
@@ -182,14 +185,21 @@ void forward_fetch(struct session *session, const struct imap_response *response
 		buf_add(out, SLICE(")\r\n"));
 }
 
+void forward_fetch(struct session *session, const struct imap_response *response)
+{
+	forward_items(session, response, NULL);
+}
+
+/* Thunderbird takes an INTERNALDATE that it has not asked for as a new, empty header. */
 void forward_flag_change(struct session *session, const struct imap_response *response)
 {
+	static const char *const news[] = {"UID", "FLAGS", "MODSEQ", "X-GM-LABELS", NULL};
 	struct imap_scan scan = imap_scan_start(response->arguments);
 	struct imap_item item;
 
 	while (imap_item_next(&scan, &item)) {
 		if (slice_is(item.label, "FLAGS") || slice_is(item.label, "X-GM-LABELS")) {
-			forward_fetch(session, response);
+			forward_items(session, response, news);
 			return;
 		}
 	}

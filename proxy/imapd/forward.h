@@ -9,7 +9,7 @@ void forward_untagged(struct session *session, const struct imap_response *respo
 
 /* A FETCH response about the selection, without its content items. */
 void forward_fetch(struct session *session, const struct imap_response *response);
-/* The same for one that the client did not ask for: only if it has FLAGS or labels. */
+/* Of one that the client did not ask for, only flags and labels, and only if it has some. */
 void forward_flag_change(struct session *session, const struct imap_response *response);
 
 /* Appends an item that is not content, with our keywords in place of the server's, to be sent. */

@@ -114,7 +114,7 @@ def test_a_poll_brings_one_expunge_and_one_arrival(scene):
     news = inbox.client.ok("NOOP")
     assert [response.raw for response in news.untagged if response.kind.startswith("EX")] == [
         b"* 2 EXPUNGE\r\n", b"* 3 EXISTS\r\n"]
-    assert not any(b"BODY" in response.raw for response in news.untagged)
+    assert all(set(response.items) <= {"UID", "FLAGS"} for response in news.all("FETCH"))
     # What follows opens the copy, as it would any new mail.
     verbs = tuple(command.verb for command in inbox.server.commands)
     assert verbs[:len(STEPS) + 1] == (*STEPS, "NOOP") and set(verbs[len(STEPS) + 1:]) <= {"FETCH"}
