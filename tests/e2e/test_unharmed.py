@@ -160,7 +160,7 @@ def test_smime_nests_binary_for_those_who_announce_it(dovecot, user, proxy, mail
     sent = send(message := with_file(700_000, CAROL), CAROL, f"SIZE {LIMIT}")
     assert len(sent) <= LIMIT
     carol = mail.identity(CAROL)
-    inner = run("openssl", "cms", "-decrypt", "-inkey", carol.key, stdin=sent)
+    inner = carol.decrypt(sent)
     assert field(inner, "Content-Transfer-Encoding") == b"binary"
     payload = run("openssl", "cms", "-verify", "-binary", "-inform", "DER", "-CAfile",
                   mail.authority.certificate, stdin=split(inner)[1])
