@@ -100,9 +100,12 @@ class Paperknife:
     def write_config(self) -> None:
         sections = {"imap": self.imap, "smtp": self.smtp,
                     **{f"user {name}": user for name, user in self.users.items()}}
-        self.config.write_text(_section_text(self.settings) + "".join(
+        text = _section_text(self.settings) + "".join(
             f"\n[{name}]\n{_section_text(section)}" for name, section in sections.items()
-            if section))
+            if section)
+        # `serve` may be reading it for a reload.
+        (fresh := self.config.with_name("config.fresh")).write_text(text)
+        fresh.replace(self.config)
 
     def run(self, *arguments: Any, stdin: bytes = b"",
             check: bool = True) -> subprocess.CompletedProcess[bytes]:
