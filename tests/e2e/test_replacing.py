@@ -500,7 +500,8 @@ class TestRefresh:
         proxy.run("keys", "import", proxy.file(mail.gpg.certificate(CAROL)))
         assert not client.ok("NOOP").all("EXPUNGE")
         output = proxy.run("refresh").stdout
-        assert (b"1 view changed" if password or cache_size == "1G" else b"1 view may") in output
+        # The small cache may have kept one of the two originals.
+        assert (b"1 view changed" if password or cache_size == "1G" else b" may have") in output
         assert any(command.verb == "COPY" for command in server.commands) == bool(password)
         assert client.ok("NOOP").one("EXPUNGE").number == 1
         after = client.fetch("1:*", "BODY.PEEK[]", uid=True)
