@@ -185,3 +185,11 @@ void imap_seqset_free(struct imap_seqset *set)
 {
 	ARRAY_FREE(&set->ranges);
 }
+
+int imap_numbers_compare(const void *left, const void *right)
+{
+	uint32_t a = *(const uint32_t *)left;
+	uint32_t b = *(const uint32_t *)right;
+
+	return (a > b) - (a < b);
+}

@@ -44,4 +44,7 @@ void imap_seqset_write(const struct imap_seqset *set, struct buf *out);
 /* Leaves the empty set. */
 void imap_seqset_free(struct imap_seqset *set);
 
+/* Orders two uint32_t sequence numbers or UIDs, for qsort() and bsearch(). */
+int imap_numbers_compare(const void *left, const void *right);
+
 #endif

@@ -73,14 +73,6 @@ void imap_search_result_write(const struct imap_search_request *request,
 	buf_add_str(out, "\r\n");
 }
 
-static int compare_numbers(const void *left, const void *right)
-{
-	uint32_t a = *(const uint32_t *)left;
-	uint32_t b = *(const uint32_t *)right;
-
-	return (a > b) - (a < b);
-}
-
 /* A server may list in any order, and a set grows quickly only in ascending order. */
 static void read_list(struct imap_scan *scan, struct imap_seqset *set)
 {
@@ -90,7 +82,7 @@ static void read_list(struct imap_scan *scan, struct imap_seqset *set)
 	for (; imap_scan_u32(scan, &number); imap_scan_space(scan))
 		*ARRAY_PUSH(&numbers) = number;
 	if (numbers.count > 0)
-		qsort(numbers.items, numbers.count, sizeof(number), compare_numbers);
+		qsort(numbers.items, numbers.count, sizeof(number), imap_numbers_compare);
 	for (size_t i = 0; i < numbers.count; i++)
 		imap_seqset_add(set, numbers.items[i]);
 	ARRAY_FREE(&numbers);

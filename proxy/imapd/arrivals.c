@@ -89,13 +89,6 @@ static void resume(struct task *task)
 		task_finish(task, "OK");
 }
 
-static enum task_route gather(struct task *task, uint32_t uid)
-{
-	(void)task;
-	(void)uid;
-	return TASK_ROUTE_GATHER;
-}
-
 static bool take_answer(struct task *task, const struct imap_response *response)
 {
 	return news_take_answer(task->session, response);
@@ -107,7 +100,7 @@ bool arrivals_start(struct session *session)
 		.is_unasked = true,
 		.hides_results = true,
 		.resume = resume,
-		.route = gather,
+		.route = task_gather_all,
 		.response = take_answer,
 	};
 	struct command *command;

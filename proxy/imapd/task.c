@@ -163,6 +163,13 @@ void task_relay(struct task *task)
 	task_forward(task, task_finish_as);
 }
 
+enum task_route task_gather_all(struct task *task, uint32_t uid)
+{
+	(void)task;
+	(void)uid;
+	return TASK_ROUTE_GATHER;
+}
+
 void task_written(void *context, const struct error *failure)
 {
 	struct task *task = context;

@@ -115,6 +115,9 @@ bool task_is_asking(const struct task *task);
 /* Answers the server's continuation request, which `response` has taken. */
 void task_continue(struct task *task, struct slice line);
 
+/* A `route` for a task that lets no FETCH response stream. */
+enum task_route task_gather_all(struct task *task, uint32_t uid);
+
 /* A write_callback for the task. It logs a failure, and runs the session. */
 void task_written(void *context, const struct error *failure);
 

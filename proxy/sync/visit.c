@@ -188,20 +188,13 @@ static void start_feed(struct visit *visit, size_t count)
 	visit->stage = STAGE_OPENING;
 }
 
-static int compare_uids(const void *first, const void *second)
-{
-	uint32_t a = *(const uint32_t *)first;
-	uint32_t b = *(const uint32_t *)second;
-
-	return (a > b) - (a < b);
-}
-
 static void take_size(struct link_listener *listener, const struct imap_response *response)
 {
 	struct visit *visit = CONTAINER_OF(listener, struct visit, listener);
 	const uint32_t *first = visit->uids.items + visit->uids.count - visit->weighed;
 	uint32_t uid = imap_uid_map_uid(&visit->link->map, response->number);
-	const uint32_t *found = bsearch(&uid, first, visit->weighed, sizeof(uid), compare_uids);
+	const uint32_t *found =
+		bsearch(&uid, first, visit->weighed, sizeof(uid), imap_numbers_compare);
 	struct slice value;
 	uint64_t size;
 

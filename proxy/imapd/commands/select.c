@@ -272,13 +272,6 @@ static void start_close(struct task *task)
 		task_forward(task, on_closed);
 }
 
-static enum task_route gather(struct task *task, uint32_t uid)
-{
-	(void)task;
-	(void)uid;
-	return TASK_ROUTE_GATHER;
-}
-
 /* A client that is not told of the expunges must not get their MODSEQ either. */
 static bool take_news(struct task *task, const struct imap_response *response)
 {
@@ -290,7 +283,7 @@ void handle_close(struct session *session, struct command *command)
 {
 	static const struct task_ops ops = {
 		.start = start_close,
-		.route = gather,
+		.route = task_gather_all,
 		.response = take_news,
 	};
 
