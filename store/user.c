@@ -1,7 +1,20 @@
 /* Users, each with a random secret from which their own keys derive. */
 #include "store/internal.h"
 
+#include "store/known_user.h"
 #include "util/pack.h"
+
+/* The row of the user with this login name, in any ASCII letter case. */
+static struct seal_row row_of(const struct store *store, struct slice name)
+{
+	struct buf lower = {0};
+	struct seal_row row;
+
+	buf_add_lower(&lower, name);
+	row = seal_row_named(store->root, SEAL_USER, buf_slice(&lower));
+	buf_free(&lower);
+	return row;
+}
 
 struct store_user *store_user_unseal(struct store *store, const struct db_query *query,
 				     struct error *error_r)
@@ -44,6 +57,7 @@ static enum store_result load(struct store *store, const struct seal_row *row,
 static bool create(struct store *store, const struct seal_row *row, struct slice name,
 		   struct error *error_r)
 {
+	struct buf lower = {0};
 	struct buf plain = {0};
 	struct buf sealed = {0};
 	uint32_t generation;
@@ -51,7 +65,8 @@ static bool create(struct store *store, const struct seal_row *row, struct slice
 
 	seal_random(buf_reserve(&plain, SEAL_SECRET_SIZE), SEAL_SECRET_SIZE);
 	buf_commit(&plain, SEAL_SECRET_SIZE);
-	pack_bytes(&plain, name);
+	buf_add_lower(&lower, name);
+	pack_bytes(&plain, buf_slice(&lower));
 	seal_close(store->root, row, buf_slice(&plain), &sealed);
 	/* So that a user who is erased and added again does not repeat a generation. */
 	seal_random(&generation, sizeof(generation));
@@ -64,6 +79,7 @@ static bool create(struct store *store, const struct seal_row *row, struct slice
 		       DB_ARGS(DB_BYTES(seal_tag(row)), DB_BYTES(buf_slice(&sealed)),
 			       DB_INT(generation)),
 		       error_r);
+	buf_free(&lower);
 	buf_free(&plain);
 	buf_free(&sealed);
 	return store_finish(store, written, error_r);
@@ -71,21 +87,38 @@ static bool create(struct store *store, const struct seal_row *row, struct slice
 
 struct store_user *store_user_open(struct store *store, const char *name, struct error *error_r)
 {
+	struct seal_row row = row_of(store, slice_of(name));
 	struct store_user *user;
-	struct buf lower = {0};
-	struct seal_row row;
-	enum store_result result;
+	enum store_result result = load(store, &row, &user, error_r);
 
-	buf_add_lower(&lower, slice_of(name));
-	row = seal_row_named(store->root, SEAL_USER, buf_slice(&lower));
-	result = load(store, &row, &user, error_r);
-	if (result == STORE_MISSING && create(store, &row, buf_slice(&lower), error_r)) {
+	if (result == STORE_MISSING && create(store, &row, slice_of(name), error_r)) {
 		result = load(store, &row, &user, error_r);
 		if (result == STORE_MISSING)
 			error_set(error_r, "the user has just been removed; try again");
 	}
-	buf_free(&lower);
 	return user;
+}
+
+enum store_result store_user_is_known(struct store *store, const char *name, struct error *error_r)
+{
+	struct seal_row row = row_of(store, slice_of(name));
+	int64_t id;
+
+	return db_get_integer(&store->precious, "SELECT id FROM user WHERE tag = ?",
+			      DB_ARGS(DB_BYTES(seal_tag(&row))), &id, error_r);
+}
+
+/* No name has a NUL, so this is nobody's tag. */
+struct digest store_user_pseudonym(struct store *store, const char *name)
+{
+	struct buf text = {0};
+	struct seal_row row;
+
+	buf_add(&text, SLICE("pseudonym\0"));
+	buf_add_str(&text, name);
+	row = row_of(store, buf_slice(&text));
+	buf_free(&text);
+	return digest_from(seal_tag(&row));
 }
 
 struct store_user *store_user_copy(const struct store_user *user, struct store *store)
