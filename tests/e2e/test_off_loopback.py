@@ -5,43 +5,26 @@ namespace whose only interface is its own loopback device, which also carries EL
 """
 
 import base64
-import os
 import socket
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from harness import namespace
 from harness.dovecot import PASSWORD, Dovecot
 from harness.providers import Provider
 from harness.smtp import ScriptedSmtp
-from harness.system import HOST, PATIENCE, reserve_port, run
+from harness.system import HOST, reserve_port, run
 
 ELSEWHERE = "192.0.2.1"  # RFC 5737
-SETUP = f'ip link set lo up && ip address add {ELSEWHERE}/32 dev lo && exec "$@"'
-MOUNTS = os.readlink("/proc/self/ns/mnt")
-IS_INSIDE = (os.environ.get("PAPERKNIFE_OUTER_MOUNTS", MOUNTS) != MOUNTS
-             and len(socket.if_nameindex()) == 1)
 
 
 def test_in_a_network_namespace(tmp_path):
-    as_user = [] if os.getuid() == 0 else ["--map-current-user", "--keep-caps"]
-    enter = ["unshare", "--net", "--mount", *as_user, "sh", "-c", SETUP, "sh"]
-    environment = {**os.environ, "PAPERKNIFE_OUTER_MOUNTS": MOUNTS,
-                   "PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"}
-    try:
-        run(*enter, "true", env=environment)
-    except (OSError, RuntimeError) as error:
-        pytest.skip(f"needs a network namespace, unshare and ip: {error}")
-    done = subprocess.run([*enter, sys.executable, "-m", "pytest", "-p", "no:cacheprovider",
-                           f"--basetemp={tmp_path}/inside", f"{__file__}::TestInside"],
-                          env=environment, capture_output=True, text=True, timeout=5 * PATIENCE)
-    assert done.returncode == 0, done.stdout + done.stderr
+    namespace.run_inside(f"{__file__}::TestInside", tmp_path, address=f"{ELSEWHERE}/32")
 
 
 class TestInside:
-    __test__ = IS_INSIDE
+    __test__ = namespace.IS_INSIDE
 
     @pytest.fixture(scope="class")
     def remote(self, sink):

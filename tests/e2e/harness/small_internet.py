@@ -33,18 +33,11 @@ import threading
 from pathlib import Path
 from typing import Any, Optional
 
-import pytest
-
+from . import namespace
 from .dovecot import Dovecot, is_2_4
+from .namespace import IS_INSIDE
 from .pki import Authority, Identity
 from .system import HOST, PATIENCE, CannotStart, find_server, run, short_directory, wait_until
-
-_OUTSIDE = "PAPERKNIFE_OUTSIDE_SMALL_INTERNET"
-_NAMESPACES = {os.readlink(f"/proc/self/ns/{kind}") for kind in ("net", "mnt")}
-IS_INSIDE = _OUTSIDE in os.environ and _NAMESPACES.isdisjoint(os.environ[_OUTSIDE].split())
-
-_SETUP = 'ip link set lo up && ip address add 192.0.2.1/24 dev lo && exec "$@"'
-_FOREIGN_SETTINGS = re.compile(r"(?i).*_proxy|SSL_CERT_.*|CURL_CA_BUNDLE|RES_OPTIONS|LOCALDOMAIN")
 
 _LISTENERS = """\
 service {protocol}-login {{
@@ -62,21 +55,8 @@ service {protocol}-login {{
 
 
 def run_inside(tests: str, tmp_path: Path) -> None:
-    """Runs these tests in a new namespace, and fails if they do. Skips if none can be made."""
-    as_user = [] if os.getuid() == 0 else ["--map-current-user", "--keep-caps"]
-    enter = ["unshare", "--net", "--mount", *as_user, "sh", "-c", _SETUP, "sh"]
-    environment = {name: value for name, value in os.environ.items()
-                   if not _FOREIGN_SETTINGS.fullmatch(name)}
-    environment[_OUTSIDE] = " ".join(_NAMESPACES)
-    environment["PATH"] += ":/usr/sbin:/sbin"
-    try:
-        run(*enter, "true", env=environment)
-    except (OSError, RuntimeError) as error:
-        pytest.skip(f"needs a network namespace, unshare and ip: {error}")
-    done = subprocess.run([*enter, sys.executable, "-m", "pytest", "-p", "no:cacheprovider",
-                           "--tb=short", f"--basetemp={tmp_path}/inside", tests],
-                          env=environment, capture_output=True, text=True, timeout=5 * PATIENCE)
-    assert done.returncode == 0, done.stdout + done.stderr
+    """Runs these tests where a SmallInternet can be made."""
+    namespace.run_inside(tests, tmp_path, address="192.0.2.1/24")
 
 
 def _is_listening(address: str, port: int) -> bool:

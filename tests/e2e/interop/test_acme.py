@@ -10,45 +10,30 @@ import os
 import pwd
 import re
 import shutil
-import socket
 import ssl
 import subprocess
-import sys
 import urllib.request
 from pathlib import Path
 
 import pytest
 
+from harness import namespace
 from harness.by_hand import ByHand
 from harness.dovecot import PASSWORD
 from harness.imap import Client
 from harness.paperknife import PROGRAM
-from harness.system import HOST, PATIENCE, REPOSITORY, is_listening, reserve_port, run, wait_until
+from harness.system import HOST, REPOSITORY, is_listening, reserve_port, run, wait_until
 
 NAME = "mail.example.org"
 CONFIG = Path("/etc/paperknife/config")
 STATE = Path("/var/lib/paperknife")
 TOOLS = Path("/usr/local/sbin")
-MOUNTS = os.readlink("/proc/self/ns/mnt")
-IS_INSIDE = (os.environ.get("PAPERKNIFE_OUTER_MOUNTS", MOUNTS) != MOUNTS
-             and len(socket.if_nameindex()) == 1)
 
 
 def test_in_namespaces(tmp_path):
     if os.getuid() != 0:
         pytest.skip("only root can act as the service's account")
-    enter = ["unshare", "--net", "--mount", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    environment = {name: value for name, value in os.environ.items()
-                   if not name.lower().endswith("_proxy")}
-    environment.update(PAPERKNIFE_OUTER_MOUNTS=MOUNTS, PATH=f"{TOOLS}:/usr/sbin:/usr/bin")
-    try:
-        run(*enter, "true", env=environment)
-    except (OSError, RuntimeError) as error:
-        pytest.skip(f"needs a network namespace, unshare and ip: {error}")
-    done = subprocess.run([*enter, sys.executable, "-m", "pytest", "-p", "no:cacheprovider",
-                           f"--basetemp={tmp_path}/inside", f"{__file__}::TestInside"],
-                          env=environment, capture_output=True, text=True, timeout=2 * PATIENCE)
-    assert done.returncode == 0, done.stdout + done.stderr
+    namespace.run_inside(f"{__file__}::TestInside", tmp_path, path=f"{TOOLS}:/usr/sbin:/usr/bin")
 
 
 def documented(step, language="sh"):
@@ -69,7 +54,7 @@ def add_tool(name, script):
 
 
 class TestInside:
-    __test__ = IS_INSIDE
+    __test__ = namespace.IS_INSIDE
 
     @pytest.fixture
     def account(self, tmp_path):
