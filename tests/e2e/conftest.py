@@ -13,6 +13,7 @@ from harness.dovecot import Dovecot
 from harness.imap import Client
 from harness.mail import Mail
 from harness.meddler import Meddler
+from harness.oidc import OidcProvider
 from harness.paperknife import Paperknife
 from harness.providers import Provider
 from harness.samples import Sample, make_samples
@@ -86,6 +87,20 @@ def sink() -> Iterator[Sink]:
 @pytest.fixture(scope="session")
 def dovecot(sink: Sink) -> Iterator[Dovecot]:
     with Dovecot(relay_port=sink.port) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def provider() -> Iterator[OidcProvider]:
+    """An OAuth provider. A file that uses it skips its tests unless oidc.is_installed()."""
+    with OidcProvider() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def oauth_dovecot(provider: OidcProvider, sink: Sink) -> Iterator[Dovecot]:
+    """Also takes the tokens of `provider`. A file makes it its `dovecot`, for `user` to follow."""
+    with Dovecot(relay_port=sink.port, introspection_url=provider.introspection_url) as server:
         yield server
 
 

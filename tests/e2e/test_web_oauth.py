@@ -7,8 +7,6 @@ from urllib.parse import urlsplit
 import pytest
 
 from harness import oidc
-from harness.dovecot import Dovecot
-from harness.oidc import OidcProvider
 from harness.system import PATIENCE, is_listening, wait_until
 from harness.web import AGAIN, WebProxy, new_password
 
@@ -19,15 +17,8 @@ OPEN = "Open your mail provider in a new tab"
 
 
 @pytest.fixture(scope="module")
-def provider():
-    with OidcProvider() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def dovecot(provider, sink):
-    with Dovecot(relay_port=sink.port, introspection_url=provider.introspection_url) as server:
-        yield server
+def dovecot(oauth_dovecot):
+    return oauth_dovecot
 
 
 @pytest.fixture(scope="module")

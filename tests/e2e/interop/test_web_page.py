@@ -14,7 +14,7 @@ from selenium.webdriver.common.keys import Keys
 from harness import oidc
 from harness.browser import AXE, Browser
 from harness.client_setup import read_profile, read_qr_image
-from harness.dovecot import PASSWORD, Dovecot
+from harness.dovecot import PASSWORD
 from harness.imap import Client
 from harness.mail import ALICE, BOB, CAROL, field, plain, status
 from harness.meddler import Hangup, Meddler
@@ -31,15 +31,8 @@ AGAIN = "Your password for this page"
 
 
 @pytest.fixture(scope="module")
-def provider():
-    with oidc.OidcProvider() as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def dovecot(provider, sink):
-    with Dovecot(relay_port=sink.port, introspection_url=provider.introspection_url) as server:
-        yield server
+def dovecot(oauth_dovecot):
+    return oauth_dovecot
 
 
 @pytest.fixture(scope="module")
