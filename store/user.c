@@ -1,7 +1,6 @@
 /* Users, each with a random secret from which their own keys derive. */
 #include "store/internal.h"
 
-#include "store/known_user.h"
 #include "util/pack.h"
 
 /* The row of the user with this login name, in any ASCII letter case. */

@@ -3,6 +3,7 @@
 #define STORE_USER_H
 
 #include "store/store.h"
+#include "util/digest.h"
 
 struct store_user;
 
@@ -15,6 +16,11 @@ struct store_user *store_user_open(struct store *store, const char *name, struct
 struct store_user *store_user_copy(const struct store_user *user, struct store *store);
 /* NULL is allowed. */
 void store_user_close(struct store_user *user);
+
+/* Whether the store has a user with this login name, in any ASCII letter case. Creates none. */
+enum store_result store_user_is_known(struct store *store, const char *name, struct error *error_r);
+/* A digest of the name, in any ASCII letter case, that nobody can compute without this store. */
+struct digest store_user_pseudonym(struct store *store, const char *name);
 
 /*
  * Puts `other` at the end of a row of handles, which is copied and closed with `user`. The row is

@@ -1,7 +1,6 @@
 /* Each invitation is a note under its number. The token's digest is in the page's access. */
 #include "proxy/care/invitation.h"
 
-#include "store/known_user.h"
 #include "store/note.h"
 #include "store/seal.h"
 #include "util/pack.h"

@@ -1,7 +1,6 @@
 /* Each choice is a note: the setting's name and its value, in the configuration's own words. */
 #include "proxy/care/preferences.h"
 
-#include "store/known_user.h"
 #include "store/note.h"
 #include "util/pack.h"
 
