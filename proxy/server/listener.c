@@ -1,4 +1,4 @@
-/* Opens the configured sockets, applies the connection limits, and starts sessions. */
+/* Opens the configured sockets, and starts a session or calls the web page for each connection. */
 #include "proxy/server/listener.h"
 
 #include "proxy/auth/client.h"
@@ -19,7 +19,7 @@ struct listener {
 	bool implicit_tls;
 	bool loopback;
 	struct acceptor *acceptor;
-	struct dial_ban *ban;
+	struct dial_ban *ban; /* NULL for the web page */
 	struct list link;
 };
 
@@ -71,7 +71,7 @@ static void turn_away(const struct listener *listener, int fd)
 	close(fd);
 }
 
-static void on_connection(void *context, int fd, const struct sockaddr *peer)
+static void on_mail_connection(void *context, int fd, const struct sockaddr *peer)
 {
 	struct listener *listener = context;
 	struct server *server = listener->server;
@@ -99,6 +99,14 @@ static void on_connection(void *context, int fd, const struct sockaddr *peer)
 	protocols[listener->protocol].accept(&server->gate, &origin, conn);
 }
 
+/* The page applies its own limits. */
+static void on_web_connection(void *context, int fd, const struct sockaddr *peer)
+{
+	const struct listener *listener = context;
+
+	web_accept(&listener->server->web, fd, peer, listener->implicit_tls);
+}
+
 static void listener_free(struct listener *listener)
 {
 	list_remove(&listener->link);
@@ -112,6 +120,7 @@ static void listener_free(struct listener *listener)
 struct service {
 	struct server *server;
 	enum config_protocol protocol;
+	acceptor_callback *accept;
 };
 
 static bool listener_add(void *context, const struct config_url *url,
@@ -127,19 +136,24 @@ static bool listener_add(void *context, const struct config_url *url,
 	listener->url = xstrdup(url->text);
 	listener->implicit_tls = url->implicit_tls;
 	listener->loopback = socket_address_is_loopback(&bound);
-	listener->ban = dial_ban(address);
+	listener->ban = service->protocol != CONFIG_HTTP ? dial_ban(address) : NULL;
 	list_append(&server->listeners, &listener->link);
 	listener->acceptor =
-		acceptor_start(server->gate.loop, fd, on_connection, listener, error_r);
+		acceptor_start(server->gate.loop, fd, service->accept, listener, error_r);
 	if (listener->acceptor != NULL)
 		return true;
 	listener_free(listener);
 	return false;
 }
 
+static const config_urls *urls_of(const struct config *config, enum config_protocol protocol)
+{
+	return protocol == CONFIG_HTTP ? &config->web.listen : &config->services[protocol].listen;
+}
+
 static bool is_configured(const struct listener *listener, const struct config *config)
 {
-	const config_urls *urls = &config->services[listener->protocol].listen;
+	const config_urls *urls = urls_of(config, listener->protocol);
 
 	for (size_t i = 0; i < urls->count; i++) {
 		if (strcmp(urls->items[i].text, listener->url) == 0)
@@ -157,6 +171,21 @@ static bool is_open(struct server *server, const struct config_url *url)
 	return false;
 }
 
+static bool open_service(struct server *server, const struct config *config,
+			 enum config_protocol protocol, acceptor_callback *accept,
+			 struct error *error_r)
+{
+	const config_urls *urls = urls_of(config, protocol);
+	struct service service = {server, protocol, accept};
+
+	for (size_t i = 0; i < urls->count; i++) {
+		if (!is_open(server, &urls->items[i]) &&
+		    !listen_on_url(&urls->items[i], listener_add, &service, error_r))
+			return false;
+	}
+	return true;
+}
+
 bool listeners_apply(struct server *server, const struct config *config, struct error *error_r)
 {
 	/* Closing comes first, since a new listener may want the port of an old one. */
@@ -167,16 +196,22 @@ bool listeners_apply(struct server *server, const struct config *config, struct 
 			listener_free(listener);
 	}
 	for (enum config_protocol protocol = 0; protocol < CONFIG_PROTOCOL_COUNT; protocol++) {
-		const config_urls *urls = &config->services[protocol].listen;
-		struct service service = {server, protocol};
-
-		for (size_t i = 0; i < urls->count; i++) {
-			if (!is_open(server, &urls->items[i]) &&
-			    !listen_on_url(&urls->items[i], listener_add, &service, error_r))
-				return false;
-		}
+		if (!open_service(server, config, protocol, on_mail_connection, error_r))
+			return false;
 	}
-	return true;
+	if (config->web.listen.count == 0)
+		return true;
+	return web_start(&server->web, error_r) &&
+	       open_service(server, config, CONFIG_HTTP, on_web_connection, error_r);
+}
+
+bool listeners_serve_mail(struct server *server)
+{
+	LIST_EACH (link, &server->listeners) {
+		if (CONTAINER_OF(link, struct listener, link)->protocol != CONFIG_HTTP)
+			return true;
+	}
+	return false;
 }
 
 void listeners_close(struct server *server)

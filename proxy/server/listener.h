@@ -1,4 +1,4 @@
-/* The listening sockets, and who is let in through them. */
+/* The listening sockets of mail and of the web page, and who is let in through them. */
 #ifndef PROXY_SERVER_LISTENER_H
 #define PROXY_SERVER_LISTENER_H
 
@@ -9,6 +9,9 @@
  * failure only some are open: apply another configuration, or close them.
  */
 bool listeners_apply(struct server *server, const struct config *config, struct error *error_r);
+
+/* Whether any is for IMAP or SMTP. */
+bool listeners_serve_mail(struct server *server);
 
 void listeners_close(struct server *server);
 

@@ -8,7 +8,6 @@
 #include "proxy/server/control.h"
 #include "proxy/server/listener.h"
 #include "proxy/server/notify.h"
-#include "proxy/server/web_listener.h"
 #include "proxy/sync/backgrounds.h"
 #include "proxy/views/account.h"
 
@@ -89,7 +88,6 @@ static void stop(struct server *server)
 {
 	server->gate.state = GATE_CLOSED;
 	listeners_close(server);
-	web_listeners_prune(server, NULL);
 	web_close(&server->web);
 	control_close(server->control);
 	server->control = NULL;
@@ -156,7 +154,6 @@ static void on_terminate(uv_signal_t *handle, int number)
 	server->gate.state = GATE_DRAINING;
 	server->drain_deadline = uv_now(server->gate.loop) + NET_DRAIN_TIMEOUT;
 	listeners_close(server);
-	web_listeners_prune(server, NULL);
 	web_drain(&server->web);
 	backgrounds_stop(&server->backgrounds);
 	LIST_EACH (link, &server->gate.clients) {
@@ -166,23 +163,14 @@ static void on_terminate(uv_signal_t *handle, int number)
 	}
 }
 
-/* A port may pass from mail to the page, or back, so each side closes before the other opens. */
-static bool apply_listeners(struct server *server, const struct config *config,
-			    struct error *error_r)
-{
-	web_listeners_prune(server, config);
-	return listeners_apply(server, config, error_r) &&
-	       web_listeners_open(server, config, error_r);
-}
-
 static bool move_listeners(struct server *server, const struct config *config,
 			   struct error *error_r)
 {
 	struct error error;
 
-	if (apply_listeners(server, config, error_r))
+	if (listeners_apply(server, config, error_r))
 		return true;
-	if (!apply_listeners(server, server->gate.config, &error))
+	if (!listeners_apply(server, server->gate.config, &error))
 		log_error("%s", error.text);
 	return false;
 }
@@ -285,9 +273,9 @@ static bool start(struct server *server, struct error *error_r)
 	if (!tls_load(server->gate.config, &server->gate.tls, error_r))
 		return false;
 	server->control = control_open(server, error_r);
-	if (server->control == NULL || !apply_listeners(server, server->gate.config, error_r))
+	if (server->control == NULL || !listeners_apply(server, server->gate.config, error_r))
 		return false;
-	if (list_is_empty(&server->listeners))
+	if (!listeners_serve_mail(server))
 		return error_set(error_r, "nowhere to listen; set listen in [imap] or [smtp] of %s",
 				 server->gate.config->path);
 	preferences_load_all(server->gate.config, server->accounts.store);
@@ -339,7 +327,6 @@ bool server_run(struct config *config, struct store *store, struct error *error_
 	server.gate.config = config_ref(config);
 	list_init(&server.listeners);
 	list_init(&server.backgrounds);
-	list_init(&server.web_listeners);
 	web_init(&server.web, &server.gate, &hooks);
 	list_init(&server.gate.clients);
 	accounts_open(&server.accounts, &loop, config, store);

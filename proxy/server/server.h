@@ -14,7 +14,6 @@ struct server {
 	struct list listeners;
 	struct list backgrounds;
 	struct web web;
-	struct list web_listeners;
 	struct control *control;
 	struct tls_watch tls_watch;
 	uint64_t started;	 /* seconds since the epoch */
