@@ -137,9 +137,14 @@ void imap_capability_limit(struct slice list, struct imap_limits *limits)
  * Yahoo shows only a mailbox's newest messages, unless UIDONLY is enabled, and has no way to say
  * so. That mode has no sequence numbers, which clients need.
  */
-bool imap_count_may_be_cut(const struct imap_limits *limits, uint32_t count)
+bool imap_may_hide_older(unsigned offers, const struct imap_limits *limits)
 {
-	return limits->messages < UINT32_MAX &&
+	return (offers & IMAP_CAP_UIDONLY) != 0 && limits->messages < UINT32_MAX;
+}
+
+bool imap_count_may_be_cut(unsigned offers, const struct imap_limits *limits, uint32_t count)
+{
+	return imap_may_hide_older(offers, limits) &&
 	       (count == YAHOO_WINDOW || count == limits->messages);
 }
 

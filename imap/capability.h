@@ -52,8 +52,10 @@ struct imap_limits {
 /* Lowers the limits to those that a space-separated list announces, or is known to come with. */
 void imap_capability_limit(struct slice list, struct imap_limits *limits);
 
-/* For a server with UIDONLY: whether a mailbox of `count` messages may have older ones, hidden. */
-bool imap_count_may_be_cut(const struct imap_limits *limits, uint32_t count);
+/* Whether a server with these capabilities and limits may show only a mailbox's newest messages. */
+bool imap_may_hide_older(unsigned offers, const struct imap_limits *limits);
+/* Whether it may, and `count` is a number of messages at which it is known to stop. */
+bool imap_count_may_be_cut(unsigned offers, const struct imap_limits *limits, uint32_t count);
 
 /* The bits of a space-separated list. IMAP4rev2 brings those of what it includes. */
 unsigned imap_capability_parse(struct slice list);

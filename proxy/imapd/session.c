@@ -151,10 +151,14 @@ bool session_server_is_idle(const struct session *session)
 	return session->upstream == NULL || imap_upstream_is_idle(session->upstream);
 }
 
+unsigned session_server_capabilities(const struct session *session)
+{
+	return session->upstream != NULL ? imap_upstream_offers(session->upstream) : 0;
+}
+
 bool session_server_offers(const struct session *session, unsigned capabilities)
 {
-	return session->upstream != NULL &&
-	       (imap_upstream_offers(session->upstream) & capabilities) != 0;
+	return (session_server_capabilities(session) & capabilities) != 0;
 }
 
 bool session_server_offers_all(const struct session *session, unsigned capabilities)

@@ -82,6 +82,8 @@ bool session_has_enabled(const struct session *session, unsigned capabilities);
 void session_enable(struct session *session, unsigned capabilities);
 /* Whether it offers each of them. */
 bool session_server_offers_all(const struct session *session, unsigned capabilities);
+/* The bits of all that it offers. */
+unsigned session_server_capabilities(const struct session *session);
 /* What the server takes in one command. */
 const struct imap_limits *session_server_limits(const struct session *session);
 /* Whether the server deals with fewer messages in one command than the mailbox has (RFC 9738). */

@@ -127,8 +127,8 @@ static void number(struct visit *visit)
 	}
 	if (link->map.unknown == 0)
 		mailbox_prune(visit->mailbox, &link->map, link->uidnext,
-			      link_offers(link, IMAP_CAP_UIDONLY) &&
-				      imap_upstream_limits(link->upstream)->messages < UINT32_MAX);
+			      imap_may_hide_older(imap_upstream_offers(link->upstream),
+						  imap_upstream_limits(link->upstream)));
 	/* Without UIDNEXT, each visit would download all that has failed once more. */
 	if (link->map.unknown == 0 && visit->report.mark.uidnext == 0)
 		visit->report.mark.uidnext = imap_uid_map_last(&link->map) + 1;

@@ -285,8 +285,8 @@ static void check_window(const struct pull *pull)
 	uint32_t count = imap_uid_map_count(&link->map);
 	struct error cause;
 
-	if (!link_offers(link, IMAP_CAP_UIDONLY) ||
-	    !imap_count_may_be_cut(imap_upstream_limits(link->upstream), count))
+	if (!imap_count_may_be_cut(imap_upstream_offers(link->upstream),
+				   imap_upstream_limits(link->upstream), count))
 		return;
 	error_set(
 		&cause,

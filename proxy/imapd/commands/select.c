@@ -40,10 +40,10 @@ static void free_select(struct task *task)
 	buf_free(&((struct select_task *)task)->result);
 }
 
-static bool may_hide_older(const struct session *session)
+static bool count_may_be_cut(const struct session *session)
 {
-	return session_server_offers(session, IMAP_CAP_UIDONLY) &&
-	       imap_count_may_be_cut(session_server_limits(session),
+	return imap_count_may_be_cut(session_server_capabilities(session),
+				     session_server_limits(session),
 				     imap_uid_map_count(&session_selection(session)->map));
 }
 
@@ -68,15 +68,15 @@ static void tell_of_window(struct session *session)
 static void conclude(void *context, const struct imap_response *last)
 {
 	struct select_task *select = context;
+	const struct session *session = select->task.session;
 	struct selection *selection = task_selection(&select->task);
 	struct imap_response result;
 
 	(void)last;
 	if (selection->map.unknown == 0)
 		mailbox_prune(selection->mailbox, &selection->map, selection->uidnext,
-			      session_server_offers(select->task.session, IMAP_CAP_UIDONLY) &&
-				      session_server_limits(select->task.session)->messages <
-					      UINT32_MAX);
+			      imap_may_hide_older(session_server_capabilities(session),
+						  session_server_limits(session)));
 	late_keywords_stamp(selection);
 	if (select->known_uidvalidity == mailbox_uidvalidity(selection->mailbox))
 		late_keywords_recall(selection, select->known_modseq);
@@ -145,7 +145,7 @@ static void on_selected(void *context, const struct imap_response *result)
 	} else if (selection->uidvalidity == 0) {
 		refuse(select, "the server gave no UIDVALIDITY");
 	} else {
-		if (may_hide_older(select->task.session))
+		if (count_may_be_cut(select->task.session))
 			tell_of_window(select->task.session);
 		open_mailbox(select);
 	}
