@@ -2,9 +2,11 @@
 #include "crypto/keys/reader.h"
 
 #include "crypto/engine/openpgp/validity.h"
+#include "crypto/keys/misfit.h"
 #include "crypto/keys/protection.h"
 
 #define MAX_QUOTED_USER_ID 120
+#define MISFIT "has a secret that does not belong to its public key; import another copy"
 
 /* NULL if `update`, a copy of the key or a revocation, does not go with it. */
 static struct pgp_certificate *merge(struct slice known, struct slice update)
@@ -20,6 +22,19 @@ static struct pgp_certificate *merge(struct slice known, struct slice update)
 	return merged;
 }
 
+/* Of two secrets for one key merge() keeps the first, which in the store may be a misfit. */
+static struct pgp_certificate *merge_with_stored(struct slice stored, struct slice update)
+{
+	struct buf kept = {0};
+
+	misfits_give_way(stored, update, &kept);
+
+	struct pgp_certificate *merged = merge(buf_slice(&kept), update);
+
+	buf_free(&kept);
+	return merged;
+}
+
 static void put(struct key_import *import, const struct pgp_certificate *certificate)
 {
 	struct key_record record = {.kind = KEY_OPENPGP};
@@ -31,8 +46,21 @@ static void put(struct key_import *import, const struct pgp_certificate *certifi
 	key_records_put(&import->records, &record);
 }
 
+/* Both have the same keys in the same order. Those that were never locked have been judged. */
+static bool was_hiding_misfit(const struct pgp_certificate *locked,
+			      const struct pgp_certificate *unlocked)
+{
+	for (size_t i = 0; i < locked->keys.count; i++) {
+		if (!key_packet_is_unlocked(locked->keys.items[i].packet) &&
+		    key_is_misfit(unlocked->keys.items[i].packet))
+			return true;
+	}
+	return false;
+}
+
+/* Sets `fault_r` if the key is left out for what unlocking it shows. */
 static bool unlock_and_put(struct key_import *import, const struct pgp_certificate *certificate,
-			   struct error *error_r)
+			   const char **fault_r, struct error *error_r)
 {
 	struct buf secrets = {0};
 	bool ok = protection_remove(import, certificate, &secrets, error_r);
@@ -45,7 +73,9 @@ static bool unlock_and_put(struct key_import *import, const struct pgp_certifica
 	struct pgp_certificate *unlocked =
 		ok ? merge(buf_slice(&certificate->packets), buf_slice(&secrets)) : NULL;
 
-	if (unlocked != NULL)
+	if (unlocked != NULL && was_hiding_misfit(certificate, unlocked))
+		*fault_r = MISFIT;
+	else if (unlocked != NULL)
 		put(import, unlocked);
 	else if (ok)
 		ok = error_set(error_r, "the OpenPGP key %.*s is damaged",
@@ -90,15 +120,20 @@ static bool find_user_id(struct slice key, struct slice *text_r)
 	return false;
 }
 
+/* Without their secrets, which are judged when each copy has its own turn. */
 static void add_copies(struct slice keys, const struct key_packet *primary, struct buf *out)
 {
 	struct key_packet other;
 	struct slice key;
 
 	while (packet_next_key(&keys, &key)) {
+		struct certificate copy = {0};
+
 		if (read_primary(key, &other) &&
-		    slice_equal(other.public_body, primary->public_body))
-			buf_add(out, key);
+		    slice_equal(other.public_body, primary->public_body) &&
+		    certificate_add(&copy, key))
+			certificate_write(&copy, false, out);
+		certificate_free(&copy);
 	}
 }
 
@@ -142,8 +177,8 @@ static void study(const struct key_import *import, struct slice others, struct c
 
 	candidate->for_gnupg = import->for_gnupg != NULL && known == NULL &&
 			       key_packet_is_classic(&candidate->primary);
-	candidate->merged =
-		merge(known != NULL ? buf_slice(&known->data) : SLICE(""), candidate->packets);
+	candidate->merged = merge_with_stored(known != NULL ? buf_slice(&known->data) : SLICE(""),
+					      candidate->packets);
 	if (candidate->merged != NULL && !reader_is_self_signed(candidate->merged))
 		complete(import, others, candidate);
 }
@@ -173,7 +208,7 @@ static const char *find_fault(const struct candidate *candidate, bool alone)
 	if (candidate->for_gnupg && !alone && !pgp_certificate_primary(merged)->revoked &&
 	    !find_user_id(buf_slice(&merged->packets), &unused))
 		return "has no User ID, which GnuPG needs";
-	return NULL;
+	return misfit_is_among(candidate->packets) ? MISFIT : NULL;
 }
 
 static void describe_fault(const struct candidate *candidate, const char *fault, struct buf *out)
@@ -191,11 +226,11 @@ static void describe_fault(const struct candidate *candidate, const char *fault,
 	buf_printf(out, "%s\n", fault);
 }
 
-static bool take(struct key_import *import, const struct candidate *candidate,
+static bool take(struct key_import *import, const struct candidate *candidate, const char **fault_r,
 		 struct error *error_r)
 {
 	if (!candidate->for_gnupg)
-		return unlock_and_put(import, candidate->merged, error_r);
+		return unlock_and_put(import, candidate->merged, fault_r, error_r);
 	if (candidate->completed)
 		certificate_write(&candidate->merged->structure, true, import->for_gnupg);
 	else
@@ -239,10 +274,10 @@ static bool read_keys(struct key_import *import, struct slice keys, struct error
 
 		const char *fault = find_fault(&candidate, key.len == keys.len);
 
+		if (fault == NULL)
+			ok = take(import, &candidate, &fault, error_r);
 		if (fault != NULL)
 			describe_fault(&candidate, fault, &faults);
-		else
-			ok = take(import, &candidate, error_r);
 		taken += fault == NULL;
 		buf_free(&candidate.fingerprint);
 		pgp_certificate_free(candidate.merged);
@@ -308,7 +343,7 @@ static struct pgp_certificate *apply_revocation(const struct key_import *import,
 	bool found = certificate_add(&structure, key) && revokes(import, &structure, signature);
 
 	certificate_free(&structure);
-	return found ? merge(key, signature->raw) : NULL;
+	return found ? merge_with_stored(key, signature->raw) : NULL;
 }
 
 static bool revoke_record(struct key_import *import, const struct key_records *records,

@@ -2,6 +2,7 @@
 #include "crypto/keys/protection.h"
 
 #include "crypto/engine/openpgp/librnp.h"
+#include "crypto/keys/misfit.h"
 #include "crypto/keys/reader.h"
 #include "crypto/rfc9580/transfer.h"
 
@@ -44,8 +45,12 @@ static bool unlock_v4(struct key_import *import, const struct pgp_certificate *c
 		      struct error *error_r)
 {
 	rnp_ffi_t ffi = librnp_new();
-	struct buf passphrase = {0};
-	bool ok = librnp_import(ffi, packets, true) || cannot_unlock(what, error_r);
+	struct buf passphrase = {0}, sound = {0};
+
+	/* A stored misfit may be so malformed that librnp would take none of the key. */
+	misfits_to_stubs(packets, &sound);
+
+	bool ok = librnp_import(ffi, buf_slice(&sound), true) || cannot_unlock(what, error_r);
 
 	for (size_t i = 0; ok && i < certificate->keys.count; i++) {
 		if (!is_locked(&certificate->keys.items[i]))
@@ -58,6 +63,7 @@ static bool unlock_v4(struct key_import *import, const struct pgp_certificate *c
 	}
 	ok = ok && (export_secrets(ffi, certificate, out) || cannot_unlock(what, error_r));
 	buf_free(&passphrase);
+	buf_free(&sound);
 	rnp_ffi_destroy(ffi);
 	return ok;
 }
