@@ -37,69 +37,72 @@ static enum key_origin origin_of(const struct peer *peer, enum peer_source sourc
 	return peer->prefers_encryption ? ORIGIN_MUTUAL : ORIGIN_AUTOCRYPT;
 }
 
-/* One source may have the revocation of a key of which another has an older copy. */
+/*
+ * Only a key's owner can have made its revocation, so that counts wherever it was learned: one
+ * source may have it while another, or the accepted key, is an older copy.
+ */
 static bool find_revocation(const struct composition *work, const struct peer *peer,
-			    struct slice certificate, bool *revoked_r)
+			    struct slice fingerprint, bool *revoked_r)
 {
+	struct buf other = {0};
 	bool ok = true;
 
 	*revoked_r = false;
 	for (enum peer_source source = 0; ok && !*revoked_r && source < PEER_SMIME; source++) {
-		struct slice other = peer->certificates[source].data;
+		struct slice learned = peer->certificates[source].data;
 
-		if (other.len > 0 && !peer_primary_key_differs(certificate, other))
-			ok = openpgp_learned_is_revoked(work->keyring, other, revoked_r,
+		buf_clear(&other);
+		inventory_fingerprint(learned, &other);
+		if (slice_equal(buf_slice(&other), fingerprint))
+			ok = openpgp_learned_is_revoked(work->keyring, learned, revoked_r,
 							work->error);
 	}
+	buf_free(&other);
 	return ok;
 }
 
-/* Only the key's owner can have made a revocation, so it counts wherever it was learned. */
-static bool heed_learned_revocation(const struct composition *work, const struct peer *peer,
-				    struct reach_key *accepted)
+/* A certificate that is revoked or expired counts as absent, so the next source gets its turn. */
+static bool find_learned(const struct composition *work, struct slice address,
+			 const struct peer *peer, struct reach_key *key)
 {
 	struct buf fingerprint = {0};
-	bool ok = true, revoked = false;
+	bool ok = true, revoked;
 
-	for (enum peer_source source = 0; ok && !revoked && source < PEER_SMIME; source++) {
-		struct slice learned = peer->certificates[source].data;
+	for (enum peer_source source = 0; ok && source < PEER_SMIME; source++) {
+		struct recipient recipient = {address, peer->certificates[source].data};
 
+		if (recipient.learned.len == 0)
+			continue;
 		buf_clear(&fingerprint);
-		inventory_fingerprint(learned, &fingerprint);
-		if (slice_equal(buf_slice(&fingerprint), buf_slice(&accepted->found.fingerprint)))
-			ok = openpgp_learned_is_revoked(work->keyring, learned, &revoked,
-							work->error);
-	}
-	if (revoked) {
-		forget(accepted);
-		accepted->found.has_accepted = true;
+		inventory_fingerprint(recipient.learned, &fingerprint);
+		ok = find_revocation(work, peer, buf_slice(&fingerprint), &revoked);
+		if (ok && !revoked)
+			ok = try_key(work, COMPOSE_FORMAT_OPENPGP, recipient,
+				     origin_of(peer, source), key);
+		if (key->origin != ORIGIN_NONE)
+			break;
 	}
 	buf_free(&fingerprint);
 	return ok;
 }
 
-/* A certificate that is revoked or expired counts as absent, so the next source gets its turn. */
 static bool find_openpgp(const struct composition *work, struct slice address,
 			 const struct peer *peer, struct reach_key *key)
 {
 	struct recipient recipient = {.address = address};
-	bool ok = try_key(work, COMPOSE_FORMAT_OPENPGP, recipient, ORIGIN_ACCEPTED, key);
+	bool revoked;
 
-	if (ok && key->origin != ORIGIN_NONE)
-		return heed_learned_revocation(work, peer, key);
-	for (enum peer_source source = 0; ok && key->origin == ORIGIN_NONE && source < PEER_SMIME;
-	     source++) {
-		bool revoked;
-
-		recipient.learned = peer->certificates[source].data;
-		if (recipient.learned.len == 0)
-			continue;
-		ok = find_revocation(work, peer, recipient.learned, &revoked);
-		if (ok && !revoked)
-			ok = try_key(work, COMPOSE_FORMAT_OPENPGP, recipient,
-				     origin_of(peer, source), key);
+	if (!try_key(work, COMPOSE_FORMAT_OPENPGP, recipient, ORIGIN_ACCEPTED, key))
+		return false;
+	if (key->origin == ORIGIN_NONE)
+		return find_learned(work, address, peer, key);
+	if (!find_revocation(work, peer, buf_slice(&key->found.fingerprint), &revoked))
+		return false;
+	if (revoked) {
+		forget(key);
+		key->found.has_accepted = true;
 	}
-	return ok;
+	return true;
 }
 
 static bool find_for_address(const struct composition *work, struct slice address,
