@@ -5,6 +5,8 @@
 #include <unistr.h>
 
 #define REPLACEMENT_CHARACTER 0xfffd
+#define ZERO_WIDTH_NON_JOINER "\u200c"
+#define ZERO_WIDTH_JOINER "\u200d"
 
 /* Takes a character off `rest`, and says whether it is one to show. */
 static bool take_character(struct slice *rest, struct slice *bytes_r)
@@ -19,16 +21,35 @@ static bool take_character(struct slice *rest, struct slice *bytes_r)
 	       !uc_is_general_category_withtable(character, unseen);
 }
 
-void buf_add_harmless(struct buf *out, struct slice text)
+static bool is_joiner(struct slice bytes)
 {
+	return slice_is(bytes, ZERO_WIDTH_NON_JOINER) || slice_is(bytes, ZERO_WIDTH_JOINER);
+}
+
+static void add_text(struct buf *out, struct slice text, bool with_joiners)
+{
+	bool may_join = false;
+
 	while (text.len > 0) {
 		struct slice bytes;
+		bool is_shown = take_character(&text, &bytes);
 
-		if (take_character(&text, &bytes))
+		if (is_shown || (may_join && is_joiner(bytes)))
 			buf_add(out, bytes);
 		else
 			buf_add_char(out, '?');
+		may_join = with_joiners && is_shown && bytes.len > 1;
 	}
+}
+
+void buf_add_harmless(struct buf *out, struct slice text)
+{
+	add_text(out, text, false);
+}
+
+void buf_add_readable(struct buf *out, struct slice text)
+{
+	add_text(out, text, true);
 }
 
 bool slice_is_harmless(struct slice text)

@@ -9,6 +9,11 @@
  * direction, and for what is not UTF-8.
  */
 void buf_add_harmless(struct buf *out, struct slice text);
+/*
+ * The same for text that is only read, and never compared by eye as an address is. A joiner stays
+ * after a character that is not ASCII, since Persian, Indic scripts and emoji are spelt with them.
+ */
+void buf_add_readable(struct buf *out, struct slice text);
 /* Whether buf_add_harmless() would change nothing. */
 bool slice_is_harmless(struct slice text);
 

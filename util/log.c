@@ -1,7 +1,7 @@
 /* The log. A line is one write(), so that those of the loop and its workers do not mix. */
 #include "util/log.h"
 
-#include "util/buf.h"
+#include "util/harmless.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -26,7 +26,7 @@ void log_write(enum log_level level, const char *format, ...)
 	buf_vprintf(&text, format, args);
 	va_end(args);
 	buf_printf(&line, "paperknife: %s: ", names[level]);
-	buf_add_printable(&line, buf_slice(&text));
+	buf_add_readable(&line, buf_slice(&text));
 	buf_add_char(&line, '\n');
 	(void)fwrite(line.data, 1, line.len, stderr);
 	buf_free(&text);

@@ -12,7 +12,7 @@ enum log_level {
 /* Lines less urgent than `level` are dropped. The default is LOG_LEVEL_INFO. */
 void log_set_level(enum log_level level);
 
-/* Writes "paperknife: LEVEL: text", with control characters replaced. */
+/* Writes "paperknife: LEVEL: text", with the text as buf_add_readable() leaves it. */
 void log_write(enum log_level level, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 #define log_error(...) log_write(LOG_LEVEL_ERROR, __VA_ARGS__)
