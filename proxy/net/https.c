@@ -1,14 +1,20 @@
-/* libcurl's multi interface on libuv: it says which sockets to watch, and when to wake it. */
+/*
+ * Each request has a thread, since libcurl blocks while it loads the authorities for a connection.
+ * With GnuTLS it can keep them only from 8.9 on, and takes none that are loaded already. A thread
+ * of libuv's pool would be missing there for as long as the server is silent.
+ */
 #include "proxy/net/https.h"
 
 #include "proxy/config/url.h"
 #include "proxy/net/socket.h"
 #include "util/alloc.h"
-#include "util/list.h"
 #include "util/log.h"
 
 #include <curl/curl.h>
-#include <fcntl.h>
+#include <errno.h>
+#include <limits.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #define MAX_REDIRECTS 3L
 
@@ -19,61 +25,42 @@ enum zone {
 };
 
 struct https {
-	uv_timer_t timer;
-	CURLM *multi;
+	/* Sent first to start the thread, and then by the thread as it ends. */
+	uv_async_t turn;
+	bool has_thread;
+	uv_thread_t thread;
+	int stop;		  /* an eventfd that tells the thread to give up, or -1 */
+	https_callback *callback; /* NULL once it is cancelled */
+	void *context;
+
+	/* The rest is the thread's while it runs. */
 	CURL *easy;
 	bool usable; /* this libcurl has taken all the options */
-	struct list watches;
 	size_t max_size;
 	enum zone outermost; /* of the servers that have been asked, if that is noted */
 	struct buf form;
 	struct https_result result;
-	https_callback *callback;
-	void *context;
 };
 
-struct watch {
-	uv_poll_t poll;
-	struct https *https;
-	curl_socket_t socket;
-	struct list link;
-};
-
-static void on_watch_closed(uv_handle_t *handle)
+/* What it returns after being told to stop is never read. */
+static CURLcode transfer(struct https *https, CURLM *multi)
 {
-	free(CONTAINER_OF((uv_poll_t *)handle, struct watch, poll));
+	struct curl_waitfd stop = {https->stop, CURL_WAIT_POLLIN, 0};
+	int count;
+
+	while (stop.revents == 0 && curl_multi_perform(multi, &count) == CURLM_OK) {
+		const CURLMsg *message = curl_multi_info_read(multi, &count);
+
+		if (message != NULL && message->msg == CURLMSG_DONE)
+			return message->data.result;
+		/* It wakes sooner for libcurl's own timeouts. */
+		if (curl_multi_poll(multi, &stop, 1, INT_MAX, NULL) != CURLM_OK)
+			break;
+	}
+	return CURLE_FAILED_INIT;
 }
 
-static void close_watch(struct watch *watch)
-{
-	list_remove(&watch->link);
-	uv_close((uv_handle_t *)&watch->poll, on_watch_closed);
-}
-
-static void on_closed(uv_handle_t *handle)
-{
-	struct https *https = CONTAINER_OF((uv_timer_t *)handle, struct https, timer);
-
-	buf_free(&https->result.body);
-	buf_free(&https->form);
-	free(https);
-}
-
-void https_cancel(struct https *https)
-{
-	if (https == NULL)
-		return;
-	curl_multi_remove_handle(https->multi, https->easy);
-	/* No socket may be closed while libuv watches it. */
-	curl_multi_setopt(https->multi, CURLMOPT_SOCKETFUNCTION, NULL);
-	LIST_EACH (link, &https->watches)
-		close_watch(CONTAINER_OF(link, struct watch, link));
-	curl_easy_cleanup(https->easy);
-	curl_multi_cleanup(https->multi);
-	uv_close((uv_handle_t *)&https->timer, on_closed);
-}
-
-static void finish(struct https *https, CURLcode code)
+static void note_result(struct https *https, CURLcode code)
 {
 	struct https_result *result = &https->result;
 	long tunnel_status = 0;
@@ -89,78 +76,70 @@ static void finish(struct https *https, CURLcode code)
 		result->outcome = HTTPS_NO_SUCH_HOST;
 	else
 		result->outcome = code == CURLE_OK ? HTTPS_ANSWERED : HTTPS_FAILED;
-	https_cancel(https);
-	https->callback(https->context, result);
 }
 
-static void act(struct https *https, curl_socket_t socket, int events)
+static void run_in_thread(void *context)
 {
-	int count;
+	struct https *https = context;
+	CURLM *multi = curl_multi_init();
+	bool added = https->usable && multi != NULL &&
+		     curl_multi_add_handle(multi, https->easy) == CURLM_OK;
 
-	if (!https->usable ||
-	    curl_multi_socket_action(https->multi, socket, events, &count) != CURLM_OK) {
-		finish(https, CURLE_FAILED_INIT);
+	note_result(https, added ? transfer(https, multi) : CURLE_FAILED_INIT);
+	if (added)
+		curl_multi_remove_handle(multi, https->easy);
+	curl_multi_cleanup(multi);
+	uv_async_send(&https->turn);
+}
+
+static bool start_thread(struct https *https)
+{
+	https->stop = eventfd(0, EFD_CLOEXEC);
+
+	int status = https->stop < 0 ? uv_translate_sys_error(errno)
+				     : uv_thread_create(&https->thread, run_in_thread, https);
+
+	if (status != 0) {
+		https->result.outcome = HTTPS_FAILED;
+		return error_set(&https->result.error, "cannot start the request: %s",
+				 uv_strerror(status));
+	}
+	https->has_thread = true;
+	return true;
+}
+
+static void on_closed(uv_handle_t *handle)
+{
+	struct https *https = CONTAINER_OF((uv_async_t *)handle, struct https, turn);
+
+	if (https->stop >= 0)
+		close(https->stop);
+	curl_easy_cleanup(https->easy);
+	buf_free(&https->result.body);
+	buf_free(&https->form);
+	free(https);
+}
+
+static void on_turn(uv_async_t *turn)
+{
+	struct https *https = CONTAINER_OF(turn, struct https, turn);
+
+	if (https->has_thread)
+		uv_thread_join(&https->thread);
+	else if (https->callback != NULL && start_thread(https))
 		return;
-	}
-	const CURLMsg *message = curl_multi_info_read(https->multi, &count);
-
-	if (message != NULL && message->msg == CURLMSG_DONE)
-		finish(https, message->data.result);
+	uv_close((uv_handle_t *)turn, on_closed);
+	if (https->callback != NULL)
+		https->callback(https->context, &https->result);
 }
 
-static void on_ready(uv_poll_t *poll, int status, int events)
+void https_cancel(struct https *https)
 {
-	struct watch *watch = CONTAINER_OF(poll, struct watch, poll);
-
-	act(watch->https, watch->socket,
-	    (status < 0 ? CURL_CSELECT_ERR : 0) |
-		    ((events & UV_READABLE) != 0 ? CURL_CSELECT_IN : 0) |
-		    ((events & UV_WRITABLE) != 0 ? CURL_CSELECT_OUT : 0));
-}
-
-static int watch_socket(CURL *easy, curl_socket_t socket, int what, void *context, void *assigned)
-{
-	struct https *https = context;
-	struct watch *watch = assigned;
-
-	(void)easy;
-	if (what == CURL_POLL_REMOVE) {
-		if (watch != NULL)
-			close_watch(watch);
-		return 0;
-	}
-	if (watch == NULL) {
-		watch = xcalloc(1, sizeof(*watch));
-		if (uv_poll_init_socket(https->timer.loop, &watch->poll, socket) != 0) {
-			free(watch);
-			return -1;
-		}
-		watch->https = https;
-		watch->socket = socket;
-		list_append(&https->watches, &watch->link);
-		curl_multi_assign(https->multi, socket, watch);
-		/* A worker that starts meanwhile must not inherit it. */
-		(void)fcntl(socket, F_SETFD, FD_CLOEXEC);
-	}
-	int events = ((what & CURL_POLL_IN) != 0 ? UV_READABLE : 0) |
-		     ((what & CURL_POLL_OUT) != 0 ? UV_WRITABLE : 0);
-
-	return uv_poll_start(&watch->poll, events, on_ready) == 0 ? 0 : -1;
-}
-
-static void on_timer(uv_timer_t *timer)
-{
-	act(CONTAINER_OF(timer, struct https, timer), CURL_SOCKET_TIMEOUT, 0);
-}
-
-static int set_timer(CURLM *multi, long milliseconds, void *context)
-{
-	struct https *https = context;
-
-	(void)multi;
-	if (milliseconds < 0)
-		return uv_timer_stop(&https->timer);
-	return uv_timer_start(&https->timer, on_timer, (uint64_t)milliseconds, 0) == 0 ? 0 : -1;
+	if (https == NULL)
+		return;
+	https->callback = NULL;
+	if (https->has_thread)
+		(void)eventfd_write(https->stop, 1);
 }
 
 static size_t receive(char *data, size_t size, size_t count, void *context)
@@ -211,6 +190,7 @@ static int note_server(void *context, char *server, char *local, int server_port
 	return CURL_PREREQFUNC_OK;
 }
 
+/* A worker that starts meanwhile must not inherit the socket. */
 static curl_socket_t open_socket(void *context, curlsocktype purpose, struct curl_sockaddr *to)
 {
 	const struct https *https = context;
@@ -230,12 +210,9 @@ void https_refuse_inward(struct https *https)
 {
 	CURL *easy = https->easy;
 
-	https->usable =
-		https->usable &&
-		curl_easy_setopt(easy, CURLOPT_PREREQFUNCTION, note_server) == CURLE_OK &&
-		curl_easy_setopt(easy, CURLOPT_PREREQDATA, https) == CURLE_OK &&
-		curl_easy_setopt(easy, CURLOPT_OPENSOCKETFUNCTION, open_socket) == CURLE_OK &&
-		curl_easy_setopt(easy, CURLOPT_OPENSOCKETDATA, https) == CURLE_OK;
+	https->usable = https->usable &&
+			curl_easy_setopt(easy, CURLOPT_PREREQFUNCTION, note_server) == CURLE_OK &&
+			curl_easy_setopt(easy, CURLOPT_PREREQDATA, https) == CURLE_OK;
 }
 
 /* With QUICK_EXIT, giving up does not wait for the thread that is resolving a name. */
@@ -252,13 +229,10 @@ static bool configure(struct https *https, const struct https_request *request)
 	       curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L) == CURLE_OK &&
 	       curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, receive) == CURLE_OK &&
 	       curl_easy_setopt(easy, CURLOPT_WRITEDATA, https) == CURLE_OK &&
+	       curl_easy_setopt(easy, CURLOPT_OPENSOCKETFUNCTION, open_socket) == CURLE_OK &&
+	       curl_easy_setopt(easy, CURLOPT_OPENSOCKETDATA, https) == CURLE_OK &&
 	       (request->ca_file == NULL ||
-		curl_easy_setopt(easy, CURLOPT_CAINFO, request->ca_file) == CURLE_OK) &&
-	       curl_multi_setopt(https->multi, CURLMOPT_SOCKETFUNCTION, watch_socket) == CURLM_OK &&
-	       curl_multi_setopt(https->multi, CURLMOPT_SOCKETDATA, https) == CURLM_OK &&
-	       curl_multi_setopt(https->multi, CURLMOPT_TIMERFUNCTION, set_timer) == CURLM_OK &&
-	       curl_multi_setopt(https->multi, CURLMOPT_TIMERDATA, https) == CURLM_OK &&
-	       curl_multi_add_handle(https->multi, easy) == CURLM_OK;
+		curl_easy_setopt(easy, CURLOPT_CAINFO, request->ca_file) == CURLE_OK);
 }
 
 /* The transfer starts from the loop, so options may still be set. */
@@ -269,17 +243,15 @@ struct https *https_get(uv_loop_t *loop, const struct https_request *request,
 	struct https *https = xcalloc(1, sizeof(*https));
 
 	started = started || curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
-	https->multi = started ? curl_multi_init() : NULL;
 	https->easy = started ? curl_easy_init() : NULL;
-	if (https->multi == NULL || https->easy == NULL)
+	if (https->easy == NULL || uv_async_init(loop, &https->turn, on_turn) != 0)
 		log_fatal("libcurl cannot start");
 	https->max_size = request->max_size;
 	https->callback = callback;
 	https->context = context;
-	list_init(&https->watches);
-	uv_timer_init(loop, &https->timer);
+	https->stop = -1;
 	https->usable = configure(https, request);
-	uv_timer_start(&https->timer, on_timer, 0, 0);
+	uv_async_send(&https->turn);
 	return https;
 }
 

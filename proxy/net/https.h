@@ -1,4 +1,4 @@
-/* One HTTPS request in the loop, by libcurl. It heeds https_proxy. */
+/* One HTTPS request, by libcurl. It is started and answered in the loop, and heeds https_proxy. */
 #ifndef PROXY_NET_HTTPS_H
 #define PROXY_NET_HTTPS_H
 
@@ -48,7 +48,7 @@ struct https *https_post(uv_loop_t *loop, const struct https_request *request, s
  * network, or from either to this machine. A proxy has to see to that itself. Call it at once.
  */
 void https_refuse_inward(struct https *https);
-/* No callback follows. NULL is allowed. */
+/* No callback follows. The loop runs on until the request's thread has ended. NULL is allowed. */
 void https_cancel(struct https *https);
 
 #endif

@@ -385,6 +385,19 @@ def test_a_vain_look_up_is_repeated_only_for_mail_that_needs_it(directory, carol
     assert is_for(carol, discovering(CAROL, subject="[encrypt] Hello"))
 
 
+def test_a_changed_ca_file_counts_after_a_reload(proxy, mail, directory, carol, discovering,
+                                                 tmp_path):
+    directory.hosts[ADVANCED] = carol.run("--export")
+    ca_file = proxy.settings["ca_file"] = proxy.file(mail.authority.certificate.read_bytes())
+    assert is_for(carol, discovering(CAROL))
+    for count, authority in enumerate((Authority(tmp_path), mail.authority), 1):
+        ca_file.write_bytes(authority.certificate.read_bytes())
+        proxy.reload()
+        proxy.wait_for_log("reloaded", count)
+        discovering(f"stranger{count}@example.org")
+    assert [url.split("=")[1] for url in directory.requests] == ["carol", "stranger2"]
+
+
 def test_a_silent_directory_holds_up_nothing_else(proxy, carol, discovering):
     with socket.create_server((HOST, 0)) as silent, ThreadPoolExecutor() as pool:
         silent.settimeout(PATIENCE)
