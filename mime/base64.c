@@ -1,8 +1,11 @@
 /* Base64 (RFC 2045 6.8). Declared in transfer.h. */
 #include "mime/transfer.h"
 
+#include <endian.h>
+
 #define BYTES_PER_LINE 57 /* 76 characters */
-#define NOT_A_DIGIT 0xff
+/* It sets the top bit of a group, in any of the four positions. */
+#define NOT_A_DIGIT (-1)
 
 static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
@@ -17,8 +20,7 @@ static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwx
 #define VALUES_16(c) VALUES_4(c), VALUES_4(c + 4), VALUES_4(c + 8), VALUES_4(c + 12)
 #define VALUES_64(c) VALUES_16(c), VALUES_16(c + 16), VALUES_16(c + 32), VALUES_16(c + 48)
 
-static const unsigned short values[256] = {VALUES_64(0), VALUES_64(64), VALUES_64(128),
-					   VALUES_64(192)};
+static const short values[256] = {VALUES_64(0), VALUES_64(64), VALUES_64(128), VALUES_64(192)};
 
 struct decoder {
 	char *to;
@@ -29,22 +31,33 @@ struct decoder {
 	bool valid;
 };
 
-/* The bulk of the work: whole groups with nothing between their digits. Returns the bytes read. */
+static uint32_t value_of(char c)
+{
+	return (uint32_t)values[(unsigned char)c];
+}
+
+/* The bulk of the work: whole groups, and line ends between them. Returns the bytes read. */
 static size_t decode_groups(struct decoder *decoder, struct slice text)
 {
-	const unsigned char *from = (const unsigned char *)text.data;
 	char *to = decoder->to;
 	size_t i = 0;
 
-	for (; text.len - i >= 4; i += 4) {
-		uint32_t a = values[from[i]], b = values[from[i + 1]];
-		uint32_t c = values[from[i + 2]], d = values[from[i + 3]];
+	while (i + 4 <= text.len) {
+		const char *from = text.data + i;
+		uint32_t group = value_of(from[0]) << 18 | value_of(from[1]) << 12 |
+				 value_of(from[2]) << 6 | value_of(from[3]);
 
-		if ((a | b | c | d) == NOT_A_DIGIT)
+		if (group >> 31 == 0) {
+			/* The fourth byte is within the two that are reserved for a short group. */
+			group = htobe32(group << 8);
+			memcpy(to, &group, sizeof(group));
+			to += 3;
+			i += 4;
+		} else if (from[0] == '\r' && from[1] == '\n') {
+			i += 2;
+		} else {
 			break;
-		*to++ = (char)(a << 2 | b >> 4);
-		*to++ = (char)(b << 4 | c >> 2);
-		*to++ = (char)(c << 6 | d);
+		}
 	}
 	decoder->to = to;
 	return i;
@@ -64,9 +77,9 @@ static void decode_padding(struct decoder *decoder)
 
 static void decode_byte(struct decoder *decoder, char c)
 {
-	unsigned value = values[(unsigned char)c];
+	uint32_t value = value_of(c);
 
-	if (value != NOT_A_DIGIT) {
+	if (value != (uint32_t)NOT_A_DIGIT) {
 		decoder->valid = decoder->valid && !decoder->ended;
 		decoder->bits = (decoder->bits & 0x3f) << 6 | value;
 		if (decoder->position > 0)
@@ -94,6 +107,17 @@ bool mime_base64_decode(struct buf *out, struct slice text)
 	return decoder.valid && decoder.position == 0 && decoder.padding_due == 0;
 }
 
+/* For whole groups. */
+static bool has_only_digits(struct slice text)
+{
+	uint32_t all = 0;
+
+	for (const char *from = text.data; from < text.data + text.len; from += 4)
+		all |= value_of(from[0]) | value_of(from[1]) | value_of(from[2]) |
+		       value_of(from[3]);
+	return all != (uint32_t)NOT_A_DIGIT;
+}
+
 size_t mime_base64_line_length(struct slice text)
 {
 	size_t length = slice_find(text, SLICE("\r\n"));
@@ -102,12 +126,9 @@ size_t mime_base64_line_length(struct slice text)
 
 	while (text.len > 0 && ascii_is_space(text.data[text.len - 1]))
 		text.len--;
-	for (; regular && text.len > length; text = slice_skip(text, length + 2)) {
-		buf_clear(&bytes);
+	for (; regular && text.len > length; text = slice_skip(text, length + 2))
 		regular = slice_starts_with(slice_skip(text, length), SLICE("\r\n")) &&
-			  mime_base64_decode(&bytes, slice_head(text, length)) &&
-			  bytes.len == length / 4 * 3;
-	}
+			  has_only_digits(slice_head(text, length));
 	regular = regular && mime_base64_decode(&bytes, text);
 	buf_free(&bytes);
 	return regular ? length : 0;

@@ -226,6 +226,18 @@ static void read_delimiter(struct parser *parser, size_t level, struct slice lin
 	}
 }
 
+/* Passes over lines of a body that cannot be delimiters, without looking for the end of each. */
+static void skip_plain_lines(struct parser *parser, struct slice *rest)
+{
+	size_t dash = slice_find_char(*rest, '-');
+	size_t line_end = slice_rfind_char(slice_head(*rest, dash), '\n');
+
+	if (line_end != SLICE_NONE) {
+		parser->position += line_end + 1;
+		*rest = slice_skip(*rest, line_end + 1);
+	}
+}
+
 static void read_lines(struct parser *parser)
 {
 	struct slice rest = parser->input;
@@ -241,6 +253,8 @@ static void read_lines(struct parser *parser)
 		parser->position += line.len;
 		if (parser->in_header && slice_chomp(line).len == 0)
 			header_end(parser);
+		if (!parser->in_header && parser->boundary_count > 0)
+			skip_plain_lines(parser, &rest);
 	}
 }
 

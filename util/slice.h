@@ -25,6 +25,9 @@ struct slice {
 /* What the searching functions return when there is no match. */
 #define SLICE_NONE SIZE_MAX
 
+/* For code that looks at eight bytes at once. */
+#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
+
 static inline struct slice slice_make(const void *data, size_t len)
 {
 	return (struct slice){data, len};

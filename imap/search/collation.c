@@ -8,7 +8,6 @@
 #include <unistr.h>
 
 #define UTF8_MAX_LENGTH 4
-#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
 #define HANGUL_FIRST 0xac00
 #define HANGUL_LAST 0xd7a3
 

@@ -5,7 +5,8 @@
 #include "crypto/compose/text/vocabulary.h"
 
 /* A run has eight words, two of them telling. A shorter sentence counts whole if it has three. */
-#define RUN_WEIGHT (8 * WORD_WEIGHT)
+#define RUN_WORDS 8
+#define RUN_WEIGHT (RUN_WORDS * WORD_WEIGHT)
 #define RUN_TELLING (2 * WORD_WEIGHT)
 #define SHORT_WEIGHT (5 * WORD_WEIGHT)
 #define SHORT_TELLING (3 * WORD_WEIGHT)
@@ -37,12 +38,16 @@ static bool is_telling(const struct word *word)
 	return (word->flags & WORD_IS_STOCK) == 0;
 }
 
+static unsigned telling_of(const struct word *word)
+{
+	return word->weight * is_telling(word);
+}
+
 static void extend(struct run *run, const struct word *word)
 {
 	run->hash = words_extend(run->hash, word->hash);
 	run->weight += word->weight;
-	if (is_telling(word))
-		run->telling += word->weight;
+	run->telling += telling_of(word);
 }
 
 static struct run run_at(struct words words, size_t start)
@@ -83,26 +88,47 @@ static size_t bytes_of(struct words words)
 	return bytes;
 }
 
-/* The run with most telling words is the least likely to be written again by chance. */
-static bool is_better(struct run run, struct run than)
+/* No word weighs more than WORD_WEIGHT, so a run has RUN_WORDS at least, and mostly no more. */
+static uint64_t hash_of_run(struct words words)
 {
-	return run.telling != than.telling ? run.telling > than.telling : run.hash < than.hash;
+	uint64_t hash = 0;
+
+#pragma GCC unroll 8
+	for (size_t i = 0; i < RUN_WORDS; i++)
+		hash = words_extend(hash, words.items[i].hash);
+	for (size_t i = RUN_WORDS; i < words.count; i++)
+		hash = words_extend(hash, words.items[i].hash);
+	return hash;
+}
+
+/* The run with most telling words is the least likely to be written again by chance. */
+static void keep_better(struct run *best, struct run run, struct words words)
+{
+	if (run.weight < RUN_WEIGHT || !is_fit(run) || run.telling < best->telling)
+		return;
+	run.hash = hash_of_run(words);
+	if (run.telling == best->telling)
+		run.hash = MIN_OF(run.hash, best->hash);
+	*best = run;
 }
 
 /* Returns whether it found any run. */
 static bool choose_runs(struct chooser *chooser, struct words words)
 {
 	struct run best = {0};
+	struct run run = {0}; /* from word `i` to `end`, without its hash */
+	size_t end = 0;
 	size_t covered = 0;
-	size_t weight_left = words_weight(words);
 	unsigned passed = 0;
 
 	for (size_t i = 0; i < words.count; i++) {
-		struct run run = weight_left >= RUN_WEIGHT ? run_at(words, i) : (struct run){0};
-
-		weight_left -= words.items[i].weight;
-		if (run.weight >= RUN_WEIGHT && is_fit(run) && is_better(run, best))
-			best = run;
+		for (; end < words.count && run.weight < RUN_WEIGHT; end++) {
+			run.weight += words.items[end].weight;
+			run.telling += telling_of(&words.items[end]);
+		}
+		keep_better(&best, run, words_between(words, i, end));
+		run.weight -= words.items[i].weight;
+		run.telling -= telling_of(&words.items[i]);
 		passed += words.items[i].weight;
 		if (best.weight > 0 && (passed >= RUNS_PER_PRINT || i + 1 == words.count)) {
 			add(chooser->prints, best.hash, chooser->kind,
@@ -260,20 +286,14 @@ void prints_add_every_brief(struct prints *prints, uint64_t setting, struct slic
 	buf_free(&storage);
 }
 
-static int compare_places(const void *left, const void *right)
-{
-	const struct print *a = left, *b = right;
-
-	return (a->place > b->place) - (a->place < b->place);
-}
-
 static int compare_values(const void *left, const void *right)
 {
 	const struct print *a = left, *b = right;
 
 	if (a->value != b->value)
 		return a->value > b->value ? 1 : -1;
-	return a->kind != b->kind ? a->kind - b->kind : compare_places(a, b);
+	return a->kind != b->kind ? a->kind - b->kind
+				  : (a->place > b->place) - (a->place < b->place);
 }
 
 void prints_sort(struct prints *prints)
@@ -291,31 +311,40 @@ void prints_sort(struct prints *prints)
 	prints->all.count = kept;
 }
 
+/* For each place, and one more: the bytes of text that the prints before it stand for. */
+static size_t *find_offsets(const struct prints *prints, size_t places)
+{
+	size_t *offsets = xcalloc(places + 1, sizeof(*offsets));
+
+	for (size_t i = 0; i < prints->all.count; i++)
+		offsets[prints->all.items[i].place + 1] = prints->all.items[i].bytes;
+	for (size_t i = 0; i < places; i++)
+		offsets[i + 1] += offsets[i];
+	return offsets;
+}
+
 /* A print is kept wherever the text crosses a multiple of the spacing, so no gap is wider. */
 void prints_thin(struct prints *prints, size_t spacing, size_t fewest)
 {
 	struct print *items = prints->all.items;
-	size_t total = 0;
-	size_t passed = 0;
+	size_t places = prints->all.count;
 	size_t kept = 0;
 
 	prints_sort(prints);
 	if (prints->all.count <= fewest)
 		return;
-	for (size_t i = 0; i < prints->all.count; i++)
-		total += items[i].bytes;
-	spacing = MAX_OF(MIN_OF(spacing, total / MAX_OF(fewest, 1)), 1);
-	qsort(items, prints->all.count, sizeof(*items), compare_places);
-	for (size_t i = 0; i < prints->all.count; i++) {
-		size_t before = passed;
+	size_t *offsets = find_offsets(prints, places);
 
-		passed += items[i].bytes;
+	spacing = MAX_OF(MIN_OF(spacing, offsets[places] / MAX_OF(fewest, 1)), 1);
+	for (size_t i = 0; i < prints->all.count; i++) {
+		size_t before = offsets[items[i].place];
+
 		if (items[i].kind == PRINT_WHOLE || before == 0 ||
-		    passed / spacing > before / spacing)
+		    (before + items[i].bytes) / spacing > before / spacing)
 			items[kept++] = items[i];
 	}
 	prints->all.count = kept;
-	prints_sort(prints);
+	free(offsets);
 }
 
 void prints_free(struct prints *prints)

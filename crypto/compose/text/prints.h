@@ -68,7 +68,10 @@ void prints_add_every_brief(struct prints *prints, uint64_t setting, struct slic
 /* Sorts by value, and drops each repetition. */
 void prints_sort(struct prints *prints);
 
-/* Keeps one print for each `spacing` bytes of text, or `fewest` if that is more. Also sorts. */
+/*
+ * Keeps one print for each `spacing` bytes of text, or `fewest` if that is more. They must be as
+ * they were added, and are sorted afterwards.
+ */
 void prints_thin(struct prints *prints, size_t spacing, size_t fewest);
 
 void prints_free(struct prints *prints);

@@ -3,6 +3,7 @@
 
 #include "util/alloc.h"
 
+#include <endian.h>
 #include <unicase.h>
 #include <unictype.h>
 #include <uninorm.h>
@@ -11,6 +12,8 @@
 /* FNV-1a. The hashes are sealed before they are stored, so it has only to scatter. */
 #define HASH_START 0xcbf29ce484222325
 #define HASH_PRIME 0x100000001b3
+/* With its space. */
+#define USUAL_WORD_SIZE 6
 
 struct splitter {
 	struct buf *storage;
@@ -171,19 +174,71 @@ static void add_character(struct splitter *splitter, ucs4_t c)
 		free(parts);
 }
 
-/* Most bytes of most mail are these, so they get a loop of their own. Returns how many it took. */
-static size_t add_small_letters(struct splitter *splitter, struct slice text)
+/* How many of these bytes, from the lowest on, are from 'a' to 'z'. */
+static size_t count_small_letters(uint64_t bytes)
 {
-	struct word *word = &splitter->word;
-	uint64_t hash = word->hash;
-	size_t len = 0;
+	uint64_t ascii = bytes & EACH_BYTE(0x7f);
+	uint64_t small =
+		((ascii + EACH_BYTE(0x80 - 'a')) ^ (ascii + EACH_BYTE(0x7f - 'z'))) & ~bytes;
+	uint64_t others = ~small & EACH_BYTE(0x80);
 
-	for (; len < text.len && text.data[len] >= 'a' && text.data[len] <= 'z'; len++)
-		hash = (hash ^ (uint64_t)text.data[len]) * HASH_PRIME;
-	word->hash = hash;
-	word->letters = (uint8_t)MIN_OF(word->letters + len, UINT8_MAX);
-	word->bytes += (uint32_t)len;
-	return len;
+	return others != 0 ? (size_t)__builtin_ctzll(others) / 8 : sizeof(bytes);
+}
+
+/*
+ * The hash of the small letters that `text` starts with, which has 8 bytes at least. A branch on
+ * where a word ends would be mispredicted, so every length up to that is hashed.
+ */
+static uint64_t hash_small_letters(struct slice text, size_t *len_r)
+{
+	uint64_t hashes[1 + sizeof(uint64_t)];
+	uint64_t hash = hashes[0] = HASH_START;
+	uint64_t bytes;
+	size_t len;
+
+	memcpy(&bytes, text.data, sizeof(bytes));
+	len = count_small_letters(le64toh(bytes));
+#pragma GCC unroll 8
+	for (size_t i = 0; i < sizeof(bytes); i++)
+		hash = hashes[i + 1] = (hash ^ (uint8_t)text.data[i]) * HASH_PRIME;
+	hash = hashes[len];
+	while (len >= sizeof(bytes) && len < text.len && text.data[len] >= 'a' &&
+	       text.data[len] <= 'z')
+		hash = (hash ^ (uint8_t)text.data[len++]) * HASH_PRIME;
+	*len_r = len;
+	return hash;
+}
+
+/*
+ * Most words of most mail are small letters and a space, so these have a loop of their own. It does
+ * as add_ascii() would, between words. Returns how many bytes it has taken.
+ */
+static size_t add_plain_words(struct splitter *splitter, struct slice text)
+{
+	struct word next = splitter->word;
+	size_t at = 0;
+
+	while (text.len - at > sizeof(uint64_t)) {
+		size_t len;
+		uint64_t hash = hash_small_letters(slice_make(text.data + at, text.len - at), &len);
+
+		if (len == 0 || at + len == text.len || (uint8_t)text.data[at + len] > ' ')
+			break;
+		*(struct word *)(void *)buf_reserve(splitter->storage, sizeof(next)) =
+			(struct word){
+				.hash = hash,
+				.flags = next.flags | WORD_IS_LOWER | WORD_HAS_LETTER,
+				.weight = WORD_WEIGHT,
+				.letters = (uint8_t)MIN_OF(len, UINT8_MAX),
+				.bytes = next.bytes + (uint32_t)len + 1,
+			};
+		buf_commit(splitter->storage, sizeof(next));
+		next = (struct word){.flags = text.data[at + len] == '\n' ? WORD_STARTS_LINE : 0};
+		at += len + 1;
+	}
+	splitter->word = next;
+	splitter->after_plus &= at == 0;
+	return at;
 }
 
 struct words words_split(struct slice text, struct buf *storage)
@@ -191,6 +246,7 @@ struct words words_split(struct slice text, struct buf *storage)
 	struct splitter splitter = {.storage = storage, .word.flags = WORD_STARTS_LINE};
 
 	buf_clear(storage);
+	buf_reserve(storage, text.len / USUAL_WORD_SIZE * sizeof(struct word));
 	for (size_t at = 0; at < text.len;) {
 		ucs4_t c = (unsigned char)text.data[at];
 		int len = c < 0x80 ? 1
@@ -202,8 +258,8 @@ struct words words_split(struct slice text, struct buf *storage)
 			add_ascii(&splitter, (char)c);
 		else
 			add_character(&splitter, c);
-		if (c >= 'a' && c <= 'z')
-			at += add_small_letters(&splitter, slice_skip(text, at));
+		if (splitter.word.letters == 0 && !splitter.stopped)
+			at += add_plain_words(&splitter, slice_skip(text, at));
 	}
 	end_word(&splitter);
 	return words_in(storage);
