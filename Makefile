@@ -4,7 +4,7 @@
 VERSION := $(shell cat VERSION)
 FOLDERS := util mime store imap crypto proxy
 PACKAGES := libuv openssl gpgme libassuan librnp sqlite3 libidn2 libcurl libseccomp libargon2 zlib \
-	libzstd jansson expat libmicrohttpd libqrencode libplist-2.0
+	libzstd libsodium nettle jansson expat libmicrohttpd libqrencode libplist-2.0
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla \

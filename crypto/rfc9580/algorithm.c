@@ -5,6 +5,7 @@
 #include "util/alloc.h"
 
 #include <limits.h>
+#include <nettle/cfb.h>
 #include <openssl/kdf.h>
 
 static const struct hash_algorithm hashes[] = {
@@ -22,16 +23,16 @@ static const struct hash_algorithm hashes[] = {
 /* Those with no mode at all are IDEA, CAST5, Blowfish and Twofish, which the engines open. */
 static const struct cipher_algorithm ciphers[] = {
 	{1, 16, 8, NULL, NULL, NULL, NULL},
-	{2, 24, 8, EVP_des_ede3_cfb64, NULL, NULL, NULL},
+	{2, 24, 8, EVP_des_ede3_ecb, NULL, NULL, NULL},
 	{3, 16, 8, NULL, NULL, NULL, NULL},
 	{4, 16, 8, NULL, NULL, NULL, NULL},
-	{7, 16, 16, EVP_aes_128_cfb128, EVP_aes_128_ocb, EVP_aes_128_gcm, EVP_aes_128_wrap},
-	{8, 24, 16, EVP_aes_192_cfb128, EVP_aes_192_ocb, EVP_aes_192_gcm, EVP_aes_192_wrap},
-	{9, 32, 16, EVP_aes_256_cfb128, EVP_aes_256_ocb, EVP_aes_256_gcm, EVP_aes_256_wrap},
+	{7, 16, 16, EVP_aes_128_ecb, EVP_aes_128_ocb, EVP_aes_128_gcm, EVP_aes_128_wrap},
+	{8, 24, 16, EVP_aes_192_ecb, EVP_aes_192_ocb, EVP_aes_192_gcm, EVP_aes_192_wrap},
+	{9, 32, 16, EVP_aes_256_ecb, EVP_aes_256_ocb, EVP_aes_256_gcm, EVP_aes_256_wrap},
 	{10, 32, 16, NULL, NULL, NULL, NULL},
-	{11, 16, 16, EVP_camellia_128_cfb128, NULL, NULL, NULL},
-	{12, 24, 16, EVP_camellia_192_cfb128, NULL, NULL, NULL},
-	{13, 32, 16, EVP_camellia_256_cfb128, NULL, NULL, NULL},
+	{11, 16, 16, EVP_camellia_128_ecb, NULL, NULL, NULL},
+	{12, 24, 16, EVP_camellia_192_ecb, NULL, NULL, NULL},
+	{13, 32, 16, EVP_camellia_256_ecb, NULL, NULL, NULL},
 };
 
 const struct hash_algorithm *algorithm_hash(unsigned id)
@@ -46,7 +47,7 @@ const struct hash_algorithm *algorithm_hash(unsigned id)
 const struct cipher_algorithm *algorithm_cipher(unsigned id)
 {
 	for (size_t i = 0; i < COUNT_OF(ciphers); i++) {
-		if (ciphers[i].id == id && ciphers[i].cfb != NULL)
+		if (ciphers[i].id == id && ciphers[i].ecb != NULL)
 			return &ciphers[i];
 	}
 	return NULL;
@@ -95,16 +96,35 @@ bool algorithm_key_wrap(const struct cipher_algorithm *cipher, const uint8_t *ke
 	return ok;
 }
 
+struct block_cipher {
+	EVP_CIPHER_CTX *context;
+	bool *ok;
+};
+
+static void encrypt_blocks(const void *argument, size_t len, uint8_t *to, const uint8_t *from)
+{
+	const struct block_cipher *cipher = argument;
+	int done = 0;
+
+	if (EVP_EncryptUpdate(cipher->context, to, &done, from, (int)len) <= 0 ||
+	    (size_t)done != len)
+		*cipher->ok = false;
+}
+
+/* The mode is Nettle's, since OpenSSL's takes one block at a time, and so five times as long. */
 bool algorithm_cfb_decrypt(const struct cipher_algorithm *cipher, const uint8_t *key,
 			   const uint8_t *iv, struct buf *data)
 {
 	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
-	unsigned char *octets = (unsigned char *)data->data;
-	int len;
+	uint8_t *octets = (uint8_t *)data->data;
+	uint8_t feedback[EVP_MAX_BLOCK_LENGTH];
 	bool ok = context != NULL && data->len > 0 && data->len <= INT_MAX &&
-		  EVP_DecryptInit_ex2(context, cipher->cfb(), key, iv, NULL) > 0 &&
-		  EVP_DecryptUpdate(context, octets, &len, octets, (int)data->len) > 0;
+		  EVP_EncryptInit_ex2(context, cipher->ecb(), key, NULL, NULL) > 0;
 
+	memcpy(feedback, iv, cipher->block_size);
+	if (ok)
+		cfb_decrypt(&(struct block_cipher){context, &ok}, encrypt_blocks,
+			    cipher->block_size, feedback, data->len, octets, octets);
 	EVP_CIPHER_CTX_free(context);
 	return ok;
 }

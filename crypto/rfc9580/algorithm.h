@@ -38,7 +38,7 @@ struct cipher_algorithm {
 	unsigned id;
 	size_t key_size;
 	size_t block_size;
-	const EVP_CIPHER *(*cfb)(void);
+	const EVP_CIPHER *(*ecb)(void);
 	const EVP_CIPHER *(*ocb)(void);
 	const EVP_CIPHER *(*gcm)(void);
 	const EVP_CIPHER *(*wrap)(void);

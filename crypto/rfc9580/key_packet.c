@@ -335,13 +335,27 @@ static EVP_PKEY *make_dsa(struct slice material)
 	return builder_finish(&builder, "DSA", false);
 }
 
-static EVP_PKEY *make_ed25519_legacy(struct slice curve, struct slice point)
+struct slice key_packet_ed25519(const struct key_packet *key)
 {
-	if (!slice_equal(curve, ed25519_legacy) ||
-	    !slice_starts_with(point, SLICE(NATIVE_POINT_PREFIX)))
-		return NULL;
-	return EVP_PKEY_new_raw_public_key(EVP_PKEY_ED25519, NULL, wire_octets(point) + 1,
-					   point.len - 1);
+	struct unpack in = unpack_start(key->material);
+	struct slice point;
+
+	if (key->algorithm == KEY_ED25519)
+		return key->material;
+	wire_counted(&in);
+	point = wire_mpi(&in);
+	return key->algorithm == KEY_EDDSA_LEGACY && key->version == 4 &&
+			       slice_equal(key->curve, ed25519_legacy) &&
+			       slice_starts_with(point, SLICE(NATIVE_POINT_PREFIX))
+		       ? slice_skip(point, 1)
+		       : SLICE("");
+}
+
+static EVP_PKEY *make_ed25519_legacy(struct slice point)
+{
+	return point.len > 0 ? EVP_PKEY_new_raw_public_key(EVP_PKEY_ED25519, NULL,
+							   wire_octets(point), point.len)
+			     : NULL;
 }
 
 /* RFC 9580 5.5.5.6.1.1: the secret is an MPI, so in the reverse of its native order. */
@@ -413,10 +427,7 @@ static EVP_PKEY *make_key(const struct key_packet *key, struct unpack *secret)
 	case KEY_DSA:
 		return key->version == 4 && secret == NULL ? make_dsa(key->material) : NULL;
 	case KEY_EDDSA_LEGACY:
-		wire_counted(&in);
-		return key->version == 4 && secret == NULL
-			       ? make_ed25519_legacy(key->curve, wire_mpi(&in))
-			       : NULL;
+		return secret == NULL ? make_ed25519_legacy(key_packet_ed25519(key)) : NULL;
 	case KEY_ECDH:
 	case KEY_ECDSA:
 		wire_counted(&in);

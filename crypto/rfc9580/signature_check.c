@@ -1,4 +1,4 @@
-/* Computes the digest of a signature, and has OpenSSL check it. */
+/* Computes the digest of a signature, and has OpenSSL or libsodium check it. */
 #include "crypto/rfc9580/signature.h"
 
 #include "crypto/rfc9580/algorithm.h"
@@ -6,6 +6,7 @@
 
 #include <openssl/ec.h>
 #include <openssl/err.h>
+#include <sodium.h>
 
 #define ED25519_HALF_SIZE 32
 
@@ -35,8 +36,33 @@ bool signature_packet_digest(const struct signature_packet *signature, const EVP
 	return ok;
 }
 
-/* RFC 9580 5.2.3.4: EdDSA takes the digest as its message. */
-static bool check_eddsa(EVP_PKEY *pkey, struct slice value, struct slice digest)
+/*
+ * RFC 9580 5.2.3.3 and 5.2.3.4: EdDSA takes the digest as its message. OpenSSL would take twice as
+ * long, and accept a key of small order, for which anyone can sign.
+ */
+static bool check_ed25519(const struct signature_packet *signature, struct slice point,
+			  struct slice digest)
+{
+	struct unpack in = unpack_start(signature->material);
+	struct buf value = {0};
+	bool ok = true;
+
+	if (signature->algorithm == KEY_EDDSA_LEGACY) {
+		for (int half = 0; half < 2; half++)
+			ok = ok && wire_pad(&value, wire_mpi(&in), ED25519_HALF_SIZE);
+	} else {
+		buf_add(&value, unpack_raw(&in, crypto_sign_ed25519_BYTES));
+	}
+	ok = ok && unpack_done(&in) && point.len == crypto_sign_ed25519_PUBLICKEYBYTES &&
+	     sodium_init() >= 0 &&
+	     crypto_sign_ed25519_verify_detached(wire_octets(buf_slice(&value)),
+						 wire_octets(digest), digest.len,
+						 wire_octets(point)) == 0;
+	buf_free(&value);
+	return ok;
+}
+
+static bool check_ed448(EVP_PKEY *pkey, struct slice value, struct slice digest)
 {
 	EVP_MD_CTX *context = EVP_MD_CTX_new();
 	bool ok = context != NULL && EVP_DigestVerifyInit(context, NULL, NULL, NULL, pkey) > 0 &&
@@ -103,20 +129,28 @@ static bool check_material(const struct signature_packet *signature, EVP_PKEY *p
 		ok = encode_pair(&in, &value) && unpack_done(&in) &&
 		     check_digest(pkey, NULL, buf_slice(&value), digest);
 		break;
-	case KEY_EDDSA_LEGACY:
-		ok = true;
-		for (int half = 0; half < 2; half++)
-			ok = ok && wire_pad(&value, wire_mpi(&in), ED25519_HALF_SIZE);
-		ok = ok && unpack_done(&in) && check_eddsa(pkey, buf_slice(&value), digest);
-		break;
-	case KEY_ED25519:
 	case KEY_ED448:
-		ok = check_eddsa(pkey, signature->material, digest);
+		ok = check_ed448(pkey, signature->material, digest);
 		break;
 	default:
 		break;
 	}
 	buf_free(&value);
+	return ok;
+}
+
+static bool check(const struct signature_packet *signature, const struct key_packet *key,
+		  const EVP_MD *algorithm, struct slice digest)
+{
+	struct slice point = key_packet_ed25519(key);
+
+	if (point.len > 0)
+		return check_ed25519(signature, point, digest);
+
+	EVP_PKEY *pkey = key_packet_public(key);
+	bool ok = pkey != NULL && check_material(signature, pkey, algorithm, digest);
+
+	EVP_PKEY_free(pkey);
 	return ok;
 }
 
@@ -143,11 +177,9 @@ bool signature_packet_fits(const struct signature_packet *signature, const struc
 	struct slice digest = slice_make(octets, (size_t)EVP_MD_get_size(hash->digest()));
 	/* RFC 9580 5.2.3 has the first octets compared in version 6 alone. */
 	bool ok = signature_packet_digest(signature, hash->digest(), data, octets) &&
-		  (signature->version != 6 || slice_starts_with(digest, signature->digest_start));
-	EVP_PKEY *pkey = ok ? key_packet_public(key) : NULL;
+		  (signature->version != 6 || slice_starts_with(digest, signature->digest_start)) &&
+		  check(signature, key, hash->digest(), digest);
 
-	ok = pkey != NULL && check_material(signature, pkey, hash->digest(), digest);
-	EVP_PKEY_free(pkey);
 	ERR_clear_error();
 	return ok;
 }

@@ -2,6 +2,7 @@
 
 import base64
 import email.utils
+from types import SimpleNamespace
 
 import pytest
 
@@ -41,6 +42,19 @@ def alice(request, proxy):
     key = Key(request.param)
     proxy.run("keys", "import", proxy.file(key.certificate(ALICE)))
     return key
+
+
+@pytest.mark.parametrize("version", [4, 6], ids="v{}".format)
+def test_a_key_for_which_anyone_can_sign_signs_nothing(proxy, monkeypatch, version):
+    """With the neutral point as A and R, and S = 0, RFC 8032's equation holds for any text."""
+    neutral = b"\1" + bytes(31)
+    private = SimpleNamespace(
+        public_key=lambda: SimpleNamespace(public_bytes=lambda *_: neutral),
+        private_bytes=lambda *_: bytes(32), sign=lambda _: neutral + bytes(32))
+    monkeypatch.setattr(pgp.ed25519.Ed25519PrivateKey, "generate", lambda: private)
+    key = Key(version)
+    proxy.run("keys", "import", proxy.file(key.certificate(ALICE)), check=False)
+    assert status(proxy.render(detached(ENTITY, key.sign(ENTITY)))) == "unprotected"
 
 
 def test_what_a_signature_must_be(proxy, alice):
