@@ -8,6 +8,7 @@
 #include <libgen.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 static ssize_t read_into(int fd, size_t most, struct buf *out)
@@ -103,6 +104,25 @@ bool fd_write_all(int fd, struct slice bytes)
 			return false;
 		if (written > 0)
 			bytes = slice_skip(bytes, (size_t)written);
+	}
+	return true;
+}
+
+bool fd_write_pieces(int fd, const struct slice *pieces, size_t count)
+{
+	struct iovec *vector = xcalloc(count, sizeof(*vector));
+	ssize_t written;
+
+	for (size_t i = 0; i < count; i++)
+		vector[i] = (struct iovec){(void *)pieces[i].data, pieces[i].len};
+	written = writev(fd, vector, (int)count);
+	free(vector);
+	if (written < 0 && errno != EINTR)
+		return false;
+	for (size_t i = 0, done = written < 0 ? 0 : (size_t)written; i < count; i++) {
+		if (!fd_write_all(fd, slice_skip(pieces[i], done)))
+			return false;
+		done -= MIN_OF(done, pieces[i].len);
 	}
 	return true;
 }

@@ -18,6 +18,8 @@ bool file_make_directory(const char *path, struct error *error_r);
 
 /* Writes all of `bytes`. On failure errno tells why. */
 bool fd_write_all(int fd, struct slice bytes);
+/* The same for a few pieces, in one call to the system if that takes them all. */
+bool fd_write_pieces(int fd, const struct slice *pieces, size_t count);
 
 /* Appends exactly `len` bytes. On failure errno tells why; it is 0 at the end of the input. */
 bool fd_read_exactly(int fd, size_t len, struct buf *out);

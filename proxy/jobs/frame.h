@@ -5,11 +5,13 @@
  *	to the worker	FRAME_START, the user's keys	first, and once
  *			or FRAME_START_LARGE		the same, with more memory (pool.h)
  *			a job_kind, its arguments and its message
+ *			FRAME_GROUP			several jobs: see group.h
  *			FRAME_ANSWER			after each FRAME_ASKING
  *	from it		FRAME_READY			it is confined, and has met no mail yet
  *			FRAME_ASKING, a question	see job_ask()
  *			FRAME_DONE, the reply and the message
  *			FRAME_FAILED, the error's text
+ *			FRAME_GROUP			those two, for the jobs of a group
  */
 #ifndef PROXY_JOBS_FRAME_H
 #define PROXY_JOBS_FRAME_H
@@ -22,6 +24,8 @@
 #define FRAME_PARTS 2
 /* A worker that announces a larger part is taken for broken. */
 #define FRAME_MAX_PART (512 * MIB)
+/* Each end asks for a send buffer of this size, so that a group is written at once. */
+#define FRAME_SOCKET_BUFFER (512 * 1024)
 
 enum frame_type {
 	FRAME_START = 0x80,
@@ -31,6 +35,7 @@ enum frame_type {
 	FRAME_START_LARGE,
 	FRAME_ASKING,
 	FRAME_ANSWER,
+	FRAME_GROUP,
 };
 
 struct frame_head {

@@ -40,8 +40,14 @@ struct job_request {
 	enum job_kind kind;
 	struct buf args;
 	struct buf message; /* the bulk, which is freed once the worker has it */
+	struct slice lent;  /* in its place, bytes that last until the job is done or cancelled */
 	bool keep_message;  /* give it back with the result instead */
 	bool urgent;	    /* a person waits for this one: it passes the user's other jobs */
+	/*
+	 * It only computes, so it may be run twice. If it is small, it may then go to a worker in a
+	 * group with others. Not with `keep_message`, or with any of the following.
+	 */
+	bool repeatable;
 	/*
 	 * It gets a new worker, which ends with it, and has the old ciphers that key files need. So
 	 * no mail has reached what it works on, nor does its own input reach any. Of such jobs a
@@ -67,6 +73,9 @@ struct pool *pool_new(uv_loop_t *loop, const struct config *config);
 void pool_configure(struct pool *pool, const struct config *config);
 /* Ends the workers; the memory goes as the loop runs out. No job may be outstanding. */
 void pool_free(struct pool *pool);
+
+/* How many jobs of this user the pool should have, so that no worker waits for the next. */
+size_t pool_appetite(struct pool *pool, const struct pool_user *user);
 
 /*
  * Takes the request's buffers. `done` is called exactly once, and never from within this call,

@@ -149,6 +149,7 @@ struct process *process_spawn(uv_loop_t *loop, const struct process_handler *han
 		close_all(process);
 		return NULL;
 	}
+	(void)uv_send_buffer_size((uv_handle_t *)&process->socket, &(int){FRAME_SOCKET_BUFFER});
 	if (uv_read_start((uv_stream_t *)&process->socket, on_alloc, on_read) != 0)
 		process_kill(process);
 	return process;

@@ -5,7 +5,7 @@
 #include "crypto/rfc9580/limits.h"
 #include "mime/charset.h"
 #include "proxy/jobs/confine.h"
-#include "proxy/jobs/frame.h"
+#include "proxy/jobs/group.h"
 #include "proxy/jobs/job.h"
 #include "proxy/jobs/keys_format.h"
 #include "util/file.h"
@@ -15,6 +15,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -87,20 +88,15 @@ static bool receive(struct frame *frame_r)
 	return receive_head(&head) && receive_parts(&head, frame_r);
 }
 
+/* It goes in one write, so that a small frame wakes the loop once. */
 static bool send_frame(uint8_t type, struct slice first, struct slice second)
 {
-	/* A small frame goes in one write, so that it wakes the loop once. */
-	struct slice joined = slice_head(second, 64 * KIB);
-	struct buf start = {0};
+	struct buf head = {0};
 	bool sent;
 
-	buf_reserve(&start, FRAME_HEAD_SIZE + first.len + joined.len);
-	frame_head_pack(&start, type, first.len, second.len);
-	buf_add(&start, first);
-	buf_add(&start, joined);
-	sent = fd_write_all(FRAME_FD, buf_slice(&start)) &&
-	       fd_write_all(FRAME_FD, slice_skip(second, joined.len));
-	buf_free(&start);
+	frame_head_pack(&head, type, first.len, second.len);
+	sent = fd_write_pieces(FRAME_FD, (struct slice[]){buf_slice(&head), first, second}, 3);
+	buf_free(&head);
 	return sent;
 }
 
@@ -159,22 +155,60 @@ static struct keyring *start(const struct frame *frame, struct error *error_r)
 	return NULL;
 }
 
+/* Turns the frame of a job into that of its reply. False if it is no job. */
 static bool run_job(struct keyring *keyring, struct frame *frame)
 {
-	struct buf *message = &frame->parts[1];
-	struct buf reply = {0};
+	struct buf args = buf_take(&frame->parts[0]);
+	bool is_job = frame->type < JOB_KIND_COUNT;
 	struct error error;
-	bool sent;
 
-	if (frame->type >= JOB_KIND_COUNT)
-		return false;
-	if (jobs[frame->type](keyring, buf_slice(&frame->parts[0]), message, &reply, &error))
-		sent = send_frame(FRAME_DONE, buf_slice(&reply), buf_slice(message));
-	else
-		sent = send_failure(&error);
-	buf_free(&reply);
+	if (is_job && jobs[frame->type](keyring, buf_slice(&args), &frame->parts[1],
+					&frame->parts[0], &error)) {
+		frame->type = FRAME_DONE;
+	} else if (is_job) {
+		frame->type = FRAME_FAILED;
+		frame_free(frame);
+		buf_add_str(&frame->parts[0], error.text);
+	}
+	buf_free(&args);
+	return is_job;
+}
+
+/* The same for a group. */
+static bool run_group(struct keyring *keyring, struct frame *frame)
+{
+	struct buf members = buf_take(&frame->parts[1]);
+	struct unpack in = unpack_start(buf_slice(&members));
+	struct buf *replies = &frame->parts[1];
+	struct group_member member;
+	bool has_room = true;
+	bool ran = true;
+
+	buf_reserve(replies, members.len + members.len / 2);
+	while (ran && has_room && group_next(&in, &member)) {
+		struct frame job = {.type = member.type};
+
+		group_member_copy(&member, job.parts);
+		ran = run_job(keyring, &job);
+		has_room =
+			replies->len + job.parts[0].len + job.parts[1].len <= GROUP_MAX_REPLY_BYTES;
+		if (has_room)
+			group_add(replies, job.type, buf_slice(&job.parts[0]),
+				  buf_slice(&job.parts[1]));
+		frame_free(&job);
+	}
+	buf_free(&members);
+	return ran && !in.failed;
+}
+
+static bool serve_frame(struct keyring *keyring, struct frame *frame)
+{
+	bool served =
+		(frame->type == FRAME_GROUP ? run_group : run_job)(keyring, frame) &&
+		send_frame(frame->type, buf_slice(&frame->parts[0]), buf_slice(&frame->parts[1]));
+
 	frame_free(frame);
-	return sent;
+	return served;
 }
 
 static bool has_socket(void)
@@ -218,6 +252,7 @@ bool worker_run(void)
 	(void)signal(SIGTTOU, SIG_IGN);
 	(void)signal(SIGPIPE, SIG_IGN);
 	(void)prctl(PR_SET_NAME, "paperknife-work", 0L, 0L, 0L);
+	(void)setsockopt(FRAME_FD, SOL_SOCKET, SO_SNDBUF, &(int){FRAME_SOCKET_BUFFER}, sizeof(int));
 	pass_only_our_log();
 	if (receive_start(&frame, &error))
 		keyring = start(&frame, &error);
@@ -228,7 +263,7 @@ bool worker_run(void)
 		receive(&frame);
 		send_failure(&error);
 	} else if (send_frame(FRAME_READY, SLICE(""), SLICE(""))) {
-		while (receive(&frame) && run_job(keyring, &frame))
+		while (receive(&frame) && serve_frame(keyring, &frame))
 			continue;
 	}
 	frame_free(&frame);

@@ -40,6 +40,11 @@ struct job *account_submit(struct account *account, struct job_request *request)
 	return pool_submit(account->accounts->pool, &account->pool_user, request);
 }
 
+size_t account_appetite(struct account *account)
+{
+	return pool_appetite(account->accounts->pool, &account->pool_user);
+}
+
 void account_retire_workers(struct account *account)
 {
 	if (account->accounts->pool != NULL)

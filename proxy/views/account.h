@@ -92,6 +92,8 @@ bool account_same_mailstore(const struct config_user *a, const struct config_use
 
 /* As pool_submit(), for this account's user. */
 struct job *account_submit(struct account *account, struct job_request *request);
+/* See pool_appetite(). */
+size_t account_appetite(struct account *account);
 /* The user's next jobs get new workers. */
 void account_retire_workers(struct account *account);
 
