@@ -93,10 +93,15 @@ static enum store_result begin_blob(struct store_user *user, enum store_room roo
 {
 	struct db *cache = &user->store->cache;
 	bool spare = room != STORE_ROOM_ANY;
-	enum store_result result = STORE_FAILED;
+	enum store_result result =
+		db_get_integer(cache, "SELECT id FROM blob WHERE view = ? AND kind = ?",
+			       DB_ARGS(DB_INT(blob->view), DB_INT(blob->kind)), &blob->id, error_r);
 
-	if (db_run(cache, "DELETE FROM blob WHERE view = ? AND kind = ?",
-		   DB_ARGS(DB_INT(blob->view), DB_INT(blob->kind)), error_r))
+	/* There seldom is one, and to delete nothing costs more than to look. */
+	if (result == STORE_FOUND &&
+	    !db_run(cache, "DELETE FROM blob WHERE id = ?", DB_ARGS(DB_INT(blob->id)), error_r))
+		return STORE_FAILED;
+	if (result != STORE_FAILED)
 		result = make_room(user, blob->size, room, error_r);
 	if (result != STORE_FOUND)
 		return result;

@@ -36,16 +36,17 @@ static bool unseal(struct store_user *user, const struct db_query *query,
 	       db_fail_damaged(query->db, "a note does not unseal", error_r);
 }
 
-enum store_result store_note_get(struct store_user *user, enum store_note_space space,
-				 struct slice key, struct buf *out, struct error *error_r)
+static enum store_result read_note(struct store_user *user, enum store_note_space space,
+				   const struct seal_row *row, struct buf *out,
+				   struct error *error_r)
 {
-	struct seal_row row = seal_row_of(user, space, key);
 	struct db_query query =
 		db_start(&user->store->precious,
 			 "SELECT tag, sealed FROM note WHERE user = ? AND space = ? AND tag = ?",
-			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&row))));
+			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(row))));
 	enum store_result result = STORE_MISSING;
 	struct buf plain = {0};
+	struct slice key;
 	struct slice value;
 
 	if (db_next(&query))
@@ -55,6 +56,14 @@ enum store_result store_note_get(struct store_user *user, enum store_note_space 
 		buf_add(out, value);
 	buf_free(&plain);
 	return db_end(&query, error_r) ? result : STORE_FAILED;
+}
+
+enum store_result store_note_get(struct store_user *user, enum store_note_space space,
+				 struct slice key, struct buf *out, struct error *error_r)
+{
+	struct seal_row row = seal_row_of(user, space, key);
+
+	return read_note(user, space, &row, out, error_r);
 }
 
 bool store_note_each(struct store_user *user, enum store_note_space space, store_note_visit *visit,
@@ -88,22 +97,22 @@ static bool count_change(struct store_user *user, enum store_note_space space,
 		      DB_ARGS(DB_INT(user->id)), error_r);
 }
 
-static bool holds(struct store_user *user, enum store_note_space space, struct slice key,
+static bool holds(struct store_user *user, enum store_note_space space, const struct seal_row *row,
 		  struct slice value)
 {
 	struct buf present = {0};
 	struct error ignored;
-	bool same = store_note_get(user, space, key, &present, &ignored) == STORE_FOUND &&
+	bool same = read_note(user, space, row, &present, &ignored) == STORE_FOUND &&
 		    slice_equal(buf_slice(&present), value);
 
 	buf_free(&present);
 	return same;
 }
 
-static bool write_note(struct store_user *user, enum store_note_space space, struct slice key,
-		       struct slice value, struct error *error_r)
+static bool write_note(struct store_user *user, enum store_note_space space,
+		       const struct seal_row *row, struct slice key, struct slice value,
+		       struct error *error_r)
 {
-	struct seal_row row = seal_row_of(user, space, key);
 	struct buf plain = {0};
 	struct buf sealed = {0};
 	uint64_t generation;
@@ -113,11 +122,11 @@ static bool write_note(struct store_user *user, enum store_note_space space, str
 	pack_bytes(&plain, key);
 	pack_bytes(&plain, value);
 	written = store_key_generation(user, &generation, error_r) &&
-		  store_seal(user, &row, buf_slice(&plain), &sealed, error_r) &&
+		  store_seal(user, row, buf_slice(&plain), &sealed, error_r) &&
 		  db_run(&user->store->precious,
 			 "INSERT INTO note (user, space, tag, sealed) VALUES (?1, ?2, ?3, ?4)"
 			 " ON CONFLICT (user, space, tag) DO UPDATE SET sealed = ?4",
-			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(&row)),
+			 DB_ARGS(DB_INT(user->id), DB_INT(space), DB_BYTES(seal_tag(row)),
 				 DB_BYTES(buf_slice(&sealed))),
 			 error_r) &&
 		  count_change(user, space, error_r);
@@ -126,15 +135,24 @@ static bool write_note(struct store_user *user, enum store_note_space space, str
 	return written;
 }
 
-bool store_note_put(struct store_user *user, enum store_note_space space, struct slice key,
-		    struct slice value, struct error *error_r)
+bool store_note_change(struct store_user *user, enum store_note_space space, struct slice key,
+		       struct slice value, bool *changed_r, struct error *error_r)
 {
+	struct seal_row row = seal_row_of(user, space, key);
 	bool written;
 
 	store_begin(user->store);
-	written = store_lock_precious(user->store, error_r) &&
-		  (holds(user, space, key, value) || write_note(user, space, key, value, error_r));
+	written = store_lock_precious(user->store, error_r);
+	*changed_r = written && !holds(user, space, &row, value);
+	if (*changed_r)
+		written = write_note(user, space, &row, key, value, error_r);
 	return store_finish(user->store, written, error_r);
+}
+
+bool store_note_put(struct store_user *user, enum store_note_space space, struct slice key,
+		    struct slice value, struct error *error_r)
+{
+	return store_note_change(user, space, key, value, &(bool){false}, error_r);
 }
 
 bool store_note_delete(struct store_user *user, enum store_note_space space, struct slice key,

@@ -23,6 +23,9 @@ enum store_note_space {
 /* Adds or replaces a note. Putting the value that is there already writes nothing. */
 bool store_note_put(struct store_user *user, enum store_note_space space, struct slice key,
 		    struct slice value, struct error *error_r);
+/* The same, and tells whether it has written. */
+bool store_note_change(struct store_user *user, enum store_note_space space, struct slice key,
+		       struct slice value, bool *changed_r, struct error *error_r);
 
 /* Appends the value to `out`, which may be NULL. */
 enum store_result store_note_get(struct store_user *user, enum store_note_space space,

@@ -2,13 +2,15 @@
 #include "proxy/views/writer.h"
 
 #include "proxy/views/account.h"
-#include "store/limits.h"
+#include "proxy/views/outgoing/records.h"
+#include "proxy/views/runner.h"
 
 /* Lazy writes wait for this many of their kind, or this many milliseconds. */
-#define LAZY_COUNT 32
-#define LAZY_DELAY 20
-/* A transaction takes no further write once it has so many, or STORE_STEP_BYTES. */
+#define LAZY_COUNT 96
+#define LAZY_DELAY 40
+/* A transaction takes no further write once it has so many, or so many bytes. */
 #define TURN_COUNT 128
+#define TURN_BYTES (3 * MIB)
 
 enum turn {
 	TURN_NONE,
@@ -31,7 +33,7 @@ struct writer {
 
 	/* The turn, which is the thread's until it ends. */
 	enum turn turn;
-	uv_work_t work;
+	struct runner *runner;
 	struct write_queue *queue;
 	struct list batch;
 	struct config *enrolling;
@@ -49,16 +51,23 @@ static void advance(struct writer *writer, enum turn last);
 
 static bool write_batch(struct writer *writer)
 {
+	struct store_user *user = writer->queue->user;
+	struct buf records = {0};
+	bool written = true;
+
 	store_begin(writer->store);
 	LIST_EACH (link, &writer->batch) {
 		struct write *write = CONTAINER_OF(link, struct write, link);
 
-		if (!write->ops->run(write, writer->queue->user, &writer->error)) {
-			store_abort(writer->store);
-			return false;
-		}
+		write->records = &records;
+		written = written && write->ops->run(write, user, &writer->error);
+		write->records = NULL;
 	}
-	return store_commit(writer->store, &writer->error);
+	written = written && records_append(user, buf_slice(&records), &writer->error);
+	buf_free(&records);
+	if (!written)
+		store_abort(writer->store);
+	return written && store_commit(writer->store, &writer->error);
 }
 
 static bool enrol(struct writer *writer)
@@ -76,9 +85,9 @@ static bool enrol(struct writer *writer)
 	return enrolled;
 }
 
-static void run_turn(uv_work_t *work)
+static void run_turn(void *context)
 {
-	struct writer *writer = CONTAINER_OF(work, struct writer, work);
+	struct writer *writer = context;
 
 	if (!store_connect(writer->store, &writer->error))
 		writer->succeeded = false;
@@ -143,12 +152,11 @@ static void requeue_batch(struct writer *writer)
 	}
 }
 
-static void on_turn_ended(uv_work_t *work, int status)
+static void on_turn_ended(void *context)
 {
-	struct writer *writer = CONTAINER_OF(work, struct writer, work);
+	struct writer *writer = context;
 	enum turn turn = writer->turn;
 
-	(void)status;
 	writer->unflushed |= store_needs_flush(writer->store);
 	if (turn == TURN_WRITING) {
 		requeue_batch(writer);
@@ -183,8 +191,7 @@ static void take_batch(struct writer *writer)
 		writer->eager -= !write->lazy;
 		bytes += write->bytes;
 		/* Nothing may overtake a write that takes several turns. */
-		if (write->alone || write->goal > 0 || bytes >= STORE_STEP_BYTES ||
-		    ++count == TURN_COUNT)
+		if (write->alone || write->goal > 0 || bytes >= TURN_BYTES || ++count == TURN_COUNT)
 			break;
 	}
 	list_remove(&queue->link);
@@ -224,6 +231,7 @@ static void on_closed(uv_handle_t *handle)
 
 	if (writer->unflushed)
 		run_flush(&writer->flush);
+	runner_free(writer->runner);
 	store_close(writer->store);
 	free(writer);
 }
@@ -259,7 +267,7 @@ static void advance(struct writer *writer, enum turn last)
 		writer->newcomers = NULL;
 		break;
 	}
-	uv_queue_work(writer->loop, &writer->work, run_turn, on_turn_ended);
+	runner_start(writer->runner);
 }
 
 struct writer *writer_new(uv_loop_t *loop, const struct store *store)
@@ -268,6 +276,7 @@ struct writer *writer_new(uv_loop_t *loop, const struct store *store)
 
 	writer->loop = loop;
 	writer->store = store_copy(store);
+	writer->runner = runner_new(loop, run_turn, on_turn_ended, writer);
 	list_init(&writer->queues);
 	list_init(&writer->batch);
 	uv_timer_init(loop, &writer->patience);

@@ -1,5 +1,5 @@
 /*
- * All that the loop wants written to the store is written here, in one of libuv's threads. An
+ * All that the loop wants written to the store is written here, in a thread. An
  * account's writes happen in their order, many to a transaction. Accounts take turns.
  */
 #ifndef PROXY_VIEWS_WRITER_H
@@ -45,6 +45,8 @@ struct write {
 	 */
 	size_t goal;
 	size_t progress;
+	/* During `run`: prints that it adds here are stored with those of the whole transaction. */
+	struct buf *records;
 
 	size_t committed;
 	bool alone; /* it has been in a transaction that failed */

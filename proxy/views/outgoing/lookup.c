@@ -161,20 +161,8 @@ bool lookup_request(struct store_user *user, struct compose_request request,
 	return ok && lookup_recipients(user, recipients, out, error_r);
 }
 
-/* Sets `changed_r` unless the note was there already. */
-static bool put_note(struct store_user *user, struct slice key, struct slice value, bool *changed_r,
-		     struct error *error_r)
-{
-	struct buf present = {0};
-	enum store_result found =
-		store_note_get(user, STORE_NOTE_CONFIDENTIAL, key, &present, error_r);
-
-	*changed_r = found != STORE_FOUND || !slice_equal(buf_slice(&present), value);
-	buf_free(&present);
-	return !*changed_r || store_note_put(user, STORE_NOTE_CONFIDENTIAL, key, value, error_r);
-}
-
-bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r)
+bool lookup_remember_but_records(struct store_user *user, struct slice notes, struct buf *records,
+				 struct error *error_r)
 {
 	struct unpack in = unpack_start(notes);
 	bool changed = true;
@@ -190,11 +178,26 @@ bool lookup_remember(struct store_user *user, struct slice notes, struct error *
 		if (in.failed || key.len == 0)
 			ok = error_set(error_r, "a worker's notes are malformed");
 		else if (key.data[0] != NOTE_PRINTS)
-			ok = put_note(user, key, value, &changed, error_r);
+			ok = store_note_change(user, STORE_NOTE_CONFIDENTIAL, key, value, &changed,
+					       error_r);
 		else if (!record_check(value))
 			ok = error_set(error_r, "a worker's records are malformed");
 		else if (changed)
-			ok = records_append(user, value, error_r);
+			buf_add(records, value);
 	}
+	return store_note_end(user, ok, error_r);
+}
+
+bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r)
+{
+	struct buf records = {0};
+
+	if (notes.len == 0)
+		return true;
+	bool ok = store_note_begin(user, error_r) &&
+		  lookup_remember_but_records(user, notes, &records, error_r) &&
+		  records_append(user, buf_slice(&records), error_r);
+
+	buf_free(&records);
 	return store_note_end(user, ok, error_r);
 }

@@ -26,5 +26,8 @@ bool lookup_recipients(struct store_user *user, struct slice addresses, struct b
 
 /* Stores packed notes (crypto/compose/confidential.h). */
 bool lookup_remember(struct store_user *user, struct slice notes, struct error *error_r);
+/* The same, but their prints are added to `records`, for records_append() in this transaction. */
+bool lookup_remember_but_records(struct store_user *user, struct slice notes, struct buf *records,
+				 struct error *error_r);
 
 #endif

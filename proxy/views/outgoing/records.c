@@ -44,6 +44,9 @@ bool records_append(struct store_user *user, struct slice records, struct error 
 	struct buf key = {0};
 	struct buf note = {0};
 	uint32_t full = 0;
+
+	if (records.len == 0)
+		return true;
 	bool ok = read_open(user, &newest, &full, error_r);
 
 	buf_add(&newest, records);

@@ -10,7 +10,7 @@
 
 struct store_user;
 
-/* Between store_note_begin() and store_note_end(). */
+/* Within a transaction that has locked the notes, as by store_note_begin(). */
 bool records_append(struct store_user *user, struct slice records, struct error *error_r);
 
 /* Shows every record to `match`. */
