@@ -62,17 +62,29 @@ def listed(rig: Rig, user: str, count: int,
 
 
 def costs(rig: Rig, user: str, text_bytes: int) -> Iterator[Row]:
-    def first_list(search_index: str) -> float:
-        with listed(rig, user, FEW, search_index=search_index, cache_size="4G") as (_, _, seconds):
+    def first_list(search_index: str, cache_size: str) -> float:
+        with listed(rig, user, FEW, search_index=search_index, cache_size=cache_size) as listing:
+            return listing[2]
+
+    def first_search() -> float:
+        with listed(rig, user, FEW, cache_size="4G") as (_, client, _):
+            seconds, found = imap_finder(client)("qqqq0")
+            assert not found
             return seconds
 
     def size(search_index: str) -> int:
         with listed(rig, user, FEW, search_index=search_index) as (proxy, _, _):
             return cache_bytes(proxy)
 
-    on, off = rig.race(lambda: first_list("yes"), lambda: first_list("no"), runs=5)
+    on, off, search = rig.race(lambda: first_list("yes", "4G"), lambda: first_list("no", "4G"),
+                               first_search, runs=5)
     yield Row(f"First list of {FEW:,} encrypted, with the index", f"{on:.2f} s",
               f"without, {off:.2f} s", on / off, "× the time")
+    yield Row("A body search at once after that, which has to index them", f"{search:.2f} s",
+              f"the list, {on:.2f} s", search / on, "× its time")
+    on, off = rig.race(lambda: first_list("yes", "16M"), lambda: first_list("no", "16M"), runs=5)
+    yield Row("The same list if the cache is too small, so that it is indexed meanwhile",
+              f"{on:.2f} s", f"without the index, {off:.2f} s", on / off, "× the time")
     growth = size("yes") - size("no")
     yield Row(f"Text and index of {FEW:,}, on disk", f"{growth / MB:.1f} MB",
               f"the text, {text_bytes / MB:.1f} MB", growth / text_bytes, "× its size")

@@ -121,7 +121,7 @@ def against_notmuch(name: str, rate: float, peer: float) -> Row:
 
 def curve25519(rig: Rig) -> Iterator[Row]:
     builtin, bare = rig.race(lambda: first_list(rig, "curve25519").seconds,
-                             lambda: bare_seconds(rig, "curve25519"), runs=5)
+                             lambda: bare_seconds(rig, "curve25519"), runs=9)
     yield against_bare("Curve25519, `builtin`", builtin, bare)
     with reader_home(rig, "curve25519") as home:
         gnupg = first_list(rig, "curve25519", home).seconds

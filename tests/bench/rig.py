@@ -95,6 +95,11 @@ def check_list(timing: Timing, count: int) -> Timing:
     return timing
 
 
+def await_index(client: Stopwatch) -> None:
+    """A long list is indexed afterwards, beside whatever is timed next. A search finishes that."""
+    client.time("UID SEARCH BODY nowhere")
+
+
 def memory(pid: int, name: str = "VmRSS") -> int:
     """A figure of /proc/PID/status, in bytes; 0 if the process has gone."""
     with contextlib.suppress(OSError, TypeError):

@@ -5,7 +5,7 @@ import re
 from typing import Iterator
 
 from corpus import cleartext, subject
-from rig import THUNDERBIRD_LIST, Rig, Row, Stopwatch, check_list, memory
+from rig import THUNDERBIRD_LIST, Rig, Row, Stopwatch, await_index, check_list, memory
 
 MIB = 1 << 20
 # These take milliseconds, so they are repeated more often.
@@ -29,6 +29,7 @@ def later_lists(rig: Rig) -> Iterator[Row]:
         rig.add_reader(proxy, user, "curve25519")
         with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
             listing(client), listing(direct)
+            await_index(client)
             warm = rig.race(lambda: listing(client), lambda: listing(direct), runs=RUNS)
         restarted = rig.race(after_restart, lambda: listing(direct), runs=RUNS)
     for name, (ours, peer) in (("", warm), (", after a restart", restarted)):
@@ -87,6 +88,7 @@ def scale(rig: Rig) -> Iterator[Row]:
             rig.add_reader(proxy, user, "curve25519")
             with contextlib.closing(Stopwatch(proxy.start().port, user)) as client:
                 measure(client, THUNDERBIRD_LIST)
+                await_index(client)
                 seconds[count] = [rig.median(lambda: measure(client, command), 5)
                                   for command in works.values()]
     for name, large, small in zip(works, seconds[100_000], seconds[10_000]):
