@@ -217,6 +217,11 @@ static bool shows_inline_of_first_edition(const struct mime_tree *tree)
 	       first_edition_may_start_inline(first->encoding, first->body);
 }
 
+bool view_outline_shows_protection(const struct mime_outline *outline)
+{
+	return outline->parts.count > 0 && (has_opaque_part(outline) || has_signed_root(outline));
+}
+
 bool view_may_differ(const struct view_settings *settings, struct slice header,
 		     const struct mime_outline *outline, struct slice start)
 {
@@ -224,7 +229,7 @@ bool view_may_differ(const struct view_settings *settings, struct slice header,
 	struct mime_tree tree;
 
 	if (outline->unsure || outline->parts.count == 0 || header_may_differ(settings, header) ||
-	    has_opaque_part(outline) || has_signed_root(outline))
+	    view_outline_shows_protection(outline))
 		return true;
 	parse_start(header, slice_head(start, VIEW_PROBE_SIZE), &storage, &tree);
 

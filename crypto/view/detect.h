@@ -20,4 +20,7 @@ struct mime_outline;
 bool view_may_differ(const struct view_settings *settings, struct slice header,
 		     const struct mime_outline *outline, struct slice start);
 
+/* True if view_may_differ() is, whatever the header and the start. */
+bool view_outline_shows_protection(const struct mime_outline *outline);
+
 #endif

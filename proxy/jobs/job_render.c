@@ -166,7 +166,8 @@ bool job_render(struct keyring *keyring, struct slice args, struct buf *message,
 	if (view.spent)
 		rendition_pack(reply, &rendition);
 	else
-		write_reply(&view, order.index, rendition, reply);
+		write_reply(&view, order.index && view.bytes.len >= order.index_from, rendition,
+			    reply);
 	*message = buf_take(&view.bytes);
 	view_free(&view);
 	return true;

@@ -13,6 +13,7 @@ void render_order_pack(struct buf *out, const struct render_order *order)
 	pack_u8(out, order->frugal);
 	pack_u8(out, order->without_agent);
 	pack_u8(out, order->index);
+	pack_u32(out, (uint32_t)order->index_from);
 	pack_u8(out, order->without_prompts);
 	pack_u8(out, (uint8_t)order->set_aside);
 	pack_bytes(out, order->pinned);
@@ -28,6 +29,7 @@ bool render_order_unpack(struct slice packed, struct render_order *order_r)
 	order_r->frugal = unpack_u8(&in) != 0;
 	order_r->without_agent = unpack_u8(&in) != 0;
 	order_r->index = unpack_u8(&in) != 0;
+	order_r->index_from = unpack_u32(&in);
 	order_r->without_prompts = unpack_u8(&in) != 0;
 	order_r->set_aside = unpack_u8(&in);
 	order_r->pinned = unpack_bytes(&in);

@@ -11,7 +11,8 @@ struct render_order {
 	bool frugal;	      /* save memory, though the message may then have to be sent again */
 	bool without_agent;   /* see keyring_shun_agent() */
 	bool without_prompts; /* see keyring_forbid_prompts() */
-	bool index;	      /* make its entry in the search index too */
+	bool index;	      /* make its entry in the search index too, */
+	size_t index_from;    /* if the view has so many bytes */
 	enum view_reason set_aside; /* unless VIEW_REASON_NONE, do not try to open the message */
 	/*
 	 * The verdict of an earlier view, or empty. It is followed only if the message has the

@@ -5,6 +5,12 @@
 
 #define STEP_BYTES (4 * MIB)
 
+void bundle_list(struct bundle *bundle, int64_t view, size_t len)
+{
+	*ARRAY_PUSH(&bundle->views) = view;
+	pack_u64(&bundle->request.args, len);
+}
+
 bool bundle_fill(struct bundle *bundle, struct feed_batch batch, bundle_test *test,
 		 const void *context)
 {
@@ -27,8 +33,7 @@ bool bundle_fill(struct bundle *bundle, struct feed_batch batch, bundle_test *te
 		message = &batch.messages[bundle->cursor++];
 		if (message->outcome == LOADED_RENDERED && message->has_view &&
 		    (test == NULL || test(context, message->view_id))) {
-			*ARRAY_PUSH(&bundle->views) = message->view_id;
-			pack_u64(&request->args, message->view.len);
+			bundle_list(bundle, message->view_id, message->view.len);
 			bundle->rest = message->view;
 		}
 	}

@@ -17,6 +17,8 @@ typedef bool bundle_test(const void *context, int64_t view);
 /* One step. Returns whether it has all of the batch's views that pass `test`, which may be NULL. */
 bool bundle_fill(struct bundle *bundle, struct feed_batch batch, bundle_test *test,
 		 const void *context);
+/* Lists a view whose bytes the caller appends to the request's message. */
+void bundle_list(struct bundle *bundle, int64_t view, size_t len);
 /* Leaves it empty. */
 void bundle_free(struct bundle *bundle);
 

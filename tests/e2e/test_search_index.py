@@ -2,13 +2,15 @@
 
 import contextlib
 import re
+import signal
 import sqlite3
 
 import pytest
 
-from harness.bulk import filler, listed, series
+from harness.bulk import LIST, filler, listed, series
 from harness.imap import Literal
 from harness.mail import plain
+from harness.pacing import Gate, rendered
 from harness.search_index import index_bytes, switch_index
 from harness.system import wait_until
 
@@ -46,6 +48,10 @@ def rows(proxy):
     return {table: sql(proxy, f"SELECT count(*) FROM {table}")[0][0] for table in TABLES}
 
 
+def await_entries(proxy, count):
+    wait_until(lambda: rows(proxy)["entry"] == count, "the list's mail to be indexed")
+
+
 def numbered(client, number):
     """The UIDs of a series' message."""
     return client.search("TEXT", Literal(b"X-Number: %d\r\n" % number), uid=True)
@@ -74,6 +80,7 @@ def test_a_search_downloads_once_and_a_list_spares_it_that(server, proxy, user, 
 def test_the_files_hold_no_word_and_no_two_rows_alike(server, proxy, user, mail):
     server.deliver(user, series(mail, PLENTY))
     listed(proxy.connect("INBOX"))
+    await_entries(proxy, PLENTY)
     assert not re.search(rb"(?i)the end|series|x-number", proxy.state_bytes())
     for table in TABLES[1:]:
         # The same text each time: what a count of equal values could show, it would show here.
@@ -135,7 +142,8 @@ def test_the_server_cannot_tell_which_messages_match(server, proxy, user, basket
 ])
 def test_a_damaged_index_is_rebuilt(server, proxy, user, mail, damage):
     server.deliver(user, series(mail, PLENTY))
-    listed(client := proxy.connect("INBOX"))
+    # A search indexes them at once, and a list only afterwards.
+    assert numbered(client := proxy.connect("INBOX"), 1) == [1]
     size = index_bytes(proxy)
     sql(proxy, damage)
     server.clear()
@@ -205,3 +213,55 @@ def test_a_long_text_is_indexed_by_the_first_search(server, proxy, user, mail, n
     assert client.search("CHARSET UTF-8 BODY", Literal("GRÜßE".encode())) == [1, 2]
     assert client.search("BODY", '"no such words"') == []
     assert server.downloads_of(stored) == [0, 0]
+
+
+class TestAfterALongList:
+    """With room for the views in the cache, their entries are made once the list is answered."""
+
+    def assert_the_index_alone_answers(self, server, proxy, stored):
+        sql(proxy, "DELETE FROM blob")
+        client = proxy.connect("INBOX")
+        assert len(client.search("BODY", '"the end"')) == len(stored)
+        assert numbered(client, 77) == [77]
+        assert server.downloads_of(stored) == [1] * len(stored)
+
+    def test_it_is_filled_though_the_client_has_left(self, server, proxy, user, mail):
+        stored = server.deliver(user, series(mail, 300, 4000))
+        listed(client := proxy.connect("INBOX"))
+        client.ok("LOGOUT")
+        await_entries(proxy, 300)
+        wait_until(lambda: not proxy.workers(), "the keys to leave memory")
+        self.assert_the_index_alone_answers(server, proxy, stored)
+
+    @pytest.mark.parametrize("ending", [None, signal.SIGTERM, signal.SIGKILL])
+    def test_a_search_does_what_is_left(self, server, proxy, user, mail, ending):
+        stored = server.deliver(user, series(mail, 300))
+        client, gate = proxy.connect("INBOX"), Gate(server, after=299)
+        tag = client.send("UID FETCH 1:*", LIST)
+        wait_until(lambda: rendered(proxy) == 299, "all but the last to be stored")
+        assert rows(proxy)["entry"] == 0
+        gate.open()
+        assert client.result(tag).status == "OK"
+        if ending:
+            proxy.stop(ending)
+        assert numbered(proxy.connect("INBOX"), 300) == [300]
+        self.assert_the_index_alone_answers(server, proxy, stored)
+
+    def test_it_does_not_wait_until_the_views_are_pushed_out(self, server, proxy, user, mail):
+        """The list takes two thirds of the cache, and never ends."""
+        stored = server.deliver(user, series(mail, 300, 4000))
+        proxy.users[user]["cache_size"] = 3 * sum(map(len, stored))
+        client, gate = proxy.connect("INBOX"), Gate(server, after=299)
+        client.send("UID FETCH 1:*", LIST)
+        wait_until(lambda: rows(proxy)["entry"] > 200, "most of it to be indexed")
+        gate.cut()
+
+    def test_a_view_that_inflates_is_not_left_out(self, server, proxy, user, mail):
+        large = mail.protect(plain(body=b"Small when compressed\n" * 30_000))
+        stored = server.deliver(user, [*series(mail, 150), large, *series(mail, 150, first=151)])
+        assert len(large) < 20_000
+        proxy.connect("INBOX").fetch("1:*", "RFC822.SIZE")
+        await_entries(proxy, 301)
+        sql(proxy, "DELETE FROM blob")
+        assert proxy.connect("INBOX").search("BODY compressed") == [151]
+        assert server.downloads_of(stored) == [1] * 301

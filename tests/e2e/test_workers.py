@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.bulk import contents, opened_numbers, series
 from harness.dovecot import PASSWORD
 from harness.mail import BOB, plain, status
 from harness.system import run, wait_until
@@ -118,6 +119,18 @@ def test_a_message_past_max_render_size_gets_a_stand_in(dovecot, user, proxy, ma
     assert status(first["BODY[]"]) == "undecryptable"
     assert View(first["BODY[]"]).attachments == {"original.eml": large}
     assert status(second["BODY[]"]) == "signed-and-encrypted"
+
+
+def test_small_messages_that_inflate_are_rendered_among_others(dovecot, user, proxy, mail):
+    """Small messages go to a worker in groups, whose replies have no room for these."""
+    body = b"Small when compressed\r\n" * 100_000
+    large, small = mail.protect(plain(body=body)), series(mail, 200)
+    assert len(large) < 20_000
+    dovecot.load(user, [*small[:100], large, large, *small[100:150], large, *small[150:]])
+    views = contents(proxy.connect("INBOX").ok("FETCH 1:* BODY.PEEK[]").untagged)
+    assert [number for number, view in enumerate(views) if view.endswith(body)] == [100, 101, 152]
+    assert opened_numbers([view for view in views if len(view) < 20_000]) == list(range(1, 201))
+    assert "warning" not in proxy.log
 
 
 def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife, mail):

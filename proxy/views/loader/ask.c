@@ -28,6 +28,7 @@ struct feed_ask {
 	struct feed *feed;
 	enum ask_kind kind;
 	enum load_stage stage;
+	bool is_glance;
 	ARRAY(struct asked) messages; /* by UID, once it is sent */
 	bool has_brought;	      /* any of them */
 	struct list link;
@@ -80,7 +81,8 @@ static void send_ask(struct feed_ask *ask, enum ask_kind kind)
 	list_uids(ask, &uids);
 	enlist(ask, kind);
 	feed->source->ops->ask(feed->source, ask, &uids,
-			       ask->stage == LOAD_PROBING ? probe_items(feed) : DOWNLOAD_ITEMS);
+			       ask->stage == LOAD_PROBING ? probe_items(feed, ask->is_glance)
+							  : DOWNLOAD_ITEMS);
 	ARRAY_FREE(&uids);
 }
 
@@ -118,7 +120,7 @@ static bool send_control(struct feed_ask *ask)
 
 	list_uids(ask, &uids);
 	sent = feed->source->ops->try_another(feed->source, ask, &uids,
-					      ask->stage == LOAD_PROBING ? probe_items(feed)
+					      ask->stage == LOAD_PROBING ? probe_items(feed, false)
 									 : DOWNLOAD_CONTROL_ITEMS);
 	if (sent)
 		enlist(ask, ASK_CONTROL);
@@ -177,8 +179,13 @@ void ask_probes(struct feed *feed)
 		       (ask == NULL || ask->messages.count < LARGEST_PROBE)) {
 			struct slot *slot = feed_slot(feed, feed->next_probe++);
 
-			if (is_due(slot, LOAD_PROBING))
+			if (is_due(slot, LOAD_PROBING)) {
+				bool is_glance = (ask == NULL || ask->is_glance) &&
+						 probe_may_be_glance(slot);
+
 				add(&ask, slot);
+				ask->is_glance = is_glance;
+			}
 		}
 		send_ask(ask, ASK_PLAIN);
 	}
@@ -197,6 +204,13 @@ void ask_downloads(struct feed *feed)
 			feed->next_download++;
 			if (is_due(slot, LOAD_DOWNLOADING))
 				add(&ask, slot);
+			/* A server sends by UID, whatever the feed's order. So its first ones go
+			 * apart. */
+			if (ask != NULL &&
+			    ask->messages.count >= MAX_OF(FIRST_PROBE, feed->next_download / 2)) {
+				send_ask(ask, ASK_PLAIN);
+				ask = NULL;
+			}
 		} else if (read < STORE_STEP_BYTES) {
 			read += load_read(slot->load);
 		} else {
@@ -285,9 +299,10 @@ void feed_take(struct feed *feed, uint32_t uid, struct slice items, struct imap_
 	struct slot *slot = find_awaited(feed, uid);
 
 	feed->stalled = 0;
-	if (slot == NULL || !(slot->ask->stage == LOAD_PROBING
-				      ? probe_take(slot, items, imap_upstream_overflowed(upstream))
-				      : take_download(slot, items, upstream)))
+	if (slot == NULL ||
+	    !(slot->ask->stage == LOAD_PROBING ? probe_take(slot, items, slot->ask->is_glance,
+							    imap_upstream_overflowed(upstream))
+					       : take_download(slot, items, upstream)))
 		return;
 	slot->ask->has_brought = true;
 	feed->fruitless = feed->failed_controls = 0;

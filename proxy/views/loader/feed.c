@@ -5,8 +5,6 @@
 /* What a message of unknown size, and any message at least, counts for in the window. */
 #define GUESSED_SIZE (64 * KIB)
 #define LEAST_SIZE (8 * KIB)
-/* Probes start small, so that the first rows come quickly, and double. */
-#define FIRST_PROBE 32
 /* Room for the lookahead, and for the probes that run ahead of that. */
 #define RING_SIZE (2 * LOADER_LOOKAHEAD)
 
@@ -64,7 +62,7 @@ size_t feed_work_left(const struct feed *feed)
 	return feed->waiting + MIN_OF(feed->unadmitted, feed->uids.count - feed->admitted);
 }
 
-static bool keeps_client_waiting(const struct loader *loader)
+bool loader_keeps_client_waiting(const struct loader *loader)
 {
 	LIST_EACH (link, &loader->feeds) {
 		const struct feed *feed = CONTAINER_OF(link, struct feed, link);
@@ -81,7 +79,7 @@ bool feed_is_yielding(const struct feed *feed)
 	if (feed->needs.purpose != FEED_FOR_BACKGROUND)
 		return false;
 	LIST_EACH (link, &feed->loader->account->accounts->all) {
-		if (keeps_client_waiting(CONTAINER_OF(link, struct account, link)->loader))
+		if (loader_keeps_client_waiting(CONTAINER_OF(link, struct account, link)->loader))
 			return true;
 	}
 	return false;

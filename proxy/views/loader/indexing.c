@@ -1,7 +1,7 @@
 /*
- * A view gets its entry in the search index as it is rendered. This is for the others: those that
- * were rendered before there was an index, or have too much text for that. A feed that needs the
- * index has their entries made and written after each batch, before it lets go of that.
+ * Most views get their entry in the search index as they are rendered, or from deferral.c. A feed
+ * that needs the index has the others' made and written after each batch, before it lets go of
+ * that.
  */
 #include "imap/search/entry.h"
 #include "proxy/views/index.h"
@@ -64,19 +64,16 @@ static void free_entries(struct write *write, const struct error *failure)
 	buf_free(&own->entries);
 }
 
-/* A command that has had the views themselves has its answer without the index. */
 static void end_work(void *context, const struct error *failure)
 {
-	struct feed *feed = context;
+	struct indexing *indexing = context;
 
-	feed->indexing.write = NULL;
-	ARRAY_FREE(&feed->indexing.bundle.views);
+	indexing->write = NULL;
+	ARRAY_FREE(&indexing->bundle.views);
 	if (failure != NULL)
-		log_warning("user %s: cannot index mail: %s", feed->loader->account->user->name,
+		log_warning("user %s: cannot index mail: %s", indexing->account->user->name,
 			    failure->text);
-	if (failure != NULL && !feed->needs.view && feed_failure(feed) == NULL)
-		error_set(&feed->failure, "Cannot index mail: %s", failure->text);
-	feed_wake(feed);
+	indexing->ended(indexing, failure);
 }
 
 static bool has_entries(struct slice reply, size_t count)
@@ -94,23 +91,50 @@ static bool has_entries(struct slice reply, size_t count)
 static void on_entries_made(void *context, struct job_result *result)
 {
 	static const struct write_ops ops = {NULL, run_entries, free_entries, false};
-	struct feed *feed = context;
-	struct indexing *indexing = &feed->indexing;
+	struct indexing *indexing = context;
 	struct entries_write *own;
 
 	indexing->job = NULL;
 	if (result->outcome != JOB_DONE) {
-		end_work(feed, &result->error);
+		end_work(indexing, &result->error);
 	} else if (!has_entries(buf_slice(&result->reply), indexing->bundle.views.count)) {
-		end_work(feed, &(struct error){"a worker's reply is malformed"});
+		end_work(indexing, &(struct error){"a worker's reply is malformed"});
 	} else {
-		own = write_new(feed->loader->account, &ops, sizeof(*own));
+		own = write_new(indexing->account, &ops, sizeof(*own));
 		own->views = indexing->bundle.views;
 		own->entries = buf_take(&result->reply);
 		own->write.goal = own->entries.len;
 		indexing->bundle.views = (view_ids){0};
-		indexing->write = write_submit(&own->write, end_work, feed);
+		indexing->write = write_submit(&own->write, end_work, indexing);
 	}
+}
+
+void indexing_start(struct indexing *indexing, struct account *account,
+		    void (*ended)(struct indexing *indexing, const struct error *failure))
+{
+	struct job_request *request = &indexing->bundle.request;
+
+	indexing->account = account;
+	indexing->ended = ended;
+	request->kind = JOB_INDEX;
+	request->done = on_entries_made;
+	request->context = indexing;
+	indexing->job = account_submit(account, request);
+}
+
+bool indexing_is_busy(const struct indexing *indexing)
+{
+	return indexing->job != NULL || indexing->write != NULL;
+}
+
+/* A command that has had the views themselves has its answer without the index. */
+static void on_batch_indexed(struct indexing *indexing, const struct error *failure)
+{
+	struct feed *feed = CONTAINER_OF(indexing, struct feed, indexing);
+
+	if (failure != NULL && !feed->needs.view && feed_failure(feed) == NULL)
+		error_set(&feed->failure, "Cannot index mail: %s", failure->text);
+	feed_wake(feed);
 }
 
 bool indexing_run(struct feed *feed)
@@ -120,7 +144,7 @@ bool indexing_run(struct feed *feed)
 
 	if (!feed->needs.index)
 		return true;
-	if (indexing->job != NULL || indexing->write != NULL)
+	if (indexing_is_busy(indexing))
 		return false;
 	if (!bundle_fill(bundle, (struct feed_batch){feed->batch.items, feed->batch.count},
 			 lacks_entry, feed)) {
@@ -131,10 +155,7 @@ bool indexing_run(struct feed *feed)
 		bundle_free(bundle);
 		return true;
 	}
-	bundle->request.kind = JOB_INDEX;
-	bundle->request.done = on_entries_made;
-	bundle->request.context = feed;
-	indexing->job = account_submit(feed->loader->account, &bundle->request);
+	indexing_start(indexing, feed->loader->account, on_batch_indexed);
 	return false;
 }
 
@@ -144,4 +165,5 @@ void indexing_free(struct indexing *indexing)
 		job_cancel(indexing->job);
 	write_abandon(indexing->write);
 	bundle_free(&indexing->bundle);
+	*indexing = (struct indexing){0};
 }

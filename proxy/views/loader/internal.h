@@ -16,6 +16,8 @@
 
 #define AWAITED_TALLIES 64
 #define HELD_BUCKETS 64
+/* Probes and downloads start small, so that the first rows come quickly, and double. */
+#define FIRST_PROBE 32
 #define LARGEST_PROBE 1024
 /* So many are in flight, so that the server is not idle while an answer travels. */
 #define PROBES_AHEAD 2
@@ -39,6 +41,14 @@ enum load_stage {
 	LOAD_STORING,
 };
 
+/* What the server has shown of a message before its download. */
+enum load_sight {
+	SIGHT_NONE,
+	SIGHT_GLANCED,
+	SIGHT_NEEDS_PROBE,
+	SIGHT_PROBED,
+};
+
 struct load {
 	struct loader *loader;
 	struct mailbox *mailbox;
@@ -54,20 +64,23 @@ struct load {
 	struct store_view former;
 	struct buf former_storage;
 
+	enum load_sight sight;
 	uint64_t size; /* as reported, and then as it is; or 0 */
 	uint64_t reported_size;
 	struct buf alias;
 	struct buf header; /* from the probe, until the message has come */
 	bool withheld;	   /* `original` is only that header */
 	struct buf original;
-	int64_t new_id;	  /* for the view, if it turns out to be a new one */
-	int64_t saved_id; /* the view under which the cache has the original, or 0 */
-	bool seems_empty; /* to its probe */
-	bool sent_again;  /* since a frugal rendering needed its bytes after all */
+	int64_t new_id;	   /* for the view, if it turns out to be a new one */
+	int64_t saved_id;  /* the view under which the cache has the original, or 0 */
+	bool seems_empty;  /* to its probe */
+	bool sent_again;   /* since a frugal rendering needed its bytes after all */
+	bool defers_entry; /* see deferral.c */
 	bool needs_prompt;
 	enum feed_purpose last_purpose;
 	unsigned int locks_met;
 	struct job *job;
+	bool is_urgent; /* that job */
 };
 
 enum slot_stage {
@@ -93,11 +106,13 @@ struct slot {
 	struct held_view *held;
 };
 
-/* The entries that a feed's batch lacks in the search index, on their way there. */
+/* Some views' entries, on their way to the search index. */
 struct indexing {
 	struct bundle bundle;
+	struct account *account;
 	struct job *job;
 	struct write *write;
+	void (*ended)(struct indexing *indexing, const struct error *failure);
 };
 
 /* Its slots lie in a ring: released <= delivered <= started <= admitted <= the count of UIDs. */
@@ -137,6 +152,7 @@ struct feed {
 	struct list asks;
 	size_t probes;
 	size_t probe_size;
+	size_t protected_row;	      /* how many messages in a row a glance would have done for */
 	unsigned int stalled;	      /* seconds */
 	unsigned int fruitless;	      /* asks, since the server last sent a message */
 	unsigned int failed_controls; /* the same */
@@ -163,6 +179,14 @@ struct learning {
 	uint64_t learned;
 };
 
+/* The views whose entries in the search index are still to be made. */
+struct deferral {
+	view_ids views;
+	size_t next;
+	uint64_t cached_bytes; /* by any load, since the first of them */
+	struct indexing indexing;
+};
+
 struct awaited_tally {
 	struct buf name;
 	uint64_t count;
@@ -173,6 +197,7 @@ struct loader {
 	struct list feeds;
 	struct list loads;
 	size_t jobs;
+	size_t urgent_jobs;    /* of those */
 	size_t unwanted_bytes; /* of the loads that are in their grace */
 	bool stopped;
 	struct load *prompter;	   /* whose job may ask for a passphrase, or NULL */
@@ -180,6 +205,7 @@ struct loader {
 	struct list held[HELD_BUCKETS];
 	view_ids used; /* views that have been read from the cache, which has yet to hear of it */
 	struct learning learning;
+	struct deferral deferral;
 	struct awaited_tally awaited[AWAITED_TALLIES]; /* the highest count first */
 	uint64_t awaited_generation;		       /* the account's, of its keys */
 };
@@ -219,6 +245,7 @@ static inline bool load_may_teach(const struct load *load)
 
 /* How many messages the command still waits to have examined or rendered. */
 size_t feed_work_left(const struct feed *feed);
+bool loader_keeps_client_waiting(const struct loader *loader);
 /* What its messages may push out of the cache. */
 enum store_room feed_room(const struct feed *feed);
 /* The slot's load has reached another stage, or has to be asked for anew. */
@@ -278,9 +305,12 @@ void slot_withheld(struct slot *slot, const char *cause);
 
 /* probe.c */
 
-const char *probe_items(const struct feed *feed);
+const char *probe_items(const struct feed *feed, bool is_glance);
+bool probe_may_be_glance(const struct slot *slot);
 /* False if the items are not the probe's answer, but a change of flags. */
-bool probe_take(struct slot *slot, struct slice items, bool overflowed);
+bool probe_take(struct slot *slot, struct slice items, bool is_glance, bool overflowed);
+/* A glance has not been enough. */
+void load_probe_again(struct load *load);
 
 /* render.c */
 
@@ -340,7 +370,22 @@ void held_age(struct loader *loader, unsigned int seconds);
 bool feed_wants_view(const struct feed *feed, int64_t view);
 /* Returns whether the batch may go. If not, the feed will be woken. */
 bool indexing_run(struct feed *feed);
+/* Has the bundle's views indexed, and then calls `ended`. */
+void indexing_start(struct indexing *indexing, struct account *account,
+		    void (*ended)(struct indexing *indexing, const struct error *failure));
+bool indexing_is_busy(const struct indexing *indexing);
+/* `ended` does not follow. */
 void indexing_free(struct indexing *indexing);
+
+/* deferral.c */
+
+/* Whether the load's view, if it is small, may get its entry later. */
+bool deferral_suits(const struct load *load);
+/* The load has stored this view. */
+void deferral_note(const struct load *load, const struct held_view *view, bool has_entry);
+/* Goes on with what has been put off, if it is time to. */
+void deferral_run(struct loader *loader);
+void deferral_stop(struct loader *loader);
 
 /* learning.c: certificates that the headers of ordinary mail offer. */
 

@@ -6,6 +6,8 @@
 
 /* Of more reads than this in one second, the cache hears at once. */
 #define MAX_UNTOLD_USES 1024
+/* So many of a feed's first messages and of its last are written at once: the client waits. */
+#define EAGER_ROWS 48
 
 /* The thread reads the load, of which the loop changes only slots and `lost` meanwhile. */
 struct load_write {
@@ -94,6 +96,9 @@ static enum store_room room_for(const struct load *load)
 {
 	enum store_room room = list_is_empty(&load->slots) ? STORE_ROOM_SPARE : STORE_ROOM_FREE;
 
+	/* Its entry will be made from the cache. */
+	if (load->defers_entry)
+		return STORE_ROOM_ANY;
 	LIST_EACH (link, &load->slots)
 		room = MAX_OF(room, feed_room(CONTAINER_OF(link, struct slot, link)->feed));
 	return room;
@@ -103,7 +108,11 @@ static enum store_room room_for(const struct load *load)
 static bool may_wait(const struct load *load)
 {
 	LIST_EACH (link, &load->slots) {
-		if (feed_work_left(CONTAINER_OF(link, struct slot, link)->feed) <= LOADER_URGENT)
+		const struct slot *slot = CONTAINER_OF(link, struct slot, link);
+
+		if (slot->index < EAGER_ROWS ||
+		    slot->feed->uids.count - slot->index <= EAGER_ROWS ||
+		    feed_work_left(slot->feed) <= LOADER_URGENT)
 			return false;
 	}
 	return load->loader->jobs > 0 || load->stage == LOAD_PROBING;
@@ -300,7 +309,7 @@ static bool run_rendition(struct write *write, struct store_user *user, struct e
 	};
 	struct error error;
 
-	if (!lookup_remember(user, rendition->notes, error_r) ||
+	if (!lookup_remember_but_records(user, rendition->notes, write->records, error_r) ||
 	    !store_view_put(user, &view, buf_slice(&load->alias), error_r))
 		return false;
 	storing->view_id = view.id;
@@ -325,6 +334,8 @@ static void publish(struct load_write *storing)
 	/* Another process may have shown its own view meanwhile, and that one stands. */
 	if (storing->place.view == storing->view_id && message_is_rendered(storing->place.state))
 		held = held_new(load->loader, storing->view_id, &storing->view);
+	if (held != NULL)
+		deferral_note(load, held, storing->rendition.entry.len > 0);
 	if (held != NULL && storing->lacks_view)
 		keep_large_view(load->loader->account, held, storing->room);
 	if (load->saved_id == storing->view_id && storing->rendition.verdict.len > 0)

@@ -19,6 +19,9 @@
 #define LOADER_MAX_DOWNLOAD (448 * MIB)
 /* New mail that is larger is not downloaded until a client asks for it. */
 #define LOADER_MAX_ARRIVAL (1 * MIB)
+/* A command for so many messages has them indexed afterwards, but for views of this size. */
+#define LOADER_DEFERRING_EXTENT 256
+#define LOADER_MAX_DEFERRED_VIEW (256 * KIB)
 /* A message that has ended this many workers is set aside. */
 #define LOADER_MAX_WORKER_DEATHS 3
 /* Seconds for which nobody is asked again for a passphrase that has not been given. */

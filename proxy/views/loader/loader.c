@@ -32,6 +32,7 @@ void loader_tick(struct loader *loader)
 	}
 	loader->prompt_pause -= loader->prompt_pause > 0;
 	held_age(loader, 1);
+	deferral_run(loader);
 	keep_uses(loader);
 }
 
@@ -50,6 +51,7 @@ void loader_stop(struct loader *loader)
 			load_finish(load, NULL);
 	}
 	learning_stop(loader);
+	deferral_stop(loader);
 	keep_uses(loader);
 }
 

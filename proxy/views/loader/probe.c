@@ -1,4 +1,10 @@
-/* Tells from a probe's answer, without downloading it, whether a message is ordinary or a copy. */
+/*
+ * Tells from a probe's answer, without downloading it, whether a message is ordinary or a copy.
+ *
+ * Where all mail is protected, a probe would bring a seventh of the bytes twice. So after a row of
+ * such messages, a feed takes only a glance at the structure. That can lead to nothing but a
+ * download that a probe would have led to as well, or to a probe.
+ */
 #include "crypto/view/detect.h"
 #include "imap/structure.h"
 #include "proxy/views/changes.h"
@@ -10,6 +16,8 @@ _Static_assert(VIEW_PROBE_SIZE >= DIGEST_OPENING_TEXT, "a probe must bring the w
 #define TEXT_ITEM(size) "BODY.PEEK[" VIEW_PROBE_SECTION "]<0." STRING(size) ">"
 /* The whole header, since no field list can say "Paperknife-*". The text shows inline OpenPGP. */
 #define ITEMS "UID RFC822.SIZE BODYSTRUCTURE BODY.PEEK[HEADER] " TEXT_ITEM(VIEW_PROBE_SIZE)
+#define GLANCE_ITEMS "(UID RFC822.SIZE BODYSTRUCTURE)"
+#define ROW_BEFORE_GLANCES 16
 
 struct findings {
 	struct slice header;
@@ -22,9 +30,18 @@ struct findings {
 	struct buf scratch[2];
 };
 
-const char *probe_items(const struct feed *feed)
+const char *probe_items(const struct feed *feed, bool is_glance)
 {
+	if (is_glance)
+		return GLANCE_ITEMS;
 	return feed->source->has_aliases ? "(X-GM-MSGID " ITEMS ")" : "(" ITEMS ")";
+}
+
+/* At Gmail, any message may be a copy. */
+bool probe_may_be_glance(const struct slot *slot)
+{
+	return slot->feed->protected_row >= ROW_BEFORE_GLANCES &&
+	       !slot->feed->source->has_aliases && slot->load->sight == SIGHT_NONE;
 }
 
 static void read_findings(struct slice items, struct findings *findings)
@@ -64,6 +81,30 @@ static bool is_ordinary(const struct account *account, const struct findings *fi
 	return ordinary;
 }
 
+static bool note_hint(const struct store_place *place, void *found)
+{
+	(void)place;
+	*(bool *)found = true;
+	return false;
+}
+
+/* Whether the message has to be downloaded, whatever its header and text are. */
+static bool is_plainly_new_and_protected(const struct load *load, const struct findings *findings)
+{
+	struct mime_outline outline;
+	struct error ignored;
+	bool is_hinted = false;
+	bool is_protected;
+
+	imap_structure_parse(findings->structure, &outline);
+	is_protected = !outline.unsure && view_outline_shows_protection(&outline);
+	mime_outline_free(&outline);
+	return is_protected &&
+	       store_hint_each(loader_store(load->loader), &load->mailbox->stored, load->uid,
+			       load->uid, note_hint, &is_hinted, &ignored) &&
+	       !is_hinted;
+}
+
 /* Finds the view of a message that the server has called a copy, if the probe bears that out. */
 static bool is_known(const struct load *load, const struct findings *findings,
 		     struct store_view *view_r)
@@ -99,11 +140,14 @@ static void classify(struct slot *slot, const struct findings *findings, bool ov
 	struct load *load = slot->load;
 	struct feed *feed = slot->feed;
 	bool whole = !overflowed && findings->header.len > 0 && shows_text(findings);
+	size_t row = feed->protected_row;
 	struct store_view view;
 
 	load->size = load->reported_size = findings->size;
 	load->seems_empty = !overflowed && findings->header.len == 0 && findings->text.len == 0;
 	buf_set(&load->alias, findings->alias);
+	load->sight = SIGHT_PROBED;
+	feed->protected_row = 0;
 	if (whole && is_ordinary(feed->loader->account, findings)) {
 		uint64_t offer =
 			load_may_teach(load) ? learning_offer(feed->loader, findings->header) : 0;
@@ -115,19 +159,41 @@ static void classify(struct slot *slot, const struct findings *findings, bool ov
 		keep_pointer(load, &view);
 	} else {
 		buf_set(&load->header, slice_head(findings->header, VIEW_MAX_WITHHELD_HEADER));
+		feed->protected_row = is_plainly_new_and_protected(load, findings) ? row + 1 : 0;
 		load_fetch(load);
 	}
 }
 
-bool probe_take(struct slot *slot, struct slice items, bool overflowed)
+void load_probe_again(struct load *load)
+{
+	load->sight = SIGHT_NEEDS_PROBE;
+	load_set_stage(load, LOAD_PROBING);
+}
+
+static void judge_glance(struct slot *slot, const struct findings *findings, bool overflowed)
+{
+	struct load *load = slot->load;
+
+	if (!overflowed && findings->size > 0 && is_plainly_new_and_protected(load, findings)) {
+		load->sight = SIGHT_GLANCED;
+		load->size = load->reported_size = findings->size;
+		load_fetch(load);
+	} else {
+		slot->feed->protected_row = 0;
+		load_probe_again(load);
+	}
+}
+
+bool probe_take(struct slot *slot, struct slice items, bool is_glance, bool overflowed)
 {
 	struct findings findings = {0};
 	bool answered;
 
 	read_findings(items, &findings);
-	answered = overflowed || findings.header.len > 0 || is_empty(&findings);
+	answered = overflowed || (is_glance ? findings.structure.len > 0
+					    : findings.header.len > 0 || is_empty(&findings));
 	if (answered && slot->load != NULL && slot->load->stage == LOAD_PROBING)
-		classify(slot, &findings, overflowed);
+		(is_glance ? judge_glance : classify)(slot, &findings, overflowed);
 	buf_free(&findings.scratch[0]);
 	buf_free(&findings.scratch[1]);
 	return answered;

@@ -6,13 +6,14 @@
 #include "proxy/views/loader/internal.h"
 #include "proxy/views/replace/replace.h"
 
-/* Jobs in the pool for each worker: with one more than it is at, none is ever idle. */
-#define JOBS_PER_WORKER 2
+/* So many jobs that someone waits for go to the pool, however many others it has. */
+#define URGENT_JOBS_PER_WORKER 4
 
 static void end_job(struct load *load)
 {
 	load->job = NULL;
 	load->loader->jobs--;
+	load->loader->urgent_jobs -= load->is_urgent;
 	prompt_end(load);
 }
 
@@ -196,6 +197,7 @@ static void pack_order(const struct load *load, const struct feed *feed, struct 
 		.frugal = !load->sent_again,
 		.without_agent = feed->agent_stalled,
 		.index = load->loader->account->user->search_index,
+		.index_from = load->defers_entry ? LOADER_MAX_DEFERRED_VIEW : 0,
 		.without_prompts = load->loader->prompter != load,
 		.pinned = load->former.verdict,
 	};
@@ -214,8 +216,11 @@ static void pack_order(const struct load *load, const struct feed *feed, struct 
 
 static void submit(struct load *load, const struct feed *feed, bool urgent)
 {
-	struct job_request request = {
-		.kind = JOB_RENDER, .urgent = urgent, .done = on_rendered, .context = load};
+	struct job_request request = {.kind = JOB_RENDER,
+				      .urgent = urgent,
+				      .repeatable = true,
+				      .done = on_rendered,
+				      .context = load};
 
 	if (load->former.id == 0 &&
 	    mailbox_find(load->mailbox, load->uid)->worker_deaths > LOADER_MAX_WORKER_DEATHS) {
@@ -223,12 +228,15 @@ static void submit(struct load *load, const struct feed *feed, bool urgent)
 		return;
 	}
 	prompt_begin(load);
+	load->defers_entry = deferral_suits(load);
 	pack_order(load, feed, &request.args);
 	if (load->original.len > STORE_STEP_BYTES)
 		request.message = buf_take(&load->original);
 	else
-		buf_add(&request.message, buf_slice(&load->original));
+		request.lent = buf_slice(&load->original);
+	load->is_urgent = urgent;
 	load->loader->jobs++;
+	load->loader->urgent_jobs += urgent;
 	load_set_stage(load, LOAD_RENDERING);
 	load->job = account_submit(load->loader->account, &request);
 }
@@ -267,13 +275,15 @@ static struct feed *most_urgent(struct loader *loader)
 
 void render_schedule(struct loader *loader)
 {
-	size_t most = JOBS_PER_WORKER * (size_t)loader->account->config->workers;
+	struct account *account = loader->account;
 	struct feed *feed;
 
 	while ((feed = most_urgent(loader)) != NULL) {
 		bool urgent = !feed_is_unattended(feed) && feed_work_left(feed) <= LOADER_URGENT;
 
-		if (loader->jobs >= (urgent ? 2 * most : most))
+		if (urgent ? loader->urgent_jobs >=
+				     URGENT_JOBS_PER_WORKER * (size_t)account->config->workers
+			   : loader->jobs >= account_appetite(account))
 			return;
 		submit(first_queued(feed), feed, urgent);
 	}

@@ -24,6 +24,11 @@ void slot_withheld(struct slot *slot, const char *cause)
 {
 	struct load *load = slot->load;
 
+	/* A stand-in has the header that the probe has brought. */
+	if (load->sight == SIGHT_GLANCED && was_withheld(load->mailbox, load->uid)) {
+		load_probe_again(load);
+		return;
+	}
 	/* A UID that has been shown keeps its view, and waits until the server relents. */
 	if (load->former.id == 0 && was_withheld(load->mailbox, load->uid)) {
 		log_warning("user %s: UID %u gets a stand-in: %s",
