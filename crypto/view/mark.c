@@ -30,6 +30,8 @@ static const char *const imitations[] = {
 
 static size_t leading_mark_length(struct slice text)
 {
+	if (!slice_starts_with(text, SLICE("[")))
+		return 0;
 	for (size_t i = 0; i < COUNT_OF(marks); i++) {
 		struct slice mark = slice_of(marks[i] != NULL ? marks[i] : UNCHECKED_MARK);
 
