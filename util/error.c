@@ -1,7 +1,7 @@
-/* Error texts. They reach logs and protocol replies, so control characters are replaced here. */
+/* Error texts. They reach terminals and protocol replies, so they are filtered as the log is. */
 #include "util/error.h"
 
-#include "util/buf.h"
+#include "util/harmless.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -15,7 +15,7 @@ __attribute__((format(printf, 3, 0))) static void compose(struct error *error_r,
 	buf_vprintf(&raw, format, args);
 	if (suffix != NULL)
 		buf_printf(&raw, ": %s", suffix);
-	buf_add_printable(&line, slice_head(buf_slice(&raw), sizeof(error_r->text) - 1));
+	buf_add_readable(&line, slice_head(buf_slice(&raw), sizeof(error_r->text) - 1));
 	(void)snprintf(error_r->text, sizeof(error_r->text), "%s", buf_cstr(&line));
 	buf_free(&raw);
 	buf_free(&line);

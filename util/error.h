@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-/* Needs no cleanup. The text is one printable line, cut short if it does not fit. */
+/* Needs no cleanup. The text is as buf_add_readable() leaves it, and cut short if it is long. */
 struct error {
 	char text[512];
 };

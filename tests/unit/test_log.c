@@ -1,6 +1,7 @@
-/* What the log makes of text from outside. */
+/* What the log, and an error, make of text from outside. */
 #include "tests/unit/support/bytes.h"
 
+#include "util/error.h"
 #include "util/log.h"
 
 #include <stdio.h>
@@ -9,6 +10,7 @@ static void expect(const char *text, const char *logged)
 {
 	FILE *real = stderr;
 	struct buf expected = {0};
+	struct error error;
 	char *line = NULL;
 	size_t size = 0;
 
@@ -20,6 +22,8 @@ static void expect(const char *text, const char *logged)
 	assert_string_equal(line, buf_cstr(&expected));
 	buf_free(&expected);
 	free(line);
+	error_set(&error, "%s", text);
+	assert_string_equal(error.text, logged);
 }
 
 static void what_a_terminal_obeys_or_hides_is_replaced(void **state)
@@ -53,11 +57,24 @@ static void ordinary_text_stays_readable(void **state)
 		expect(names[i], names[i]);
 }
 
+static void an_error_that_is_cut_short_is_still_utf8(void **state)
+{
+	struct error error;
+	struct buf text = {0};
+
+	(void)state;
+	add_repeated(&text, "\u00e9", sizeof(error.text));
+	error_set(&error, "%s", buf_cstr(&text));
+	assert_true(slice_ends_with(slice_of(error.text), SLICE("\u00e9?")));
+	buf_free(&text);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(what_a_terminal_obeys_or_hides_is_replaced),
 		cmocka_unit_test(ordinary_text_stays_readable),
+		cmocka_unit_test(an_error_that_is_cut_short_is_still_utf8),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
