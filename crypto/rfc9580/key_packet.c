@@ -335,17 +335,16 @@ static EVP_PKEY *make_dsa(struct slice material)
 	return builder_finish(&builder, "DSA", false);
 }
 
-struct slice key_packet_ed25519(const struct key_packet *key)
+struct slice key_packet_legacy_point(const struct key_packet *key)
 {
 	struct unpack in = unpack_start(key->material);
 	struct slice point;
 
-	if (key->algorithm == KEY_ED25519)
-		return key->material;
 	wire_counted(&in);
 	point = wire_mpi(&in);
 	return key->algorithm == KEY_EDDSA_LEGACY && key->version == 4 &&
 			       slice_equal(key->curve, ed25519_legacy) &&
+			       point.len == 1 + CURVE25519_SIZE &&
 			       slice_starts_with(point, SLICE(NATIVE_POINT_PREFIX))
 		       ? slice_skip(point, 1)
 		       : SLICE("");
@@ -370,7 +369,7 @@ static EVP_PKEY *make_curve25519_legacy(struct slice point, struct unpack *secre
 	if (secret == NULL)
 		return EVP_PKEY_new_raw_public_key(EVP_PKEY_X25519, NULL, wire_octets(point) + 1,
 						   point.len - 1);
-	scalar = wire_mpi(secret);
+	scalar = wire_trim(wire_mpi(secret));
 	if (scalar.len > sizeof(native))
 		return NULL;
 	for (size_t i = 0; i < scalar.len; i++)
@@ -427,7 +426,7 @@ static EVP_PKEY *make_key(const struct key_packet *key, struct unpack *secret)
 	case KEY_DSA:
 		return key->version == 4 && secret == NULL ? make_dsa(key->material) : NULL;
 	case KEY_EDDSA_LEGACY:
-		return secret == NULL ? make_ed25519_legacy(key_packet_ed25519(key)) : NULL;
+		return secret == NULL ? make_ed25519_legacy(key_packet_legacy_point(key)) : NULL;
 	case KEY_ECDH:
 	case KEY_ECDSA:
 		wire_counted(&in);

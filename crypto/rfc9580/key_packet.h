@@ -86,7 +86,7 @@ EVP_PKEY *key_packet_public(const struct key_packet *key);
 EVP_PKEY *key_packet_private(const struct key_packet *key);
 /* A sender's ephemeral key on the curve of `key`; `point` is in wire format, less any MPI size. */
 EVP_PKEY *key_packet_ephemeral(const struct key_packet *key, struct slice point);
-/* The point of an Ed25519 key, in either of its forms. Empty for any other key. */
-struct slice key_packet_ed25519(const struct key_packet *key);
+/* The point of an Ed25519Legacy key. Empty for any other key. */
+struct slice key_packet_legacy_point(const struct key_packet *key);
 
 #endif

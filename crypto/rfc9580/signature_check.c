@@ -2,11 +2,11 @@
 #include "crypto/rfc9580/signature.h"
 
 #include "crypto/rfc9580/algorithm.h"
+#include "crypto/rfc9580/eddsa.h"
 #include "crypto/rfc9580/wire.h"
 
 #include <openssl/ec.h>
 #include <openssl/err.h>
-#include <sodium.h>
 
 #define ED25519_HALF_SIZE 32
 
@@ -36,40 +36,17 @@ bool signature_packet_digest(const struct signature_packet *signature, const EVP
 	return ok;
 }
 
-/*
- * RFC 9580 5.2.3.3 and 5.2.3.4: EdDSA takes the digest as its message. OpenSSL would take twice as
- * long, and accept a key of small order, for which anyone can sign.
- */
-static bool check_ed25519(const struct signature_packet *signature, struct slice point,
-			  struct slice digest)
+/* RFC 9580 5.2.3.3 */
+static bool check_eddsa_legacy(struct slice point, struct slice material, struct slice digest)
 {
-	struct unpack in = unpack_start(signature->material);
+	struct unpack in = unpack_start(material);
 	struct buf value = {0};
 	bool ok = true;
 
-	if (signature->algorithm == KEY_EDDSA_LEGACY) {
-		for (int half = 0; half < 2; half++)
-			ok = ok && wire_pad(&value, wire_mpi(&in), ED25519_HALF_SIZE);
-	} else {
-		buf_add(&value, unpack_raw(&in, crypto_sign_ed25519_BYTES));
-	}
-	ok = ok && unpack_done(&in) && point.len == crypto_sign_ed25519_PUBLICKEYBYTES &&
-	     sodium_init() >= 0 &&
-	     crypto_sign_ed25519_verify_detached(wire_octets(buf_slice(&value)),
-						 wire_octets(digest), digest.len,
-						 wire_octets(point)) == 0;
+	for (int half = 0; half < 2; half++)
+		ok = ok && wire_pad(&value, wire_mpi(&in), ED25519_HALF_SIZE);
+	ok = ok && unpack_done(&in) && eddsa_verify(point, buf_slice(&value), digest);
 	buf_free(&value);
-	return ok;
-}
-
-static bool check_ed448(EVP_PKEY *pkey, struct slice value, struct slice digest)
-{
-	EVP_MD_CTX *context = EVP_MD_CTX_new();
-	bool ok = context != NULL && EVP_DigestVerifyInit(context, NULL, NULL, NULL, pkey) > 0 &&
-		  EVP_DigestVerify(context, wire_octets(value), value.len, wire_octets(digest),
-				   digest.len) == 1;
-
-	EVP_MD_CTX_free(context);
 	return ok;
 }
 
@@ -129,9 +106,6 @@ static bool check_material(const struct signature_packet *signature, EVP_PKEY *p
 		ok = encode_pair(&in, &value) && unpack_done(&in) &&
 		     check_digest(pkey, NULL, buf_slice(&value), digest);
 		break;
-	case KEY_ED448:
-		ok = check_ed448(pkey, signature->material, digest);
-		break;
 	default:
 		break;
 	}
@@ -142,10 +116,12 @@ static bool check_material(const struct signature_packet *signature, EVP_PKEY *p
 static bool check(const struct signature_packet *signature, const struct key_packet *key,
 		  const EVP_MD *algorithm, struct slice digest)
 {
-	struct slice point = key_packet_ed25519(key);
-
-	if (point.len > 0)
-		return check_ed25519(signature, point, digest);
+	/* RFC 9580 5.2.3.3 to 5.2.3.5: EdDSA takes the digest as its message. */
+	if (key->algorithm == KEY_EDDSA_LEGACY)
+		return check_eddsa_legacy(key_packet_legacy_point(key), signature->material,
+					  digest);
+	if (key->algorithm == KEY_ED25519 || key->algorithm == KEY_ED448)
+		return eddsa_verify(key->material, signature->material, digest);
 
 	EVP_PKEY *pkey = key_packet_public(key);
 	bool ok = pkey != NULL && check_material(signature, pkey, algorithm, digest);

@@ -231,6 +231,8 @@ static enum signature_outcome judge_chain(const struct pki *pki, STACK_OF(X509) 
 
 		if (is_revoked(pki, certificate, sk_X509_value(chain, i + 1)))
 			return SIGNATURE_KEY_REVOKED;
+		if (x509_key_is_weak(certificate))
+			return SIGNATURE_WEAK_KEY;
 		if ((X509_get_extended_key_usage(certificate) & (XKU_SMIME | XKU_ANYEKU)) == 0)
 			return SIGNATURE_KEY_UNFIT;
 	}

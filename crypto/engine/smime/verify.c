@@ -4,6 +4,7 @@
 #include "crypto/engine/smime/capabilities.h"
 #include "crypto/engine/smime/frame.h"
 #include "crypto/engine/smime/pki.h"
+#include "crypto/rfc9580/eddsa.h"
 
 #include <openssl/err.h>
 #include <openssl/pkcs7.h>
@@ -93,16 +94,12 @@ static void write_signed_attributes(const CMS_SignerInfo *signer, struct buf *ou
 }
 
 /* RFC 8419 3, which OpenSSL 3.0 has the primitive for but not the CMS. */
-static bool ed25519_matches(CMS_SignerInfo *signer, EVP_PKEY *key, struct slice message)
+static bool ed25519_matches(CMS_SignerInfo *signer, const X509 *certificate, struct slice message)
 {
 	const ASN1_OCTET_STRING *signature = CMS_SignerInfo_get0_signature(signer);
-	EVP_MD_CTX *context = EVP_MD_CTX_new();
-	bool ok = context != NULL && EVP_DigestVerifyInit(context, NULL, NULL, NULL, key) == 1 &&
-		  EVP_DigestVerify(context, signature->data, (size_t)signature->length,
-				   (const unsigned char *)message.data, message.len) == 1;
 
-	EVP_MD_CTX_free(context);
-	return ok;
+	return eddsa_verify(x509_key_octets(certificate),
+			    slice_make(signature->data, (size_t)signature->length), message);
 }
 
 /*
@@ -117,8 +114,7 @@ static bool looks_like_attributes(struct slice content)
 	       ber_take(&content, BER_OID, &type);
 }
 
-static bool is_intact(CMS_SignerInfo *signer, X509 *certificate, int digest_nid,
-		      struct slice content)
+static bool fits(CMS_SignerInfo *signer, X509 *certificate, int digest_nid, struct slice content)
 {
 	EVP_PKEY *key = X509_get0_pubkey(certificate);
 
@@ -129,7 +125,7 @@ static bool is_intact(CMS_SignerInfo *signer, X509 *certificate, int digest_nid,
 
 	CMS_SignerInfo_set1_signer_cert(signer, certificate);
 	if (CMS_signed_get_attr_count(signer) < 0)
-		return ed25519 ? ed25519_matches(signer, key, content)
+		return ed25519 ? ed25519_matches(signer, certificate, content)
 			       : content_matches(signer, digest_nid, content);
 	/* RFC 5652 11.1, which OpenSSL leaves unchecked. */
 	if (OBJ_obj2nid(signed_attribute(signer, NID_pkcs9_contentType, V_ASN1_OBJECT)) !=
@@ -143,10 +139,23 @@ static bool is_intact(CMS_SignerInfo *signer, X509 *certificate, int digest_nid,
 
 	write_signed_attributes(signer, &attributes);
 
-	bool ok = ed25519_matches(signer, key, buf_slice(&attributes));
+	bool ok = ed25519_matches(signer, certificate, buf_slice(&attributes));
 
 	buf_free(&attributes);
 	return ok;
+}
+
+/*
+ * Whether it took knowledge of the content to make a signature that fits it. A DSA key, or one on a
+ * curve with no name, brings a group of its own, in which one signature may fit every digest.
+ */
+static bool proves_content(const CMS_SignerInfo *signer, const X509 *certificate)
+{
+	const EVP_PKEY *key = X509_get0_pubkey(certificate);
+
+	return CMS_signed_get_attr_count(signer) >= 0 || EVP_PKEY_is_a(key, "RSA") ||
+	       EVP_PKEY_is_a(key, "RSA-PSS") || EVP_PKEY_is_a(key, "ED25519") ||
+	       (EVP_PKEY_is_a(key, "EC") && EVP_PKEY_get_group_name(key, NULL, 0, NULL) == 1);
 }
 
 static X509 *find_signer_in(CMS_SignerInfo *signer, STACK_OF(X509) * certificates)
@@ -175,9 +184,9 @@ static enum signature_outcome judge(const struct signed_data *data, CMS_SignerIn
 	if (certificate == NULL)
 		return SIGNATURE_UNKNOWN_KEY;
 	x509_fingerprint(certificate, &signature->key_id);
-	signature->intact = is_intact(signer, certificate, digest->nid, data->content);
-	if (!signature->intact)
+	if (!fits(signer, certificate, digest->nid, data->content))
 		return SIGNATURE_MISMATCH;
+	signature->intact = proves_content(signer, certificate);
 	if (digest->weak)
 		return SIGNATURE_WEAK_DIGEST;
 	if (signature->created > now + ENGINE_CLOCK_SKEW)
@@ -190,6 +199,7 @@ static enum signature_outcome judge(const struct signed_data *data, CMS_SignerIn
 		pki_judge(pki, certificate, data->embedded, claimed != 0 ? claimed : now);
 
 	if (outcome == SIGNATURE_VALID) {
+		signature->intact = true;
 		x509_addresses(certificate, &signature->addresses);
 		buf_add(&signature->certificate, data->frame->certificates);
 		capabilities_record(signer, &signature->certificate);

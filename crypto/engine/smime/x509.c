@@ -1,6 +1,8 @@
 /* Reads the fields of X.509 certificates that matter for mail. */
 #include "crypto/engine/smime/x509.h"
 
+#include "crypto/rfc9580/eddsa.h"
+
 #include <openssl/x509v3.h>
 
 /* RFC 8551 4.1: the strength of 2048-bit RSA. */
@@ -105,11 +107,19 @@ bool x509_is_ca(X509 *certificate)
 	return X509_check_ca(certificate) != 0;
 }
 
+struct slice x509_key_octets(const X509 *certificate)
+{
+	return string_slice(X509_get0_pubkey_bitstr(certificate));
+}
+
 bool x509_key_is_weak(const X509 *certificate)
 {
 	const EVP_PKEY *key = X509_get0_pubkey(certificate);
 
-	return key == NULL || EVP_PKEY_get_security_bits(key) < MIN_SECURITY_BITS;
+	if (key == NULL || EVP_PKEY_get_security_bits(key) < MIN_SECURITY_BITS)
+		return true;
+	return (EVP_PKEY_is_a(key, "ED25519") || EVP_PKEY_is_a(key, "ED448")) &&
+	       eddsa_key_is_weak(x509_key_octets(certificate));
 }
 
 /* Where an extension is absent, OpenSSL reports every usage. */

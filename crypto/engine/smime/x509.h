@@ -22,6 +22,8 @@ bool x509_is_valid_at(const X509 *certificate, int64_t time);
 
 bool x509_is_ca(X509 *certificate);
 bool x509_key_is_weak(const X509 *certificate);
+/* The octets of its public key, which for EdDSA are the point. */
+struct slice x509_key_octets(const X509 *certificate);
 
 /* By its key usage and extended key usage. */
 bool x509_may_sign(X509 *certificate);
