@@ -228,3 +228,45 @@ def test_the_true_primes_do_not_excuse_a_wrong_exponent(bob, keys):
     material = bytearray(keys.own[SUBKEY][1:-2])
     material[100] ^= 1
     assert_refused(bob, keys.carrying({SUBKEY: b"\0" + material + checksum(material)}))
+
+
+def numbers(secret):
+    """The MPIs of an unlocked version 4 secret."""
+    rest = secret[1:-2]
+    while rest:
+        end = 2 + (int.from_bytes(rest[:2], "big") + 7) // 8
+        yield int.from_bytes(rest[2:end], "big")
+        rest = rest[end:]
+
+
+def secret_from(*values, padding=0):
+    material = b""
+    for value in values:
+        size = value.bit_length() + 8 * padding
+        material += size.to_bytes(2, "big") + value.to_bytes((size + 7) // 8, "big")
+    return b"\0" + material + checksum(material)
+
+
+@pytest.mark.parametrize("keys", ["rsa2048"], indirect=True)
+def test_true_primes_may_be_in_either_order(bob, keys):
+    d, p, q, _ = numbers(keys.own[SUBKEY])
+    swapped = secret_from(d + (p - 1) * (q - 1), q, p, pow(q, -1, p))
+    assert take(bob, keys.carrying(keys.own | {SUBKEY: swapped})).returncode == 0
+    assert opens(bob, keys)
+
+
+@one_type
+def test_true_secrets_may_have_leading_zeroes(bob, keys):
+    padded = {kind: secret_from(*numbers(secret), padding=1) for kind, secret in keys.own.items()}
+    done = take(bob, keys.carrying(padded))
+    assert done.returncode == 0 and opens(bob, keys), done.stderr
+
+
+@one_type
+@pytest.mark.parametrize("locked", [False, True])
+def test_a_true_scalar_need_not_be_clamped(bob, keys, locked):
+    """As older versions of librnp, and so of Thunderbird, made them."""
+    [scalar] = numbers(keys.own[SUBKEY])
+    unclamped = secret_from(scalar ^ (3 << 254 | 7))
+    assert take(bob, keys.carrying(keys.own | {SUBKEY: unclamped}, locked)).returncode == 0
+    assert opens(bob, keys)
