@@ -12,7 +12,7 @@
 #define IDLE_LIFETIME 120
 #define EXIT_TIMEOUT 10
 /* A group is made to take about so many nanoseconds, and is given up after so many seconds. */
-#define GROUP_NS (10 * 1000 * 1000)
+#define GROUP_NS (UINT64_C(10) * 1000 * 1000)
 #define GROUP_TIMEOUT 1
 #define GROUP_MAX_JOBS 32
 
@@ -50,6 +50,9 @@ static struct job *release_job(struct worker *worker)
 	worker->job = NULL;
 	worker->lane->busy_apart -= job->request.apart;
 	worker->pool->busy_apart -= job->request.apart;
+	/* Also if it is one that no group takes, since pool_appetite() counts those too. */
+	if (job->request.repeatable && uv_hrtime() - worker->given_at > GROUP_NS)
+		worker->lane->group_size = 1;
 	set_idle(worker);
 	return job;
 }

@@ -10,7 +10,7 @@ import pytest
 from harness.bulk import LIST, filler, listed, series
 from harness.imap import Literal
 from harness.mail import plain
-from harness.pacing import Gate, rendered
+from harness.pacing import Gate, rendered, settle, stopped
 from harness.search_index import index_bytes, switch_index
 from harness.system import wait_until
 
@@ -202,6 +202,18 @@ def test_switching_it_off_removes_it(server, proxy, user, basket, no_bodies):
     assert server.downloads_of(stored) == [3] * 6
 
 
+def test_what_is_under_way_does_not_bring_it_back(server, proxy, user, basket):
+    stored = server.deliver(user, basket)
+    (client := proxy.connect("INBOX")).message(1)
+    with stopped(proxy.workers()):
+        tag = client.send("FETCH 2 ENVELOPE")
+        wait_until(lambda: server.downloads_of(stored)[1], "the download")
+        settle(server, proxy.connect())
+        switch_index(proxy, False)
+    assert client.result(tag).status == "OK"
+    assert not any(rows(proxy).values())
+
+
 def test_a_long_text_is_indexed_by_the_first_search(server, proxy, user, mail, no_bodies):
     text = b"First words\n" + filler(5 * MIB) + "Letzte Grüße\n".encode()
     stored = server.deliver(user, [mail.protect(plain(body=text), "smime", signer=None)] * 2)
@@ -255,6 +267,15 @@ class TestAfterALongList:
         client.send("UID FETCH 1:*", LIST)
         wait_until(lambda: rows(proxy)["entry"] > 200, "most of it to be indexed")
         gate.cut()
+
+    def test_further_lists_do_not_push_them_out_first(self, dovecot, proxy, user, mail):
+        """Each fits the cache, and they follow each other as fast as Dovecot can send them."""
+        dovecot.load(user, stored := series(mail, 1200, 4000))
+        proxy.users[user]["cache_size"] = 3 * sum(map(len, stored[:300]))
+        client = proxy.connect("INBOX")
+        for first in range(1, 1200, 300):
+            client.ok(f"FETCH {first}:{first + 299} RFC822.SIZE")
+        await_entries(proxy, 1200)
 
     def test_a_view_that_inflates_is_not_left_out(self, server, proxy, user, mail):
         large = mail.protect(plain(body=b"Small when compressed\n" * 30_000))

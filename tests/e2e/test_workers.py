@@ -12,6 +12,7 @@ import pytest
 from harness.bulk import contents, opened_numbers, series
 from harness.dovecot import PASSWORD
 from harness.mail import BOB, plain, status
+from harness.pacing import rendered, reset
 from harness.system import run, wait_until
 from harness.viewer import View
 
@@ -131,6 +132,19 @@ def test_small_messages_that_inflate_are_rendered_among_others(dovecot, user, pr
     assert [number for number, view in enumerate(views) if view.endswith(body)] == [100, 101, 152]
     assert opened_numbers([view for view in views if len(view) < 20_000]) == list(range(1, 201))
     assert "warning" not in proxy.log
+
+
+def test_slow_messages_behind_quick_ones_do_not_hold_up_a_click(dovecot, user, proxy, mail):
+    """The quick ones make the pool take 64 jobs at a time."""
+    slow = mail.protect(plain(body=b"Small when compressed\r\n" * 1_000_000))
+    dovecot.load(user, [*series(mail, 400), *[slow] * 60])
+    proxy.settings["workers"] = 1
+    lister, reader = proxy.connect("INBOX"), proxy.connect("INBOX")
+    lister.send("FETCH 1:* RFC822.SIZE")
+    wait_until(lambda: rendered(proxy) >= 400, "the quick ones")
+    reader.ok("FETCH 440 RFC822.SIZE")
+    assert rendered(proxy) < 440
+    reset(lister)
 
 
 def test_a_locked_key_is_never_taken_for_a_missing_one(dovecot, user, paperknife, mail):

@@ -13,13 +13,28 @@
 #define ODD_ONE 200
 /* Seconds after which a test that waits for ever is ended. */
 #define PATIENCE 60
+/* What a message that is no longer lent turns into. */
+#define WITHDRAWN UINT32_MAX
+
+static uint64_t nanoseconds;
+
+/* In place of libuv's, so that the size of groups does not depend on the machine's load. */
+uint64_t uv_hrtime(void)
+{
+	return nanoseconds;
+}
 
 /* The reply tells how the job came, and to which process. */
 static bool answer(const struct group_member *job, bool in_group, struct buf *replies)
 {
+	static bool has_met_withdrawn;
 	struct slice order = job->parts[0];
 	struct buf reply = {0};
 
+	has_met_withdrawn |=
+		slice_equal(job->parts[1], slice_make(&(uint32_t){WITHDRAWN}, sizeof(uint32_t)));
+	if (has_met_withdrawn)
+		order = SLICE("fail");
 	if (slice_is(order, "crash") || (in_group && slice_is(order, "crash in a group")))
 		_exit(EXIT_FAILURE);
 	while (slice_is(order, "hang") || (in_group && slice_is(order, "hang in a group")))
@@ -46,7 +61,8 @@ static void be_worker(void)
 		struct unpack in = unpack_start(buf_slice(&frame));
 		struct group_member member;
 
-		group_next(&in, &member);
+		if (!group_next(&in, &member))
+			break;
 		if (member.type == FRAME_START) {
 			group_add(&out, FRAME_READY, SLICE(""), SLICE(""));
 		} else if (member.type != FRAME_GROUP) {
@@ -220,14 +236,17 @@ static void jobs_that_are_cancelled_in_a_group_end_with_it(void **state)
 	for (size_t i = 0; i < JOBS; i++) {
 		if (f->errands[i].job != NULL && job_has_started(f->errands[i].job)) {
 			job_cancel(f->errands[i].job);
+			f->errands[i].number = WITHDRAWN;
 			f->left--;
 			cancelled++;
 		}
 	}
 	finish(f);
 	assert_true(cancelled > 1);
-	for (size_t i = 0; i < JOBS; i++)
+	for (size_t i = 0; i < JOBS; i++) {
 		assert_int_equal(f->errands[i].callbacks, f->errands[i].job == NULL);
+		assert_int_equal(f->errands[i].outcome, JOB_DONE);
+	}
 }
 
 static void gpg_gets_one_job_at_a_time(void **state)
@@ -241,6 +260,23 @@ static void gpg_gets_one_job_at_a_time(void **state)
 	assert_int_equal(pool_appetite(f->pool, &f->user), 2);
 }
 
+static void a_slow_job_lowers_the_appetite_even_if_no_group_takes_it(void **state)
+{
+	struct fixture *f = *state;
+	struct job_request request = {
+		.repeatable = true, .urgent = true, .done = on_done, .context = f->errands};
+
+	submit(f, "", 0);
+	finish(f);
+	assert_int_equal(pool_appetite(f->pool, &f->user), 64);
+	request.lent = message_of(f->errands);
+	pool_submit(f->pool, &f->user, &request);
+	f->left = 1;
+	nanoseconds += 1000 * 1000 * 1000;
+	finish(f);
+	assert_int_equal(pool_appetite(f->pool, &f->user), 2);
+}
+
 #define POOL_TEST(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
 
 int main(int argc, char **argv)
@@ -250,6 +286,7 @@ int main(int argc, char **argv)
 		POOL_TEST(what_befalls_a_group_is_held_against_no_job),
 		POOL_TEST(jobs_that_are_cancelled_in_a_group_end_with_it),
 		POOL_TEST(gpg_gets_one_job_at_a_time),
+		POOL_TEST(a_slow_job_lowers_the_appetite_even_if_no_group_takes_it),
 	};
 
 	if (argc == 2 && strcmp(argv[1], "worker") == 0)

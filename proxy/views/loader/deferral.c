@@ -9,13 +9,29 @@
 /* The loop reads about so much for one job. */
 #define JOB_BYTES (512 * KIB)
 
-/* So much has been cached since, that to wait longer might cost the views, and so a download. */
-static bool is_pressing(const struct loader *loader)
+/* Whether more than so many quarters of the cache have been filled since that view. */
+static bool lies_back(const struct loader *loader, size_t view, unsigned int quarters)
 {
-	return loader->deferral.cached_bytes > loader->account->user->cache_size / 2;
+	const struct deferral *deferral = &loader->deferral;
+
+	return view < deferral->views.count &&
+	       deferral->cached_bytes > deferral->views.items[view].cached_before +
+						loader->account->user->cache_size / 4 * quarters;
 }
 
-bool deferral_suits(const struct load *load)
+/* To wait longer might cost the views, and so a download. */
+static bool is_pressing(const struct loader *loader)
+{
+	return lies_back(loader, 0, 2);
+}
+
+/* Mail comes faster than it is indexed, and is about to push out the next view. */
+static bool is_overtaken(const struct loader *loader)
+{
+	return lies_back(loader, loader->deferral.next, 3);
+}
+
+static bool may_defer(const struct load *load)
 {
 	if (!load->loader->account->user->search_index || is_pressing(load->loader))
 		return false;
@@ -30,6 +46,16 @@ bool deferral_suits(const struct load *load)
 	return true;
 }
 
+/* The original and the view count from now on, since nothing could stop them afterwards. */
+void deferral_plan(struct load *load)
+{
+	struct deferral *deferral = &load->loader->deferral;
+
+	load->defers_entry = may_defer(load);
+	load->cached_before = deferral->cached_bytes;
+	deferral->cached_bytes += 2 * load->size;
+}
+
 void deferral_note(const struct load *load, const struct held_view *view, bool has_entry)
 {
 	struct loader *loader = load->loader;
@@ -40,10 +66,11 @@ void deferral_note(const struct load *load, const struct held_view *view, bool h
 		/* The work goes on after the client has left. */
 		if (deferral->views.count == 0)
 			account_ref(loader->account);
-		*ARRAY_PUSH(&deferral->views) = view->id;
+		*ARRAY_PUSH(&deferral->views) =
+			(struct deferred_view){view->id, load->cached_before};
 	}
-	if (deferral->views.count > 0)
-		deferral->cached_bytes += load->size + view->bytes.len;
+	/* The view's size was a guess. */
+	deferral->cached_bytes = deferral->cached_bytes - load->size + view->bytes.len;
 }
 
 void deferral_stop(struct loader *loader)
@@ -54,7 +81,7 @@ void deferral_stop(struct loader *loader)
 		return;
 	indexing_free(&deferral->indexing);
 	ARRAY_FREE(&deferral->views);
-	*deferral = (struct deferral){0};
+	deferral->next = 0;
 	account_unref(loader->account);
 }
 
@@ -73,12 +100,14 @@ static void add_view(struct store_user *user, int64_t view, struct bundle *bundl
 /* What has failed once, such as a full disk, would fail for the rest too. */
 static void on_indexed(struct indexing *indexing, const struct error *failure)
 {
-	struct loader *loader = indexing->account->loader;
+	struct account *account = account_ref(indexing->account);
 
 	if (failure != NULL)
-		deferral_stop(loader);
+		deferral_stop(account->loader);
 	else
-		deferral_run(loader);
+		deferral_run(account->loader);
+	render_schedule(account->loader);
+	account_unref(account);
 }
 
 void deferral_run(struct loader *loader)
@@ -96,7 +125,14 @@ void deferral_run(struct loader *loader)
 		return;
 	}
 	while (deferral->next < end && bundle->request.message.len < JOB_BYTES)
-		add_view(loader_store(loader), deferral->views.items[deferral->next++], bundle);
+		add_view(loader_store(loader), deferral->views.items[deferral->next++].id, bundle);
 	if (bundle->views.count > 0)
 		indexing_start(&deferral->indexing, account, on_indexed);
+}
+
+bool deferral_make_way(struct loader *loader)
+{
+	if (is_overtaken(loader))
+		deferral_run(loader);
+	return !is_overtaken(loader);
 }

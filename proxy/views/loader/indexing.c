@@ -99,6 +99,9 @@ static void on_entries_made(void *context, struct job_result *result)
 		end_work(indexing, &result->error);
 	} else if (!has_entries(buf_slice(&result->reply), indexing->bundle.views.count)) {
 		end_work(indexing, &(struct error){"a worker's reply is malformed"});
+	} else if (!indexing->account->user->search_index) {
+		/* A reload has removed the index meanwhile. */
+		end_work(indexing, NULL);
 	} else {
 		own = write_new(indexing->account, &ops, sizeof(*own));
 		own->views = indexing->bundle.views;

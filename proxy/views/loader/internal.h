@@ -67,6 +67,7 @@ struct load {
 	enum load_sight sight;
 	uint64_t size; /* as reported, and then as it is; or 0 */
 	uint64_t reported_size;
+	uint64_t cached_before; /* the deferral's `cached_bytes` when its job was submitted */
 	struct buf alias;
 	struct buf header; /* from the probe, until the message has come */
 	bool withheld;	   /* `original` is only that header */
@@ -179,11 +180,16 @@ struct learning {
 	uint64_t learned;
 };
 
+struct deferred_view {
+	int64_t id;
+	uint64_t cached_before;
+};
+
 /* The views whose entries in the search index are still to be made. */
 struct deferral {
-	view_ids views;
+	ARRAY(struct deferred_view) views;
 	size_t next;
-	uint64_t cached_bytes; /* by any load, since the first of them */
+	uint64_t cached_bytes; /* about how many all loads have sent to the cache, ever */
 	struct indexing indexing;
 };
 
@@ -316,6 +322,8 @@ void load_probe_again(struct load *load);
 
 /* Gives queued loads to workers: those of the feed with the least work left first. */
 void render_schedule(struct loader *loader);
+/* The same, each second. First it takes back jobs if the pool has far too many. */
+void render_tick(struct loader *loader);
 /* Takes the load's job back, if no worker has started on it. Returns whether it has. */
 bool render_recall(struct load *load);
 void render_cancel(struct load *load);
@@ -379,12 +387,14 @@ void indexing_free(struct indexing *indexing);
 
 /* deferral.c */
 
-/* Whether the load's view, if it is small, may get its entry later. */
-bool deferral_suits(const struct load *load);
+/* The load is about to be rendered. Decides whether its view, if small, gets its entry later. */
+void deferral_plan(struct load *load);
 /* The load has stored this view. */
 void deferral_note(const struct load *load, const struct held_view *view, bool has_entry);
 /* Goes on with what has been put off, if it is time to. */
 void deferral_run(struct loader *loader);
+/* Whether the cache may take more. If not, render_schedule() is called when it may. */
+bool deferral_make_way(struct loader *loader);
 void deferral_stop(struct loader *loader);
 
 /* learning.c: certificates that the headers of ordinary mail offer. */

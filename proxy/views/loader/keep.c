@@ -385,6 +385,9 @@ void keep_rendition(struct load *load, const struct rendition *rendition, struct
 	storing->rendition = *rendition;
 	if (!load_may_teach(load))
 		storing->rendition.sightings = SLICE("");
+	/* A reload may have removed the index since the job began. */
+	if (!load->loader->account->user->search_index)
+		storing->rendition.entry = SLICE("");
 	storing->reply = buf_take(&result->reply);
 	storing->view = buf_take(&result->message);
 	storing->write.bytes = load->original.len + storing->view.len;

@@ -33,6 +33,7 @@ void loader_tick(struct loader *loader)
 	loader->prompt_pause -= loader->prompt_pause > 0;
 	held_age(loader, 1);
 	deferral_run(loader);
+	render_tick(loader);
 	keep_uses(loader);
 }
 

@@ -228,7 +228,7 @@ static void submit(struct load *load, const struct feed *feed, bool urgent)
 		return;
 	}
 	prompt_begin(load);
-	load->defers_entry = deferral_suits(load);
+	deferral_plan(load);
 	pack_order(load, feed, &request.args);
 	if (load->original.len > STORE_STEP_BYTES)
 		request.message = buf_take(&load->original);
@@ -273,18 +273,44 @@ static struct feed *most_urgent(struct loader *loader)
 	return best;
 }
 
+static bool may_submit(struct loader *loader, bool urgent)
+{
+	size_t workers = loader->account->config->workers;
+
+	if (urgent)
+		return loader->urgent_jobs < URGENT_JOBS_PER_WORKER * workers;
+	return loader->jobs < account_appetite(loader->account) && deferral_make_way(loader);
+}
+
 void render_schedule(struct loader *loader)
 {
-	struct account *account = loader->account;
 	struct feed *feed;
 
 	while ((feed = most_urgent(loader)) != NULL) {
 		bool urgent = !feed_is_unattended(feed) && feed_work_left(feed) <= LOADER_URGENT;
 
-		if (urgent ? loader->urgent_jobs >=
-				     URGENT_JOBS_PER_WORKER * (size_t)account->config->workers
-			   : loader->jobs >= account_appetite(account))
+		if (!may_submit(loader, urgent))
 			return;
 		submit(first_queued(feed), feed, urgent);
 	}
+}
+
+/* The pool takes many jobs while they are quick. If they turn out slow, all else waits for them. */
+static void recall_surplus(struct loader *loader)
+{
+	if (loader->jobs - loader->urgent_jobs <= 2 * account_appetite(loader->account))
+		return;
+	LIST_EACH (link, &loader->loads) {
+		struct load *load = CONTAINER_OF(link, struct load, link);
+
+		if (load->job != NULL && !load->is_urgent && !list_is_empty(&load->slots) &&
+		    render_recall(load))
+			load_set_stage(load, LOAD_QUEUED);
+	}
+}
+
+void render_tick(struct loader *loader)
+{
+	recall_surplus(loader);
+	render_schedule(loader);
 }
