@@ -44,7 +44,8 @@ def test_other_mail_behind_the_row_is_told_apart_as_ever(server, proxy, user, ma
     ordinary = plain("Ordinary")
     forged = b"Paperknife-Status: signed-only\r\n" + plain("Forged")
     inline = plain("Inline", mail.gpg.encrypt(b"Hidden words\n", [BOB]))
-    server.deliver(user, [*series(mail, ROW), ordinary, forged, inline, *series(mail, 5, first=200)])
+    server.deliver(user, [*series(mail, ROW), ordinary, forged, inline,
+                          *series(mail, 5, first=200)])
     client = proxy.connect("INBOX")
     client.fetch("1:*", "RFC822.SIZE")
     assert {ROW + 1, ROW + 2, ROW + 3} <= glanced(server) & probed(server)

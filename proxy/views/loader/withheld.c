@@ -2,6 +2,31 @@
 #include "proxy/views/changes.h"
 #include "proxy/views/loader/internal.h"
 
+/* Begins somewhere else each time, since the server may be withholding that one too. */
+uint32_t feed_choose_control(const struct feed *feed, const struct imap_uid_map *map,
+			     const imap_uids *uids)
+{
+	static uint32_t turn;
+	uint32_t count = imap_uid_map_count(map);
+	uint32_t start = ++turn * UINT32_C(2654435761) >> 4;
+	struct imap_seqset taken = {0};
+	uint32_t chosen = 0;
+
+	for (size_t i = 0; i < uids->count; i++)
+		imap_seqset_add(&taken, uids->items[i]);
+	for (uint32_t i = 0; i < count; i++) {
+		uint32_t uid = imap_uid_map_uid(map, (start + i) % count + 1);
+
+		if (uid == 0 || imap_seqset_has(&taken, uid))
+			continue;
+		chosen = uid;
+		if (mailbox_state(feed->mailbox, uid) != MESSAGE_UNKNOWN)
+			break;
+	}
+	imap_seqset_free(&taken);
+	return chosen;
+}
+
 /* Mutt and mbsync leave at the first NO, so the count has to outlast their sessions. */
 static bool was_withheld(struct mailbox *mailbox, uint32_t uid)
 {
