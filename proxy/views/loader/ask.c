@@ -166,6 +166,13 @@ void ask_probes(struct feed *feed)
 	}
 }
 
+/* A server sends by UID, whatever the feed's order, so the feed's first messages go apart. */
+static bool is_full(const struct feed_ask *download)
+{
+	return download != NULL &&
+	       download->messages.count >= MAX_OF(FIRST_PROBE, download->feed->next_download / 2);
+}
+
 void ask_downloads(struct feed *feed)
 {
 	struct feed_ask *ask = NULL;
@@ -179,10 +186,7 @@ void ask_downloads(struct feed *feed)
 			feed->next_download++;
 			if (is_due(slot, LOAD_DOWNLOADING))
 				add(&ask, slot);
-			/* A server sends by UID, whatever the feed's order. So its first ones go
-			 * apart. */
-			if (ask != NULL &&
-			    ask->messages.count >= MAX_OF(FIRST_PROBE, feed->next_download / 2)) {
+			if (is_full(ask)) {
 				send_ask(ask, ASK_PLAIN);
 				ask = NULL;
 			}
