@@ -14,6 +14,9 @@
 /* On mail, looking only for long repeats in a small table is a third quicker, and 5% larger. */
 #define MIN_MATCH 7
 #define HASH_LOG 10
+/* A letter has few repeats. A tiny table saves a third again, for up to 13% in size. */
+#define LETTER_TEXT (16 * KIB)
+#define LETTER_HASH_LOG 7
 /* Of a text this short, Huffman codes would save too little for the time that they take. */
 #define SHORT_TEXT 768
 #define LEVEL_WITHOUT_CODES (-1)
@@ -69,8 +72,9 @@ static ZSTD_CCtx *compressor_for(size_t len)
 		compressor = ZSTD_createCCtx();
 		require(compressor != NULL);
 		ZSTD_CCtx_setParameter(compressor, ZSTD_c_minMatch, MIN_MATCH);
-		ZSTD_CCtx_setParameter(compressor, ZSTD_c_hashLog, HASH_LOG);
 	}
+	ZSTD_CCtx_setParameter(compressor, ZSTD_c_hashLog,
+			       len < LETTER_TEXT ? LETTER_HASH_LOG : HASH_LOG);
 	ZSTD_CCtx_setParameter(compressor, ZSTD_c_compressionLevel,
 			       len < SHORT_TEXT ? LEVEL_WITHOUT_CODES : COMPRESSION_LEVEL);
 	return compressor;
