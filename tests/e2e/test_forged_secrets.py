@@ -249,8 +249,9 @@ def secret_from(*values, padding=0):
 
 @pytest.mark.parametrize("keys", ["rsa2048"], indirect=True)
 def test_true_primes_may_be_in_either_order(bob, keys):
-    d, p, q, _ = numbers(keys.own[SUBKEY])
-    swapped = secret_from(d + (p - 1) * (q - 1), q, p, pow(q, -1, p))
+    """With the exponent by Euler's totient, where GnuPG takes Carmichael's."""
+    _, p, q, _ = numbers(keys.own[SUBKEY])
+    swapped = secret_from(pow(65537, -1, (p - 1) * (q - 1)), q, p, pow(q, -1, p))
     assert take(bob, keys.carrying(keys.own | {SUBKEY: swapped})).returncode == 0
     assert opens(bob, keys)
 
