@@ -23,6 +23,7 @@ struct findings {
 	struct slice header;
 	struct slice text;
 	struct slice structure;
+	struct mime_outline outline; /* of the structure */
 	struct slice alias;
 	uint64_t size;
 	bool has_header;
@@ -67,18 +68,20 @@ static void read_findings(struct slice items, struct findings *findings)
 			findings->alias = item.value;
 	}
 	findings->text = slice_head(findings->text, VIEW_PROBE_SIZE);
+	imap_structure_parse(findings->structure, &findings->outline);
+}
+
+static void free_findings(struct findings *findings)
+{
+	mime_outline_free(&findings->outline);
+	buf_free(&findings->scratch[0]);
+	buf_free(&findings->scratch[1]);
 }
 
 static bool is_ordinary(const struct account *account, const struct findings *findings)
 {
-	struct mime_outline outline;
-	bool ordinary;
-
-	imap_structure_parse(findings->structure, &outline);
-	ordinary = !outline.unsure && !view_may_differ(&account->user->view, findings->header,
-						       &outline, findings->text);
-	mime_outline_free(&outline);
-	return ordinary;
+	return !findings->outline.unsure && !view_may_differ(&account->user->view, findings->header,
+							     &findings->outline, findings->text);
 }
 
 static bool note_hint(const struct store_place *place, void *found)
@@ -91,15 +94,10 @@ static bool note_hint(const struct store_place *place, void *found)
 /* Whether the message has to be downloaded, whatever its header and text are. */
 static bool is_plainly_new_and_protected(const struct load *load, const struct findings *findings)
 {
-	struct mime_outline outline;
 	struct error ignored;
 	bool is_hinted = false;
-	bool is_protected;
 
-	imap_structure_parse(findings->structure, &outline);
-	is_protected = !outline.unsure && view_outline_shows_protection(&outline);
-	mime_outline_free(&outline);
-	return is_protected &&
+	return !findings->outline.unsure && view_outline_shows_protection(&findings->outline) &&
 	       store_hint_each(loader_store(load->loader), &load->mailbox->stored, load->uid,
 			       load->uid, note_hint, &is_hinted, &ignored) &&
 	       !is_hinted;
@@ -194,8 +192,7 @@ bool probe_take(struct slot *slot, struct slice items, bool is_glance, bool over
 					    : findings.header.len > 0 || is_empty(&findings));
 	if (answered && slot->load != NULL && slot->load->stage == LOAD_PROBING)
 		(is_glance ? judge_glance : classify)(slot, &findings, overflowed);
-	buf_free(&findings.scratch[0]);
-	buf_free(&findings.scratch[1]);
+	free_findings(&findings);
 	return answered;
 }
 
@@ -211,7 +208,6 @@ bool loader_probe_finds_ordinary(const struct account *account, struct slice ite
 
 	read_findings(items, &findings);
 	ordinary = shows_text(&findings) && is_ordinary(account, &findings);
-	buf_free(&findings.scratch[0]);
-	buf_free(&findings.scratch[1]);
+	free_findings(&findings);
 	return ordinary;
 }
