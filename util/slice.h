@@ -28,6 +28,15 @@ struct slice {
 /* For code that looks at eight bytes at once. */
 #define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
 
+/* Of eight bytes, the top bit of each that is from 'a' to 'z': there these two sums differ. */
+static inline uint64_t small_letter_bits(uint64_t bytes)
+{
+	uint64_t ascii = bytes & EACH_BYTE(0x7f);
+
+	return ((ascii + EACH_BYTE(0x80 - 'a')) ^ (ascii + EACH_BYTE(0x7f - 'z'))) & ~bytes &
+	       EACH_BYTE(0x80);
+}
+
 static inline struct slice slice_make(const void *data, size_t len)
 {
 	return (struct slice){data, len};

@@ -44,14 +44,12 @@ static size_t fold_ascii(struct buf *out, struct slice text)
 	char *place = buf_reserve(out, text.len);
 	size_t len = 0;
 
-	/* Eight at a time: these two sums differ in a byte's top bit if it is from 'a' to 'z'. */
+	/* Eight at a time. A top bit, two places lower, is the step from 'a' to 'A'. */
 	for (uint64_t word; text.len - len >= sizeof(word); len += sizeof(word)) {
 		memcpy(&word, text.data + len, sizeof(word));
 		if ((word & EACH_BYTE(0x80)) != 0)
 			break;
-		word -= (((word + EACH_BYTE(0x80 - 'a')) ^ (word + EACH_BYTE(0x7f - 'z'))) &
-			 EACH_BYTE(0x80)) >>
-			2;
+		word -= small_letter_bits(word) >> 2;
 		memcpy(place + len, &word, sizeof(word));
 	}
 	for (; len < text.len && (unsigned char)text.data[len] < 0x80; len++) {

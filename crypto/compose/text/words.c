@@ -177,10 +177,7 @@ static void add_character(struct splitter *splitter, ucs4_t c)
 /* How many of these bytes, from the lowest on, are from 'a' to 'z'. */
 static size_t count_small_letters(uint64_t bytes)
 {
-	uint64_t ascii = bytes & EACH_BYTE(0x7f);
-	uint64_t small =
-		((ascii + EACH_BYTE(0x80 - 'a')) ^ (ascii + EACH_BYTE(0x7f - 'z'))) & ~bytes;
-	uint64_t others = ~small & EACH_BYTE(0x80);
+	uint64_t others = ~small_letter_bits(bytes) & EACH_BYTE(0x80);
 
 	return others != 0 ? (size_t)__builtin_ctzll(others) / 8 : sizeof(bytes);
 }
