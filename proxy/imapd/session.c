@@ -163,7 +163,7 @@ bool session_server_offers(const struct session *session, unsigned capabilities)
 
 bool session_server_offers_all(const struct session *session, unsigned capabilities)
 {
-	return (imap_upstream_offers(session->upstream) & capabilities) == capabilities;
+	return (session_server_capabilities(session) & capabilities) == capabilities;
 }
 
 bool session_has_enabled(const struct session *session, unsigned capabilities)
