@@ -8,7 +8,6 @@
 #define GROUP_MAX_BYTES (320 * KIB)
 /* A worker leaves out the reply that would pass this, and the jobs that follow. */
 #define GROUP_MAX_REPLY_BYTES (4 * GROUP_MAX_BYTES)
-#define GROUP_MEMBER_OVERHEAD FRAME_HEAD_SIZE
 
 struct group_member {
 	uint8_t type;

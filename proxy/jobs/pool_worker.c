@@ -318,7 +318,7 @@ static void give_one(struct worker *worker, struct job *job)
 
 static size_t size_in_group(const struct job *job)
 {
-	return GROUP_MEMBER_OVERHEAD + job->request.args.len + message_of(&job->request).len;
+	return FRAME_HEAD_SIZE + job->request.args.len + message_of(&job->request).len;
 }
 
 /* How many of the queued jobs go with `first`. The other workers are left their share. */
