@@ -160,8 +160,10 @@ def test_alpine_lists_by_envelope_and_reads_by_parts(home, configure, front, sam
         terminal.expect("ATTACHMENT INDEX")
         terminal.type("ns")
         terminal.expect(ATTACHMENT_NAME, "Copy attachment to file")
-        terminal.type("\r")
-        terminal.expect("written to")
+        # Alpine's "written to" races with its progress thread and at times is never shown.
+        # It is done saving when it has taken the next key.
+        terminal.type("\r<")
+        terminal.expect("MESSAGE TEXT")
     assert (home / ATTACHMENT_NAME).read_bytes() == contract.attachment
     assert all(item in front.sent for item in (b"ENVELOPE", b"BODYSTRUCTURE", b"[2]"))
 
