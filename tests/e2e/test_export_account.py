@@ -297,4 +297,5 @@ def test_on_a_terminal_it_draws_a_bar(imitate, proxy, user, tmp_path):
         terminal.type(PASSWORD + "\r")
         terminal.expect(".] ", " of 20 messages, ", " left: INBOX")
         gate.open()
-        assert ".] " not in terminal.expect("INBOX: 20 messages written")
+        screen = terminal.finish()
+    assert "INBOX: 20 messages written" in screen and ".] " not in screen

@@ -175,8 +175,8 @@ def mutt(home, folder, keys, *settings):
     (home / "muttrc").write_text("\n".join([
         "set folder=~ move=no confirmappend=no confirmcreate=no crypt_verify_sig=no sort=mailbox-"
         "order", *settings, f"push '{keys}<quit>'"]))
-    with Terminal(home, "sh", "-c", f"mutt -n -F muttrc -f {folder}; echo ended $?") as terminal:
-        terminal.expect("ended 0")
+    with Terminal(home, "mutt", "-n", "-F", "muttrc", "-f", folder) as terminal:
+        terminal.finish()
 
 
 @pytest.mark.parametrize("kind", ["mbox", "MH", "Maildir"])

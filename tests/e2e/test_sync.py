@@ -166,7 +166,8 @@ def test_on_a_terminal_it_asks_for_the_password_and_draws_a_bar(imitate, proxy, 
         terminal.type(PASSWORD + "\r")
         terminal.expect("[#", ".] ", " of 400 messages, ", " a second, ", " left: INBOX")
         gate.open()
-        screen = terminal.expect("INBOX: 400 messages, 400 opened")
+        screen = terminal.finish()
+    assert "INBOX: 400 messages, 400 opened" in screen
     assert "[#" not in screen and PASSWORD not in screen.replace("password", "")
 
 

@@ -6,6 +6,10 @@ from pathlib import Path
 
 from .system import run, short_directory, wait_until
 
+# When a pane's own process ends, tmux drops the output that it has not read yet and scrolls the
+# first line away. So a shell stays behind the program, until the terminal hangs up.
+KEEPER = r'"$@"; printf "\n[exit status %d]" $?; exec sleep infinity'
+
 
 def home_environment(home: Path) -> dict[str, str]:
     """An environment in which a program finds none of the settings of whoever runs the tests."""
@@ -18,8 +22,7 @@ class Terminal:
     def __init__(self, home: Path, *argv: object) -> None:
         self._directory = short_directory("tmux")
         self._home = home
-        self._tmux("start-server", ";", "set", "-g", "remain-on-exit", "on", ";",
-                   "new-session", "-d", "-x", 120, "-y", 40, "env", *argv)
+        self._tmux("new-session", "-d", "-x", 120, "-y", 40, "sh", "-c", KEEPER, "sh", "env", *argv)
 
     def __enter__(self) -> "Terminal":
         return self
@@ -44,6 +47,12 @@ class Terminal:
             return screen if all(text in screen for text in texts) else ""
 
         return wait_until(shown, f"{texts} on the screen")
+
+    def finish(self) -> str:
+        """Waits for the program to end, requires success, and returns the last screen."""
+        screen = self.expect("[exit status ")
+        assert "[exit status 0]" in screen, screen
+        return screen
 
     def type(self, text: str) -> None:
         """A carriage return is the Enter key."""
