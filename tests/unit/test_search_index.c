@@ -141,6 +141,48 @@ static void a_filter_spares_most_texts(void **state)
 	buf_free(&entry);
 }
 
+static void empty_filter(struct buf *filter)
+{
+	static const char zeroes[IMAP_FILTER_BANDS * 77];
+
+	buf_set(filter, slice_make(zeroes, sizeof(zeroes)));
+}
+
+/* Long runs of ASCII take a shortcut, which single characters never do. */
+static void a_filter_is_the_same_however_its_text_is_cut(void **state)
+{
+	static const char *const rare[] = {"\x7f", "!", "\r", "\x01", "\xff", "Ж", "語", "😀"};
+	struct buf singly = {0}, halves = {0}, text = {0};
+	uint32_t random = 1;
+
+	(void)state;
+	for (size_t length = 1; length < 600; length++) {
+		struct imap_grams singly_state = {0}, halves_state = {0};
+
+		empty_filter(&singly);
+		empty_filter(&halves);
+		for (size_t i = 0; i < length; i++) {
+			size_t start = text.len;
+
+			random = random * 1664525 + 1013904223;
+			if (random >> 24 < 6)
+				buf_add_str(&text, rare[(random >> 16) % COUNT_OF(rare)]);
+			else
+				buf_add_char(&text, "ABCDEFGHIJKLMN  "[(random >> 16) % 16]);
+			imap_filter_add(&singly, &singly_state,
+					slice_skip(buf_slice(&text), start));
+			if (i == length / 2 || i == length - 1) {
+				imap_filter_add(&halves, &halves_state, buf_slice(&text));
+				buf_clear(&text);
+			}
+		}
+		assert_memory_equal(halves.data, singly.data, singly.len);
+	}
+	buf_free(&singly);
+	buf_free(&halves);
+	buf_free(&text);
+}
+
 /* Counts the filters that it meets, each of which must be its view's: see put_entries(). */
 struct census {
 	struct store_filter_pass pass;
@@ -276,6 +318,7 @@ int main(void)
 		cmocka_unit_test(an_entry_finds_any_substring_and_none_across_parts),
 		cmocka_unit_test(a_term_is_found_across_blocks),
 		cmocka_unit_test(a_filter_spares_most_texts),
+		cmocka_unit_test(a_filter_is_the_same_however_its_text_is_cut),
 		STORE_TEST(a_pass_misses_no_filter_that_moves_meanwhile),
 		STORE_TEST(an_erased_user_leaves_nothing),
 		STORE_TEST(a_long_text_counts_only_once_it_is_whole),
