@@ -1,6 +1,7 @@
 """SEARCH BODY through the index, beside Dovecot's scan and SQLite's FTS5 on the cleartext."""
 
 import contextlib
+import functools
 import itertools
 import random
 import re
@@ -23,6 +24,8 @@ LETTERS = dict(zip("etaoinshrdlcumwfgypbvkjxqz", (
     127, 91, 82, 75, 70, 67, 63, 61, 60, 43, 40, 28, 28, 24, 24, 22, 20, 20, 19, 15, 10, 8, 2, 2,
     1, 1)))
 MB = 1e6
+# Single lists differ from each other by more than the index costs.
+CLOSE_RUNS = 41
 
 
 def vocabulary() -> list[str]:
@@ -82,9 +85,12 @@ def costs(rig: Rig, user: str, text_bytes: int) -> Iterator[Row]:
               f"without, {off:.2f} s", on / off, "× the time")
     yield Row("A body search at once after that, which has to index them", f"{search:.2f} s",
               f"the list, {on:.2f} s", search / on, "× its time")
-    on, off = rig.race(lambda: first_list("yes", "16M"), lambda: first_list("no", "16M"), runs=5)
-    yield Row("The same list if the cache is too small, so that it is indexed meanwhile",
-              f"{on:.2f} s", f"without the index, {off:.2f} s", on / off, "× the time")
+    for cache_size, work in (
+            ("16M", "The same list if the cache is too small, so that it is indexed meanwhile"),
+            ("0", "The same with `cache_size = 0`")):
+        on, off = rig.race(*(functools.partial(first_list, search_index, cache_size)
+                             for search_index in ("yes", "no")), runs=CLOSE_RUNS)
+        yield Row(work, f"{on:.2f} s", f"without the index, {off:.2f} s", on / off, "× the time")
     growth = size("yes") - size("no")
     yield Row(f"Text and index of {FEW:,}, on disk", f"{growth / MB:.1f} MB",
               f"the text, {text_bytes / MB:.1f} MB", growth / text_bytes, "× its size")
