@@ -1,6 +1,7 @@
 """What `serve` opens unasked: the background sync, and new mail as it is announced."""
 
 import threading
+import time
 
 import pytest
 
@@ -14,6 +15,7 @@ from harness.search_index import index_bytes
 from harness.system import PATIENCE, wait_until
 
 SPENT = "sync_budget is spent"
+DAY = 24 * 3600
 
 
 @pytest.fixture
@@ -129,6 +131,7 @@ class TestBackground:
     def test_it_stays_within_its_budget_over_a_restart(self, server, proxy, user, mail):
         stored = server.deliver(user, [*series(mail, 100, 10_000), *series(mail, 1, 400_000)])
         switch_on(proxy, sync_budget="300K")
+        wait_until(lambda: time.time() % DAY < DAY - 60, "midnight UTC, which renews the budget")
         proxy.start().wait_for_log(SPENT)
         count = rendered(proxy)
         assert server.downloads_of(stored) == [0] * (100 - count) + [1] * count + [0]
@@ -209,6 +212,8 @@ class TestBackground:
     def test_mail_with_no_key_does_not_keep_older_mail_closed(self, server, proxy, user, mail):
         closed = mail.protect(plain(body=filler(100_000)), to=[CAROL], signer=None)
         server.deliver(user, [*series(mail, 2), *[closed] * 200])
+        # While one worker lags, a second could reach the older mail before the sync gives up.
+        proxy.settings["workers"] = 1
         switch_on(proxy)
         proxy.start()
         wait_for_idle(server)
