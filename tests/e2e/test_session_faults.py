@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.dovecot import PASSWORD
+from harness.dovecot import PASSWORD, Dovecot, is_2_4
 from harness.imap import Client, Literal
 from harness.mail import field, plain, status
 from harness.meddler import Hangup
@@ -201,6 +201,10 @@ def test_a_damaged_cache_is_rebuilt(dovecot, user, proxy, hundred, damage):
     assert_all_read(proxy.connect("INBOX"), 100)
 
 
+def append_on(day, message):
+    return f'APPEND INBOX "{day:02}-Jan-2026 12:00:00 +0000"', Literal(message)
+
+
 class Reader:
     """A client that keeps its own numbering, and checks every FETCH response against it."""
 
@@ -245,8 +249,7 @@ class Reader:
             [(f"UID STORE {first} +FLAGS (\\Deleted)",), ("EXPUNGE",),
              (f"UID FETCH {uids} {fetch}",)],
             [(f"UID MOVE {first} INBOX",), ("NOOP",)],
-            [(f'APPEND INBOX "{day:02}-Jan-2026 12:00:00 +0000"', Literal(self.stock[day - 1])),
-             (f"UID FETCH * {fetch}",)],
+            [append_on(day, self.stock[day - 1]), (f"UID FETCH * {fetch}",)],
         ])
         for tag in [self.client.send(*command) for command in commands]:
             self.follow(self.client.result(tag))
@@ -265,28 +268,36 @@ def run_readers(proxy, user, stock, seeds, rounds):
 
 
 def fill(dovecot, user, stock):
-    noon = 1767268800  # 1 January 2026
-    dovecot.load(user, [(message, "", noon + 86400 * index) for index, message in enumerate(stock)])
+    with dovecot.connect(user) as client:
+        for day, message in enumerate(stock, 1):
+            client.ok(*append_on(day, message))
 
 
-def test_busy_clients_never_see_one_message_under_anothers_number(dovecot, user, proxy, hundred):
-    fill(dovecot, user, hundred[:28])
-    assert run_readers(proxy.start(), user, hundred[:28], range(6), 60) > 1000
+class TestLoad:
+    @pytest.fixture(scope="class")
+    def dovecot(self):
+        """On a Maildir that many sessions change at once, Dovecot 2.3 now and then crashes."""
+        with Dovecot("mail_driver = sdbox" if is_2_4() else "mail_location = sdbox:~/mail") as own:
+            yield own
 
+    def test_busy_clients_never_see_one_message_under_anothers_number(self, dovecot, user, proxy,
+                                                                      hundred):
+        fill(dovecot, user, hundred[:28])
+        assert run_readers(proxy.start(), user, hundred[:28], range(6), 60) > 1000
 
-def test_a_soak_of_200_clients_leaks_nothing(dovecot, proxy, mail, hundred):
-    """LeakSanitizer judges at the exit. Resident memory can be judged only without it."""
-    users = [proxy.user, *(dovecot.new_user() for _ in range(3))]
-    for name in users[1:]:
-        proxy.add_reader(name, mail)
-    for name in users:
-        fill(dovecot, name, hundred[:12])
-    proxy.start()
-    sizes = []
-    for wave in range(3):
-        with concurrent.futures.ThreadPoolExecutor(len(users)) as threads:
-            assert sum(threads.map(lambda name: run_readers(
-                proxy, name, hundred[:12], range(50 * wave, 50 * wave + 50), 2), users)) > 0
-        sizes.append(resident(proxy))
-    if "libasan" not in Path(f"/proc/{proxy.process.pid}/maps").read_text():
-        assert sizes[2] < sizes[0] + 16 * MIB
+    def test_a_soak_of_200_clients_leaks_nothing(self, dovecot, proxy, mail, hundred):
+        """LeakSanitizer judges at the exit. Resident memory can be judged only without it."""
+        users = [proxy.user, *(dovecot.new_user() for _ in range(3))]
+        for name in users[1:]:
+            proxy.add_reader(name, mail)
+        for name in users:
+            fill(dovecot, name, hundred[:12])
+        proxy.start()
+        sizes = []
+        for wave in range(3):
+            with concurrent.futures.ThreadPoolExecutor(len(users)) as threads:
+                assert sum(threads.map(lambda name: run_readers(
+                    proxy, name, hundred[:12], range(50 * wave, 50 * wave + 50), 2), users)) > 0
+            sizes.append(resident(proxy))
+        if "libasan" not in Path(f"/proc/{proxy.process.pid}/maps").read_text():
+            assert sizes[2] < sizes[0] + 16 * MIB
